@@ -1,0 +1,3 @@
+"""The box. Its public surface is `cageside-box`, its configuration and its wire protocol."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Cageside's Python API."""

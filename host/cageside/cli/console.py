@@ -1,0 +1,81 @@
+"""What commands print besides their results: errors, warnings and progress, on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+from cageside_models.errors import CagesideError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
+_LOG_EVERY_SECONDS = 10.0
+
+
+def describe(error: BaseException) -> str:
+    """One line for any error, with the cause and the remedy."""
+    if isinstance(error, CagesideError):
+        text = str(error)
+    elif isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        text = f"{where}{error.strerror or error}; check the path, its permissions and free space"
+    else:
+        text = (
+            f"a fault in Cageside ({type(error).__name__}: {error}); please report it, "
+            "with what is printed when CAGESIDE_DEBUG=1 is set"
+        )
+    return " ".join(text.split("\n"))
+
+
+def complain(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+
+
+def fail(message: str, status: int = 2) -> NoReturn:
+    complain(message)
+    sys.exit(status)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[float], None]]:
+    """Give a function to call with the share done: a bar on a terminal, sparse lines in a log."""
+    due = time.monotonic() + _QUIET_SECONDS
+    bar: Progress | None = None
+
+    def advance(share: float) -> None:
+        nonlocal bar, due
+        if bar is None and time.monotonic() >= due:
+            if sys.stderr.isatty():
+                bar = _start_bar(title)
+            else:
+                print(f"{title}: {share:.0%}", file=sys.stderr, flush=True)
+                due = time.monotonic() + _LOG_EVERY_SECONDS
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=share)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def _start_bar(title: str) -> Progress:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(escape(title), total=1.0)
+    bar.start()
+    return bar

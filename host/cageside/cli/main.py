@@ -1,0 +1,88 @@
+"""The entry point: finds the subcommand, and turns every failure into one line."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from cageside.cli.console import describe, fail
+from cageside_models.errors import CagesideError
+from cageside_models.version import VERSION
+
+# Each is a module of this package whose `command` is a function or a typer.Typer. The modules
+# import the library inside their functions, so that --help starts without NumPy.
+COMMANDS = (
+    "demo",
+    "score",
+    "view",
+    "report",
+    "compare",
+    "info",
+    "convert",
+    "fingerprint",
+    "depth",
+    "box",
+    "replay",
+    "simulate",
+    "train",
+    "evaluate",
+    "export",
+)
+
+# Typer's own UsageError is private, and differs between its releases.
+_USAGE_ERROR: type[Exception] = typer.BadParameter.__mro__[1]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cageside {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Record and score the sleep of mice and rats. New here? Try: cageside demo"""
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in names:
+        command = import_module(f"cageside.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> NoReturn:
+    arguments = sys.argv[1:] or ["--help"]
+    chosen = arguments[:1] if arguments[0] in COMMANDS else []
+    try:
+        app = build_app(chosen or COMMANDS)
+        status = app(arguments, prog_name="cageside", standalone_mode=False)
+    except (typer.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except _USAGE_ERROR as error:
+        cause = getattr(error, "format_message", error.__str__)().rstrip(".")
+        fail(f"{cause}; see: {' '.join(['cageside', *chosen])} --help")
+    except (CagesideError, OSError) as error:
+        fail(describe(error))
+    except Exception as error:
+        if os.environ.get("CAGESIDE_DEBUG"):
+            raise
+        fail(describe(error), status=1)
+    sys.exit(status if isinstance(status, int) else 0)
