@@ -1,0 +1,255 @@
+"""A trained model, and the one file that holds it. Nothing here needs torch, or unpickles."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside_models.epochs import ROLES
+from cageside_models.errors import CagesideError, check_format_version
+from cageside_models.files import write_whole
+from cageside_models.inputs import MEASURE_KINDS, SAMPLE_KINDS, ModelInput
+from cageside_models.runtime import Runtime
+from cageside_models.stages import NOT_STAGES, Stage
+
+__all__ = [
+    "DEFAULT_MODEL", "LARGEST_FILE", "Model", "ModelInput", "load_model", "pack_model", "read_model",
+]  # fmt: skip
+
+FORMAT_VERSION = 1
+DEFAULT_MODEL = Path(__file__).with_name("default.model")
+LARGEST_FILE = 512 << 20  # bytes, packed or unpacked
+# Integer kernels round differently on x86 and ARM. A wrong kernel is out by tenths.
+SELF_TEST_TOLERANCE = 0.03
+
+_DESCRIPTION = "model.json"
+_GRAPH = "model.tflite"
+_TEST_WINDOWS = "self_test/windows.npy"
+_TEST_ANSWERS = "self_test/answers.npy"
+_WEIGHTS = "weights/"
+_LARGEST_DESCRIPTION = 4 << 20
+_REMEDY = "copy it again, or make one with cageside train"
+# What zipfile, json, NumPy and the interpreter raise on bytes that are not what they should be.
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, ArithmeticError, AttributeError, EOFError, LookupError,
+    MemoryError, OSError, RuntimeError, TypeError, ValueError,
+)  # fmt: skip
+
+
+class Model:
+    """A quantized network, with what is needed to feed it and to read its answers."""
+
+    def __init__(self, content: bytes, source: object = "the model") -> None:
+        """Open the bytes of a model file; `source` names it in errors."""
+        self.content = content
+        self.source = str(source)
+        self.sha256 = hashlib.sha256(content).hexdigest()
+        try:
+            self._members = self._unpack()
+            self._describe(json.loads(self._members[_DESCRIPTION]))
+            self._test_windows = self._array(_TEST_WINDOWS)
+            self._test_answers = self._array(_TEST_ANSWERS)
+            self._runtime = Runtime(self.tflite)
+            self._check_shapes()
+        except _DAMAGE as error:
+            raise self._damaged() from error
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}, {self.architecture}, {self.sha256[:12]}>"
+
+    def __reduce__(self) -> tuple[type[Model], tuple[bytes, str]]:
+        # An interpreter cannot be sent to a worker process, so the worker opens its own.
+        return Model, (self.content, self.source)
+
+    @property
+    def tflite(self) -> bytes:
+        return self._members[_GRAPH]
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        """The shape of one epoch's input."""
+        return self._runtime.input_shape[1:]
+
+    def predict(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
+        """[window, context, *row] to [window, context, stage], the same for any batch."""
+        if windows.shape[1:] != self._runtime.input_shape:
+            raise CagesideError(
+                f"{self.source}: it takes windows of shape {self._runtime.input_shape}, not "
+                f"{windows.shape[1:]}; train it again with this version of Cageside"
+            )
+        return self._runtime.run(windows)
+
+    def self_test(self) -> None:
+        """Check that this machine gives the answers that the exporting machine gave."""
+        try:
+            error = float(np.abs(self.predict(self._test_windows) - self._test_answers).max())
+        except _DAMAGE as cause:
+            raise self._damaged() from cause
+        if not error <= self._tolerance:
+            raise CagesideError(
+                f"{self.source}: it fails its self-test here (answers are out by {error:.2f}); "
+                "export it again, or upgrade LiteRT on this machine"
+            )
+
+    def weights(self) -> dict[str, NDArray[np.float32]]:
+        """The float weights, for fine-tuning. A file exported for the box has none."""
+        names = [name for name in self._members if name.startswith(_WEIGHTS)]
+        try:
+            return {name[len(_WEIGHTS) : -len(".npy")]: self._array(name) for name in names}
+        except _DAMAGE as error:
+            raise self._damaged() from error
+
+    def without_weights(self) -> Model:
+        """The same model with only what scoring needs."""
+        kept = {name: data for name, data in self._members.items() if not name.startswith(_WEIGHTS)}
+        return Model(_zip(kept), self.source)
+
+    def save(self, path: Path | str) -> None:
+        write_whole(Path(path), self.content)
+
+    def _damaged(self) -> CagesideError:
+        return CagesideError(f"{self.source}: it is not a Cageside model, or is damaged; {_REMEDY}")
+
+    def _unpack(self) -> dict[str, bytes]:
+        with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+            entries = archive.infolist()
+            if (
+                sum(entry.file_size for entry in entries) > LARGEST_FILE
+                or archive.getinfo(_DESCRIPTION).file_size > _LARGEST_DESCRIPTION
+            ):
+                raise _too_large(self.source)
+            if any(
+                e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries
+            ):
+                raise ValueError("a compression that we never write")
+            return {e.filename: archive.open(e).read(e.file_size + 1) for e in entries}
+
+    def _describe(self, description: Mapping[str, Any]) -> None:
+        check_format_version(self.source, description.get("format_version"), FORMAT_VERSION)
+        self.name = str(description["name"])
+        self.architecture = str(description["architecture"])
+        self.settings: Mapping[str, Any] = dict(description["settings"])
+        self.provenance: Mapping[str, Any] = dict(description["provenance"])
+        self.stages = tuple(Stage.from_label(label) for label in description["stages"])
+        # A model with no stages gives one number from 0 to 1, such as "depth".
+        self.quantity: str | None = description["quantity"]
+        self._tolerance = float(description["self_test_tolerance"])
+        declared = description["input"]
+        if declared["kind"] not in MEASURE_KINDS + SAMPLE_KINDS:
+            raise CagesideError(
+                f"{self.source}: this Cageside cannot make its input, {declared['kind']!r}; "
+                "upgrade Cageside"
+            )
+        seconds = declared["epoch_seconds"]
+        self.input = ModelInput(
+            declared["kind"],
+            int(declared["context"]),
+            int(declared["lag"]),
+            None if seconds is None else float(seconds),
+            dict(declared["options"]),
+        )
+
+    def _check_shapes(self) -> None:
+        answer = (self.input.context, len(self.stages) or 1)
+        if not (
+            0 <= self.input.lag < self.input.context == self._runtime.input_shape[0]
+            and (self.input.epoch_seconds is None or self.input.epoch_seconds > 0)
+            and set(self.input.roles) <= set(ROLES)
+            and bool(self.stages) == (self.quantity is None)
+            and len(set(self.stages) - set(NOT_STAGES)) == len(self.stages)
+            and self._runtime.output_shape == answer
+            and self._test_windows.shape[1:] == self._runtime.input_shape
+            and self._test_answers.shape == (len(self._test_windows), *answer)
+        ):
+            raise ValueError("the description does not fit the graph")
+
+    def _array(self, name: str) -> NDArray[np.float32]:
+        stored = np.load(io.BytesIO(self._members[name]), allow_pickle=False)
+        return np.asarray(stored, np.float32)
+
+
+def load_model(path: Path | str | None = None, *, quantity: str | None = None) -> Model:
+    """Open a model file, or the default model. It must give stages, or else `quantity`."""
+    model = read_model(DEFAULT_MODEL if path is None else Path(path))
+    if model.quantity != quantity:
+        raise CagesideError(
+            f"{model.source}: this model gives {model.quantity or 'stages'}, not "
+            f"{quantity or 'stages'}; choose another model"
+        )
+    return model
+
+
+def read_model(path: Path) -> Model:
+    """Open a model file, whatever it gives."""
+    if not path.is_file():
+        cause = "it is not a file" if path.exists() else "there is no such file"
+        raise CagesideError(f"{path}: {cause}; give a .model file made by cageside train")
+    if path.stat().st_size > LARGEST_FILE:
+        raise _too_large(path)
+    return Model(path.read_bytes(), path)
+
+
+def pack_model(
+    tflite: bytes,
+    *,
+    name: str,
+    architecture: str,
+    spec: ModelInput,
+    stages: tuple[Stage, ...],
+    test_windows: NDArray[np.float32],
+    quantity: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    provenance: Mapping[str, Any] | None = None,
+    weights: Mapping[str, NDArray[np.float32]] | None = None,
+) -> Model:
+    """Make a model from its parts. Its answers to `test_windows` become the self-test."""
+    description = {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "architecture": architecture,
+        "settings": dict(settings or {}),
+        "input": asdict(spec),
+        "stages": [stage.label for stage in stages],
+        "quantity": quantity,
+        "self_test_tolerance": SELF_TEST_TOLERANCE,
+        "provenance": dict(provenance or {}),
+    }
+    members = {
+        _DESCRIPTION: json.dumps(description, indent=1).encode(),
+        _GRAPH: tflite,
+        _TEST_WINDOWS: _npy(test_windows),
+        _TEST_ANSWERS: _npy(Runtime(tflite).run(test_windows)),
+    }
+    members.update({f"{_WEIGHTS}{key}.npy": _npy(value) for key, value in (weights or {}).items()})
+    return Model(_zip(members), name)
+
+
+def _too_large(source: object) -> CagesideError:
+    return CagesideError(
+        f"{source}: it is larger than a model can be ({LARGEST_FILE >> 20} MB); {_REMEDY}"
+    )
+
+
+def _npy(array: NDArray[np.float32]) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, np.asarray(array, "<f4"), allow_pickle=False)
+    return stream.getvalue()
+
+
+def _zip(members: Mapping[str, bytes]) -> bytes:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, data in members.items():
+            # A bare ZipInfo has a fixed date, so that the same model is the same bytes.
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return stream.getvalue()

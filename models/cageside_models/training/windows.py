@@ -1,0 +1,86 @@
+"""Labelled rows, and the windows cut from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside_models.errors import CagesideError
+from cageside_models.stages import Stage
+from cageside_models.training.graph import Array
+from cageside_models.training.network import Design
+
+_BATCH_VALUES = 1 << 18  # input values to run at once when not training
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Consecutive epochs of one recording. `rows` may be a memory map, of any float type."""
+
+    rows: NDArray[Any]  # [epoch, *row]
+    # Values of Stage, of which those the network does not give are ignored; or a quantity, or NaN.
+    labels: NDArray[Any]
+    weight: float = 1.0  # how often each of its epochs is drawn, against those of other tracks
+
+
+def window_indices(ends: NDArray[np.intp], context: int) -> NDArray[np.intp]:
+    """The rows of the windows that end at `ends`. Before the first row, it is repeated."""
+    return np.maximum(ends[:, None] + np.arange(1 - context, 1), 0)
+
+
+def batches(windows: Array) -> Iterator[Array]:
+    size = max(_BATCH_VALUES // prod(windows.shape[1:]), 1)
+    for first in range(0, len(windows), size):
+        yield windows[first : first + size]
+
+
+def targets_of(labels: NDArray[Any], design: Design) -> Array:
+    """Each epoch's output number, or its quantity; NaN where there is nothing to learn."""
+    if not design.stages:
+        return np.asarray(labels, np.float32)
+    outputs = np.full(len(Stage), np.nan, np.float32)
+    outputs[list(design.stages)] = np.arange(len(design.stages))
+    return outputs[labels]
+
+
+class Sampler:
+    """Draws windows that hold a labelled epoch, reading only those rows."""
+
+    def __init__(self, tracks: Sequence[Track], design: Design) -> None:
+        self._tracks = tracks
+        self._design = design
+        self._targets = [targets_of(track.labels, design) for track in tracks]
+        self._labelled = [np.flatnonzero(~np.isnan(t)).astype(np.int32) for t in self._targets]
+        counts = np.array([len(labelled) for labelled in self._labelled])
+        shares = counts * np.array([track.weight for track in tracks], np.float64)
+        if not shares.sum() > 0:
+            raise CagesideError("no epoch has a label to learn from; check the label files")
+        self.labelled_count = int(counts.sum())
+        self._shares = shares / shares.sum()
+
+    def draw(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """Windows [count, context, *row] and their targets [count, context]."""
+        context, lag = self._design.input.context, self._design.input.lag
+        windows = np.empty((count, context, *self._design.row_shape), np.float32)
+        targets = np.empty((count, context), np.float32)
+        sources = random.choice(len(self._tracks), count, p=self._shares)
+        places = random.random(count)
+        # Where labels are few, each must still be met at every position: live, final and between.
+        later = np.choose(
+            random.integers(0, 3, count), [0, lag, random.integers(0, context, count)]
+        )
+        for source in np.unique(sources).tolist():
+            chosen = np.flatnonzero(sources == source)
+            labelled, rows = self._labelled[source], self._tracks[source].rows
+            ends = labelled[(places[chosen] * len(labelled)).astype(np.intp)] + later[chosen]
+            indices = window_indices(np.minimum(ends, len(rows) - 1), context)
+            windows[chosen] = rows[indices]
+            found = self._targets[source][indices]
+            found[:, :-1][indices[:, 1:] == 0] = np.nan  # padding is not an epoch
+            targets[chosen] = found
+        return windows, targets
