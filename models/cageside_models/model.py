@@ -23,8 +23,14 @@ from cageside_models.runtime import Runtime
 from cageside_models.stages import NOT_STAGES, Stage
 
 __all__ = [
-    "DEFAULT_MODEL", "LARGEST_FILE", "Model", "ModelInput", "load_model", "pack_model", "read_model",
-]  # fmt: skip
+    "DEFAULT_MODEL",
+    "LARGEST_FILE",
+    "Model",
+    "ModelInput",
+    "load_model",
+    "pack_model",
+    "read_model",
+]
 
 FORMAT_VERSION = 1
 DEFAULT_MODEL = Path(__file__).with_name("default.model")

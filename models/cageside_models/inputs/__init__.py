@@ -44,7 +44,7 @@ class ModelInput:
 
 
 def encode(spec: ModelInput, epochs: Epochs, calibration: Calibration) -> NDArray[np.float32]:
-    """One row for each epoch, which depends on that epoch and the calibration alone."""
+    """One row for each epoch, from that epoch, the few before it and the calibration."""
     encoder: Callable[..., NDArray[np.float32]] = import_module(f"{__name__}.{spec.kind}").encode
     if spec.needs_samples:
         return encoder(epochs, calibration, spec.options)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from cageside_models.errors import CagesideError
 from cageside_models.training.architectures import find_architecture
 from cageside_models.training.graph import Array
 from cageside_models.training.network import Augment, Design, Network, Recipe
+from cageside_models.training.seeding import seeded_torch
 from cageside_models.training.windows import Sampler, Track, batches
 
 _VALIDATION_WINDOWS = 2048
@@ -59,15 +59,16 @@ def fit(
     sampler = Sampler(training, design)
     held_out = _Validation(validation, design, random) if validation else None
 
-    with _seeded_torch(seed, threads):
+    with seeded_torch(seed, threads):
         learner = copy.deepcopy(network).to(device).train()
         network.to(device)
         optimiser = torch.optim.AdamW(
             learner.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
         )
-        best_loss = held_out.loss(network) if held_out else math.inf
+        first_loss = held_out.loss(network) if held_out else math.inf
         best_round, best_weights = 0, copy.deepcopy(network.state_dict())
-        training_losses, validation_losses = [], []
+        training_losses: list[float] = []
+        validation_losses: list[float] = []
         for round_number in range(1, recipe.rounds + 1):
             total = 0.0
             for step in range((round_number - 1) * recipe.steps, round_number * recipe.steps):
@@ -86,8 +87,7 @@ def fit(
             training_losses.append(total / recipe.steps)
             if held_out:
                 validation_losses.append(held_out.loss(network))
-            if not held_out or validation_losses[-1] < best_loss:
-                best_loss = min(best_loss, *validation_losses[-1:], math.inf)
+            if not held_out or validation_losses[-1] < min([first_loss, *validation_losses[:-1]]):
                 best_round, best_weights = round_number, copy.deepcopy(network.state_dict())
             elif round_number - best_round >= recipe.patience:
                 break
@@ -126,18 +126,6 @@ class _Validation:
 
     def _logits(self, network: Network) -> torch.Tensor:
         return torch.cat([network.logits(batch) for batch in batches(self._windows)])
-
-
-@contextmanager
-def _seeded_torch(seed: int, threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def _learn(

@@ -73,7 +73,7 @@ def _choose_scales(graph: Graph, ranges: Mapping[Tensor, tuple[float, float]]) -
                 raise ValueError("requantize a sigmoid or tanh before joining it to larger values")
         elif tensor.bits == 8:
             chosen = (high - low) / 255, round(-128 - 255 * low / (high - low))
-        elif len(group) == 1 and readers[tensor] <= {"LOGISTIC", "TANH"}:
+        elif len(group) == 1 and readers[tensor] in ({"LOGISTIC"}, {"TANH"}):
             chosen = _GATE_SCALE, 0
         else:
             chosen = _HEADROOM * max(-low, high) / 32767, 0
@@ -150,6 +150,7 @@ class _Writer:
             else:
                 scale, zero = self._scales[tensor]
                 index = self._tensor(tensor.shape, f"int{tensor.bits}", np.array([scale]), zero)
+            self._subgraph.tensors[index].shapeSignature = [-1, *tensor.shape[1:]]
             self.activations[tensor] = index
         return self.activations[tensor]
 

@@ -26,6 +26,16 @@ class Track:
     # Values of Stage, of which those the network does not give are ignored; or a quantity, or NaN.
     labels: NDArray[Any]
     weight: float = 1.0  # how often each of its epochs is drawn, against those of other tracks
+    order: NDArray[np.intp] | None = None  # epochs to take in place of all, which may repeat
+
+    def __len__(self) -> int:
+        return len(self.rows if self.order is None else self.order)
+
+    def ordered_labels(self) -> NDArray[Any]:
+        return self.labels if self.order is None else self.labels[self.order]
+
+    def take(self, indices: NDArray[np.intp]) -> NDArray[Any]:
+        return self.rows[indices if self.order is None else self.order[indices]]
 
 
 def window_indices(ends: NDArray[np.intp], context: int) -> NDArray[np.intp]:
@@ -54,7 +64,7 @@ class Sampler:
     def __init__(self, tracks: Sequence[Track], design: Design) -> None:
         self._tracks = tracks
         self._design = design
-        self._targets = [targets_of(track.labels, design) for track in tracks]
+        self._targets = [targets_of(track.ordered_labels(), design) for track in tracks]
         self._labelled = [np.flatnonzero(~np.isnan(t)).astype(np.int32) for t in self._targets]
         counts = np.array([len(labelled) for labelled in self._labelled])
         shares = counts * np.array([track.weight for track in tracks], np.float64)
@@ -76,10 +86,10 @@ class Sampler:
         )
         for source in np.unique(sources).tolist():
             chosen = np.flatnonzero(sources == source)
-            labelled, rows = self._labelled[source], self._tracks[source].rows
+            labelled, track = self._labelled[source], self._tracks[source]
             ends = labelled[(places[chosen] * len(labelled)).astype(np.intp)] + later[chosen]
-            indices = window_indices(np.minimum(ends, len(rows) - 1), context)
-            windows[chosen] = rows[indices]
+            indices = window_indices(np.minimum(ends, len(track) - 1), context)
+            windows[chosen] = track.take(indices)
             found = self._targets[source][indices]
             found[:, :-1][indices[:, 1:] == 0] = np.nan  # padding is not an epoch
             targets[chosen] = found

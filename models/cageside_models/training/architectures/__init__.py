@@ -13,6 +13,7 @@ from cageside_models.model import Model
 from cageside_models.stages import RODENT_STAGES, Stage
 from cageside_models.training.architectures import mls_net
 from cageside_models.training.network import Architecture, Design, Network
+from cageside_models.training.seeding import seeded_torch
 
 ARCHITECTURES = {entry.name: entry for entry in (mls_net.CALIBRATED, mls_net.PUBLISHED)}
 DEFAULT_ARCHITECTURE = mls_net.CALIBRATED.name
@@ -43,8 +44,7 @@ def build_network(
         entry.quantity,
         {**entry.settings, **(settings or {})},
     )
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    with seeded_torch(seed):
         return entry.network(design)
 
 
