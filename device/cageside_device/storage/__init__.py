@@ -1,0 +1,1 @@
+"""Everything that the box writes to its card."""

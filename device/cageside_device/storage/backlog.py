@@ -1,0 +1,123 @@
+"""What is waiting in memory for the card: whole seconds of signal, annotations and table rows."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside_device.amplifiers.driver import Gap
+from cageside_device.storage import edf, events
+from cageside_device.storage.edf import Annotation
+from cageside_device.storage.layout import EVENTS, RecordingInfo
+
+LONG_GAP_SECONDS = 60  # a longer gap ends the file instead of being filled
+MOST_BYTES = 4 << 20  # of signal, and again of each table
+_LEAST_SECONDS = 60
+_MOST_ANNOTATIONS = 2000
+
+
+class Second(NamedTuple):
+    number: int
+    data: bytes
+    padding: int = 0  # samples
+
+
+class Backlog:
+    """Memory is bounded: what does not fit is dropped and becomes a gap. Not thread-safe."""
+
+    def __init__(self, info: RecordingInfo, file_seconds: int) -> None:
+        self.samples = 0  # the time line so far
+        self.dropped_samples = 0
+        self.dropped_rows = 0
+        self.drop_cause = "slow_card"
+        self.seconds: deque[Second] = deque()
+        self.gap_notes: list[Annotation] = []
+        self.notes: list[Annotation] = []
+        self.rows: dict[str, bytearray] = {EVENTS: bytearray()}
+        self._info = info
+        self._rate = info.stream.rate
+        self._shape = edf.EdfShape(info.stream)
+        self._file_samples = file_seconds * self._rate
+        self.capacity = max(_LEAST_SECONDS, MOST_BYTES // self._shape.record_size)
+        self._second = np.zeros((self._rate, len(info.stream.labels)), np.int32)
+        self._dropping_from: int | None = None
+
+    def add_samples(self, counts: NDArray[np.int32]) -> None:
+        while len(counts):
+            filled = self.samples % self._rate
+            part, counts = counts[: self._rate - filled], counts[self._rate - filled :]
+            self._second[filled : filled + len(part)] = part
+            self.samples += len(part)
+            if self.samples % self._rate == 0:
+                self._queue(self.samples // self._rate - 1)
+
+    def add_gap(self, gap: Gap) -> None:
+        self._gap_row(gap.first, gap.count, gap.cause)
+        end = gap.first + gap.count
+        if gap.count > LONG_GAP_SECONDS * self._rate:
+            self._fill(gap, self.samples + -self.samples % self._rate)
+            self.samples = end - end % self._rate
+        self._fill(gap, end)
+
+    def add_event(self, sample: int, kind: str, text: str, duration: float = 0.0) -> None:
+        kind, text = events.one_line(kind), events.one_line(text)
+        self.add_rows(EVENTS, events.event_line(self._info, sample, duration, kind, text))
+        if len(self.notes) < _MOST_ANNOTATIONS:
+            self.notes.append(Annotation(sample, duration, f"{kind}: {text}" if text else kind))
+
+    def add_rows(self, name: str, lines: str) -> None:
+        rows = self.rows.setdefault(name, bytearray())
+        if len(rows) < MOST_BYTES:
+            rows += lines.encode()
+        else:
+            self.dropped_rows += lines.count("\n")
+
+    def end(self) -> None:
+        """Fill up the last second with its last sample."""
+        if filled := self.samples % self._rate:
+            self._second[filled:] = self._second[filled - 1]
+            self._queue(self.samples // self._rate, self._rate - filled)
+        self._end_dropping(self.samples)
+
+    def abandon(self) -> None:
+        """Give up the signal that a failed card never took."""
+        if self.seconds:
+            first = self.seconds[0].number * self._rate
+            count = sum(self._rate - second.padding for second in self.seconds)
+            self.dropped_samples += count
+            end = (self.seconds[-1].number + 1) * self._rate - self.seconds[-1].padding
+            self._gap_row(first, end - first, self.drop_cause)
+            self.seconds.clear()
+
+    def _fill(self, gap: Gap, end: int) -> None:
+        """Each file gets the annotation for its own part of the gap."""
+        while self.samples < end:
+            count = min(end - self.samples, self._file_samples - self.samples % self._file_samples)
+            if len(self.gap_notes) < _MOST_ANNOTATIONS:
+                text = edf.GAP_PREFIX + gap.cause
+                self.gap_notes.append(Annotation(self.samples, count / self._rate, text))
+            self.add_samples(np.broadcast_to(gap.held, (count, len(gap.held))))
+
+    def _queue(self, number: int, padding: int = 0) -> None:
+        if len(self.seconds) >= self.capacity:
+            if self._dropping_from is None:
+                self._dropping_from = number * self._rate
+            self.dropped_samples += self._rate - padding
+        else:
+            self._end_dropping(number * self._rate)
+            self.seconds.append(Second(number, self._shape.encode(self._second), padding))
+
+    def _end_dropping(self, sample: int) -> None:
+        first, self._dropping_from = self._dropping_from, None
+        if first is not None:
+            self._gap_row(first, sample - first, self.drop_cause)
+
+    def _gap_row(self, first: int, count: int, cause: str) -> None:
+        line = events.event_line(self._info, first, count / self._rate, events.GAP, cause)
+        if self._dropping_from is None:  # filler that will be stored must never go unmarked
+            self.rows[EVENTS] += line.encode()
+        else:
+            self.add_rows(EVENTS, line)
