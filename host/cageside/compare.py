@@ -1,0 +1,157 @@
+"""How well two scorings of one recording agree."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.align import check_fit, stages_during, start_offset
+from cageside.readers import NO_OPTIONS, ReadOptions
+from cageside.score_files import EpochUnknown, read_scores
+from cageside.scores import Scores
+from cageside_models.errors import CagesideError
+from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage
+
+_NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """A confusion matrix and its figures. A figure whose divisor is zero is NaN."""
+
+    stages: tuple[Stage, ...]
+    confusion: NDArray[np.int64]  # [reference stage, scored stage]
+    left_out: int = 0  # epochs that either side calls Artifact or Unscored, or does not cover
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def epochs(self) -> int:
+        return int(self.confusion.sum())
+
+    @property
+    def accuracy(self) -> float:
+        return _ratio(np.trace(self.confusion), self.epochs)
+
+    @property
+    def kappa(self) -> float:
+        """Cohen's kappa."""
+        chance = _ratio(self.confusion.sum(0) @ self.confusion.sum(1), self.epochs**2)
+        return _ratio(self.accuracy - chance, 1 - chance)
+
+    @property
+    def precision(self) -> dict[str, float]:
+        return self._hits_over(self.confusion.sum(0))
+
+    @property
+    def recall(self) -> dict[str, float]:
+        return self._hits_over(self.confusion.sum(1))
+
+    @property
+    def f1(self) -> dict[str, float]:
+        return self._hits_over((self.confusion.sum(0) + self.confusion.sum(1)) / 2)
+
+    def _hits_over(self, totals: NDArray[Any]) -> dict[str, float]:
+        return {s.label: _ratio(self.confusion[i, i], totals[i]) for i, s in enumerate(self.stages)}
+
+    def as_dict(self) -> dict[str, Any]:
+        """Ready for JSON, with None for NaN. `confusion[a][b]` counts reference a scored as b."""
+        labels = [stage.label for stage in self.stages]
+        return {
+            "epochs": self.epochs,
+            "left_out": self.left_out,
+            "accuracy": _or_none(self.accuracy),
+            "kappa": _or_none(self.kappa),
+            **{
+                name: {label: _or_none(value) for label, value in getattr(self, name).items()}
+                for name in ("f1", "precision", "recall")
+            },
+            "confusion": {
+                label: dict(zip(labels, row, strict=True))
+                for label, row in zip(labels, self.confusion.tolist(), strict=True)
+            },
+        }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
+def agreement(reference: NDArray[np.int8], stages: NDArray[np.int8]) -> Agreement:
+    """Compare epoch by epoch. N1 to N3 count as NREM if either side does not divide it."""
+    pairs = np.stack([reference, stages]).astype(np.intp)
+    pairs = pairs[:, ~np.isin(pairs, NOT_STAGES).any(axis=0)]
+    divided = np.isin(pairs, _NREM_DEPTHS)
+    classes: tuple[Stage, ...] = HUMAN_STAGES
+    if not divided.any() or (pairs == Stage.NREM).any():
+        pairs[divided], classes = Stage.NREM, RODENT_STAGES
+    counts = np.bincount(pairs[0] * len(Stage) + pairs[1], minlength=len(Stage) ** 2)
+    confusion = counts.reshape(len(Stage), -1)[np.ix_(classes, classes)].astype(np.int64)
+    return Agreement(classes, confusion, len(reference) - pairs.shape[1])
+
+
+def compare(
+    reference: Scores | str | os.PathLike[str],
+    scores: Scores | str | os.PathLike[str],
+    options: ReadOptions = NO_OPTIONS,
+) -> Agreement:
+    """Compare on the reference's epochs, aligned by start time if both sides have one."""
+    names = [
+        default if isinstance(given, Scores) else given
+        for given, default in ((reference, "the reference"), (scores, "the scores"))
+    ]
+    first, second = _read_both(reference, scores, options)
+    for name, side in zip(names, (first, second), strict=True):
+        if not len(side):
+            raise CagesideError(f"{name}: it has no epochs; there is nothing to compare")
+    sides = [(first, names[0]), (second, names[1])]
+    # Scores without times of their own are the ones that must fit.
+    (grid, grid_name), (placed, name) = sides[:: -1 if first.details.get("timed") is False else 1]
+    count = round(grid.duration / grid.epoch_seconds)
+    notes = check_fit(placed, grid.epoch_seconds, count, grid.start, name=name, other=grid_name)
+    if abs(first.epoch_seconds - second.epoch_seconds) > 1e-6:
+        notes.append(
+            f"{names[1]}: its {second.epoch_seconds:g} s epochs were put on the "
+            f"{first.epoch_seconds:g} s epochs of {names[0]}, by majority"
+        )
+    onsets = first.onsets - start_offset(second, first.start)
+    result = agreement(first.stages, stages_during(second, onsets, first.durations))
+    if not result.epochs:
+        raise CagesideError(
+            f"{names[1]}: no epoch has a stage both here and in {names[0]}; "
+            "check that they belong together"
+        )
+    return replace(result, warnings=[*first.warnings, *second.warnings, *notes])
+
+
+def _read_both(
+    reference: Scores | str | os.PathLike[str],
+    scores: Scores | str | os.PathLike[str],
+    options: ReadOptions,
+) -> tuple[Scores, Scores]:
+    """A file that states no epoch length takes the other's, which `check_fit` then holds it to."""
+
+    def read(given: Scores | str | os.PathLike[str], like: Scores | None = None) -> Scores:
+        if isinstance(given, Scores):
+            return given
+        try:
+            return read_scores(given, options)
+        except EpochUnknown:
+            if like is None:
+                raise
+            return read_scores(given, replace(options, epoch=like.epoch_seconds))
+
+    try:
+        first = read(reference)
+    except EpochUnknown:
+        second = read(scores)
+        return read(reference, second), second
+    return first, read(scores, first)

@@ -1,0 +1,161 @@
+"""Dates and clock times as people and spreadsheets spell them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+ORIGIN = datetime(1970, 1, 1)  # of local times counted in seconds; no time zone is implied
+UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            "jan ene gen", "feb fev fév", "mar mär mrz mrt", "apr avr abr", "may mai mei mag",
+            "jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out",
+            "nov", "dec dez déc dic",
+        ),
+        1,
+    )
+    for name in names.split()
+}  # fmt: skip
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+STAMP = re.compile(
+    r"\s*(?P<date>.*?)[\sT,_-]*(?<!\d)(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?"
+    r"(?:[.,:](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?:UTC|GMT)?"
+    r"(?P<zone>Z|[+-]\d\d(?::?\d\d)?)?\s*",
+    re.I,
+)
+
+
+class AmbiguousDate(ValueError):
+    """Day, month and year can be told apart in more than one way, and it matters."""
+
+
+def _readings(text: str) -> dict[str, int]:
+    """A date's days from the origin, under each order that gives a real date."""
+    text = _WEEKDAY.sub("", text.casefold())
+    parts = re.findall(r"\d+|[^\W\d_]{3,}", text)
+    if len(parts) == 1 and len(parts[0]) == 8 and parts[0].isdigit():
+        parts = [text[:4], text[4:6], text[6:8]]
+    if len(parts) != 3:
+        return {}
+    named = [i for i, part in enumerate(parts) if not part.isdigit()]
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        orders = ["ymd"]
+    elif named:
+        orders = ["mdy" if named == [0] else "dmy"]
+    else:
+        orders = ["dmy", "mdy"] + (["ymd"] if len(parts[2]) < 3 else [])
+    numbers = [int(p) if p.isdigit() else _MONTHS.get(p[:4], _MONTHS.get(p[:3], 0)) for p in parts]
+    found = {}
+    for order in orders:
+        year, month, day = (numbers[order.index(letter)] for letter in "ymd")
+        year += 0 if year > 99 else 2000 if year < 85 else 1900
+        try:
+            found[order] = (date(year, month, day) - ORIGIN.date()).days
+        except (ValueError, OverflowError):
+            continue
+    # A date that spells out its order fits beside dates of any other.
+    return (
+        dict.fromkeys(("dmy", "mdy", "ymd"), *found.values())
+        if len(orders) == 1 and found
+        else found
+    )
+
+
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
+class Calendar:
+    """Reads the dates of one file, narrowing their order by each one that it sees."""
+
+    def __init__(self, stated: str | None = None, usual: str | None = None) -> None:
+        """`stated` is the user's word. `usual` is the format's, which only settles a tie."""
+        self._orders = [stated] if stated else ["dmy", "mdy", "ymd"]
+        self._usual = usual
+        self._seen: dict[str, dict[str, int]] = {}
+
+    def learn(self, texts: Iterable[str]) -> None:
+        """Take in dates in file order. Raises ValueError, with the date, on one that cannot be."""
+        for text in dict.fromkeys(texts):
+            if text not in self._seen:
+                readings = _readings(text)
+                self._orders = [order for order in self._orders if order in readings]
+                if not self._orders:
+                    raise ValueError(text)
+                self._seen[text] = readings
+        if not self._seen:
+            return
+        steps = {order: self._steps(order) for order in self._orders}
+        # A recording runs on into the next day, not the next month.
+        self._orders = [o for o in self._orders if set(steps[o]) <= {0, 1}] or self._orders
+        if len({steps[order] for order in self._orders}) > 1:
+            self._orders = self._likely()
+            if len({steps[order] for order in self._orders}) > 1:
+                raise AmbiguousDate(self.first)
+
+    @property
+    def first(self) -> str:
+        return next(iter(self._seen))
+
+    def days_since_first(self, text: str) -> int:
+        order = self._orders[0]
+        return self._seen[text][order] - self._seen[self.first][order]
+
+    def first_day(self) -> datetime | None:
+        """Midnight on the first date, or None while that could be more than one day."""
+        days = {self._seen[self.first][order] for order in self._likely()}
+        return ORIGIN + timedelta(days=days.pop()) if len(days) == 1 else None
+
+    def _likely(self) -> list[str]:
+        usual = "dmy" if "." in self.first else self._usual  # no country writes month.day.year
+        return [usual] if usual in self._orders else self._orders
+
+    def _steps(self, order: str) -> tuple[int, ...]:
+        days = [readings[order] for readings in self._seen.values()]
+        return tuple(b - a for a, b in zip(days, days[1:], strict=False))
+
+
+def clock_seconds(stamp: re.Match[str]) -> float:
+    """Seconds since midnight of a STAMP."""
+    hour, minute, second, fraction, half = stamp.group(
+        "first", "second", "third", "fraction", "half"
+    )
+    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+    return hours * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
+
+
+def zone_seconds(zone: str | None) -> int:
+    digits = (zone or "")[1:].replace(":", "")
+    seconds = int(digits[:2] or 0) * 3600 + int(digits[2:] or 0) * 60
+    return -seconds if zone and zone[0] == "-" else seconds
+
+
+def parse_moment(text: str, order: str | None = None, usual: str | None = None) -> datetime | None:
+    """One date with a time of day; None if it is not that, or could be two."""
+    stamp = STAMP.fullmatch(text)
+    if not stamp:
+        return None
+    calendar = Calendar(order, usual)
+    try:
+        calendar.learn([stamp["date"]])
+    except ValueError:
+        return None
+    day = calendar.first_day()
+    return day + timedelta(seconds=clock_seconds(stamp)) if day else None
+
+
+def is_clock_change(before: datetime, hours: int) -> bool:
+    """Whether summer time starts (+1) or ends (-1) somewhere on the hour nearest to `before`."""
+    hour = before + timedelta(seconds=90)
+    return (
+        abs(hours) == 1
+        and hour.weekday() == 6
+        and hour.hour <= 4
+        and hour.minute < 3
+        and hour.month in (3, 4, 9, 10, 11)
+    )

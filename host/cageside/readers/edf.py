@@ -1,0 +1,213 @@
+"""EDF, EDF+ and BDF recordings."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings as python_warnings
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import edfio
+from numpy.typing import NDArray
+
+from cageside.readers.dates import UNKNOWN_START
+from cageside.readers.edf_records import Records, damaged, find_records
+from cageside.readers.limits import MAX_RATE, check_duration, check_limit
+from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
+from cageside.readers.text import decode
+from cageside.recording import Channel, Event
+from cageside_models.epochs import Signal
+from cageside_models.errors import CagesideError
+
+# Between records, a step of less than this share of a record is a drifting clock, not a gap.
+_DRIFT = 0.002
+
+
+@dataclass(eq=False)
+class EdfRecording(StretchedRecording):
+    records: Records = field(kw_only=True)
+    signals: tuple[int, ...] = ()  # each channel's place in a record
+    first_onset: float = 0.0  # of the first sample, after the header's whole second
+
+    def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
+        return self.records.read(self.signals[channel], start, stop)
+
+    def events(self) -> list[Event]:
+        found = (
+            Event(round(onset - self.first_onset, 9), duration, "annotation", text)
+            for onset, duration, text in self.records.annotation_texts()
+        )
+        return sorted(found, key=lambda event: event.onset)
+
+
+def open_edf(path: Path) -> EdfRecording:
+    """Open a file by its header and a few record times; samples are read on demand."""
+    records, warnings = find_records(path)
+    header = _parse_header(records)
+    first_onset = 0.0
+    stretches = (Stretch(0.0, 0.0, records.count * records.seconds),)
+    with path.open("rb", buffering=0) as file:
+        stamp = records.onset(file, 0) if records.annotations else None
+        if stamp is not None and records.ordinary:
+            first_onset = stamp
+            records = _without_unwritten_end(records, file, warnings)
+            stretches = _find_stretches(records, file, first_onset, warnings)
+        elif stamp is not None and 0 <= stamp < 1:
+            first_onset = stamp
+    check_duration(path, abs(first_onset) + stretches[-1].end)
+
+    channels, signals = [], []
+    headers = header.signals
+    for index in records.ordinary:
+        described = headers[index]
+        if each := records.samples_each(index):
+            rate = round(each / records.seconds, 9)
+            check_limit(path, "samples a second", rate, MAX_RATE)
+            count = round(stretches[-1].onset * rate) + round(stretches[-1].duration * rate)
+            label, unit = (_text(t) for t in (described.label, described.physical_dimension))
+            signal = _scaling(described, rate)
+            if signal is None:
+                warnings.append(f"{path}: channel {label!r} has no valid range; read as counts")
+                signal, unit = Signal(rate), ""
+            channels.append(Channel(label, signal, count, re.sub("[µμ]", "u", unit)))
+            signals.append(index)
+
+    start = _start(records, header, warnings)
+    kind = "BDF" if records.width == 3 else "EDF"
+    variant = records.header[195:197].decode("latin-1")
+    return EdfRecording(
+        path,
+        kind + variant if variant in ("+C", "+D") else kind,
+        tuple(channels),
+        start=start + timedelta(seconds=first_onset) if start else None,
+        gaps=gaps_between(stretches),
+        warnings=warnings,
+        stretches=stretches,
+        records=records,
+        signals=tuple(signals),
+        first_onset=first_onset,
+    )
+
+
+def _parse_header(records: Records) -> Any:
+    """edfio's reading of the header, which it is given as a file of no records."""
+    header = bytearray(records.header)
+    count = len(records.edges) - 1
+    for numbers in (
+        slice(252, 256),
+        slice(256 + 104 * count, 256 + 136 * count),
+        slice(256 + 216 * count, 256 + 224 * count),
+    ):
+        header[numbers] = header[numbers].replace(b",", b".").replace(b"\0", b" ")
+    # Marked as plain EDF, BDF needs no path of its own. With no signal labelled as annotations,
+    # edfio does not look for the first record.
+    header[:8] = b"0".ljust(8)
+    header[184:192] = b"%-8d" % len(header)
+    header[236:252] = b"0".ljust(8) + b"1".ljust(8)
+    if header[88:168].startswith(b"Startdate X"):  # the older date field may still be filled in
+        header[88:168] = b" " * 80
+    for signal in set(range(count)) - set(records.ordinary):
+        header[256 + 16 * signal : 272 + 16 * signal] = b" " * 16
+    try:
+        return edfio.read_edf(bytes(header), lazy_load_data=False, header_encoding="latin-1")
+    except (ValueError, IndexError, ZeroDivisionError) as error:
+        raise damaged(records.path, str(error)) from None
+
+
+def _text(latin_1: str) -> str:
+    return decode(latin_1.encode("latin-1")).strip(" \0")
+
+
+def _scaling(described: Any, rate: float) -> Signal | None:
+    try:
+        low, high = described.digital_min, described.digital_max
+        scale = (described.physical_max - described.physical_min) / (high - low)
+    except (ValueError, ZeroDivisionError):
+        return None
+    if not scale or not math.isfinite(scale):
+        return None
+    offset = described.physical_min - low * scale
+    return Signal(rate, scale, offset, (min(low, high), max(low, high)))
+
+
+def _start(records: Records, header: Any, warnings: list[str]) -> datetime | None:
+    # edfio's own start time refuses the colons that some writers put between the numbers.
+    clock = [int(part) for part in re.findall(rb"\d+", records.header[176:184])]
+    try:
+        with python_warnings.catch_warnings():
+            python_warnings.simplefilter("ignore")
+            day = header.startdate
+        hour, minute, second = clock
+        start = datetime(day.year, day.month, day.day, hour, minute, second)
+    except ValueError:
+        warnings.append(
+            f"{records.path}: its start, {decode(records.header[168:184])!r}, is not a date and "
+            "time; give --start if the time of day matters"
+        )
+        return None
+    return None if start == UNKNOWN_START else start
+
+
+def _without_unwritten_end(records: Records, file: BinaryIO, warnings: list[str]) -> Records:
+    """Drop the records without a time stamp that a crash can leave at the end."""
+    count = records.count
+    while records.onset(file, count - 1) is None:
+        count -= 1
+    if count == records.count:
+        return records
+    file.seek(len(records.header) + count * records.size)
+    if any(file.read(records.size)):
+        return records  # samples from a writer that does not stamp every record
+    warnings.append(f"{records.path}: left out {records.count - count} empty records at its end")
+    return replace(records, count=count)
+
+
+def _find_stretches(
+    records: Records, file: BinaryIO, first_onset: float, warnings: list[str]
+) -> tuple[Stretch, ...]:
+    """Find the gaps by halving: there is none between two records that are equally late."""
+
+    def lateness(record: int) -> float:
+        for stamped in range(record, -1, -1):
+            if (onset := records.onset(file, stamped)) is not None:
+                return onset - first_onset - stamped * records.seconds
+        return 0.0
+
+    sample = records.seconds / max(1, *map(records.samples_each, records.ordinary))
+    tolerance = max(sample / 2, _DRIFT * records.seconds)
+    last = records.count - 1
+    total = lateness(last)
+    jumps: list[tuple[int, float]] = []
+    pending = [(0, 0.0, last, total)]
+    while pending:
+        low, low_late, high, high_late = pending.pop()
+        if abs(high_late - low_late) <= tolerance:
+            continue
+        if high - low == 1:
+            jumps.append((high, high_late - low_late))
+            continue
+        middle = (low + high) // 2
+        late = lateness(middle)
+        pending += [(middle, late, high, high_late), (low, low_late, middle, late)]
+
+    if backwards := [record for record, jump in jumps if jump < 0]:
+        cause = f"{records.path}: record {backwards[0] + 1} starts before the one before it ends"
+        if records.header[195:197] == b"+D":
+            raise CagesideError(f"{cause}, so its gaps cannot be placed; export it again")
+        warnings.append(f"{cause}; the file says that it is continuous, and was read so")
+        jumps, total = [], 0.0
+    stretches, late, first = [], 0.0, 0
+    for record, jump in [*jumps, (records.count, 0.0)]:
+        stored_at = first * records.seconds
+        duration = (record - first) * records.seconds
+        stretches.append(Stretch(round(stored_at + late, 9), stored_at, duration))
+        late, first = late + jump, record
+    if abs(total - late) > max(tolerance, 0.01):
+        warnings.append(
+            f"{records.path}: its record times drift {total - late:+.2f} s from its sampling rate; "
+            "time is counted in samples"
+        )
+    return tuple(stretches)

@@ -1,0 +1,146 @@
+"""Telling a file's format from its content. Each reader is imported only when it is needed."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from cageside.readers.edf_records import is_edf
+from cageside.readers.options import NO_OPTIONS, ReadOptions
+from cageside.readers.text import find_encoding
+from cageside.recording import BandTable, Recording
+from cageside_models.errors import CagesideError
+
+_SIGNATURES = (
+    (b"MATLAB", "matlab"),
+    (b"\x93NUMPY", "numpy"),
+    (b"PAR1", "parquet"),
+    (b"header.format = 'Open Ephys", "vendor"),
+    (b"\x89HDF", "matlab"),
+)
+_VENDOR_SUFFIXES = (".continuous", ".oebin", ".rhd", ".rhs", ".smr", ".smrx")
+_KNOWN = "EDF, BDF, CSV, text, Excel, MATLAB, NumPy, Parquet, Open Ephys, Intan or Spike2"
+
+
+class WrongKindOfFile(CagesideError):
+    """A file that can be read, but does not hold the kind of data that was asked for."""
+
+
+def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
+    """One of folder, edf, matlab, numpy, parquet, vendor, excel and text."""
+    if path.is_dir():
+        return "folder"
+    if not path.exists():
+        raise CagesideError(f"{path}: there is no such file; check the name and the folder")
+    if not path.is_file():
+        raise CagesideError(f"{path}: it is a pipe or a device; save the data to a file first")
+    with path.open("rb") as file:
+        opening = file.read(256)
+    suffix = path.suffix.lower()
+    if not opening:
+        raise CagesideError(f"{path}: the file is empty; copy or export it again")
+    if is_edf(opening):
+        return "edf"
+    for signature, container in _SIGNATURES:
+        if opening.startswith(signature) and (container != "matlab" or _is_binary(path, opening)):
+            return container
+    if opening.startswith(b"PK\x03\x04"):
+        return "numpy" if b".npy" in opening else "excel"
+    if opening.startswith(b"\xd0\xcf\x11\xe0"):
+        raise CagesideError(
+            f"{path}: it is an old or password-protected Excel file; save it as .xlsx or CSV"
+        )
+    if suffix in _VENDOR_SUFFIXES:
+        return "vendor"
+    if suffix in (".edf", ".bdf"):
+        raise CagesideError(
+            f"{path}: it is not an EDF file, as it lacks the EDF header; copy or export it again"
+        )
+    if find_encoding(path, options.encoding) is not None:
+        return "text"
+    if suffix == ".mat":
+        return "matlab"  # version 4 has no signature
+    raise CagesideError(f"{path}: its format is not one that Cageside reads; export it as {_KNOWN}")
+
+
+def _is_binary(path: Path, opening: bytes) -> bool:
+    return opening[126:128] in (b"IM", b"MI") or find_encoding(path) is None
+
+
+def open_input(
+    path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS
+) -> Recording | BandTable:
+    """Open a recording, a box's folder or a table of band powers."""
+    opened = _open(Path(path), options)
+    if isinstance(opened, BandTable):
+        return replace(opened, start=options.start or opened.start)
+    opened.start = options.start or opened.start
+    rates = sorted({channel.rate for channel in opened.channels})
+    if options.rate and rates and all(abs(options.rate / rate - 1) > 1e-3 for rate in rates):
+        opened.warnings.append(
+            f"{path}: --rate {options.rate:g} was not used, as the file states {rates[-1]:g} Hz"
+        )
+    return opened
+
+
+def open_recording(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS) -> Recording:
+    """Open a file of raw signals."""
+    opened = open_input(path, options)
+    if isinstance(opened, BandTable):
+        raise WrongKindOfFile(
+            f"{path}: it is a table of band powers, and this needs raw signals; give the recording"
+        )
+    return opened
+
+
+def _open(path: Path, options: ReadOptions) -> Recording | BandTable:
+    container = container_of(path, options)
+    if container == "edf":
+        from cageside.readers.edf import open_edf
+
+        return open_edf(path)
+    if container == "folder":
+        return _open_folder(path)
+    if container == "vendor":
+        from cageside.readers.vendor import open_vendor
+
+        return open_vendor(path)
+    if container == "matlab":
+        from cageside.readers.matlab import open_matlab
+
+        return open_matlab(path, options)
+    if container == "numpy":
+        from cageside.readers.numpy_files import open_numpy
+
+        return open_numpy(path, options)
+    return _open_table(path, options)
+
+
+def _open_folder(path: Path) -> Recording:
+    from cageside.readers.box_folder import find_box_recordings, is_box_folder, open_box_folder
+
+    if is_box_folder(path):
+        return open_box_folder(path)
+    inside = find_box_recordings(path)
+    if len(inside) == 1:
+        return open_box_folder(inside[0])
+    if inside:
+        raise CagesideError(
+            f"{path}: it holds {len(inside)} recordings; name one, such as {inside[0]}"
+        )
+    from cageside.readers.vendor import open_vendor
+
+    return open_vendor(path)
+
+
+def _open_table(path: Path, options: ReadOptions) -> Recording | BandTable:
+    from cageside.readers.band_table import find_band_header, read_band_table
+    from cageside.readers.table import open_table
+
+    table = open_table(path, options, prefer=lambda sheet: find_band_header(sheet) is not None)
+    if (header := find_band_header(table)) is not None:
+        return read_band_table(table, header, options)
+    from cageside.readers.signal_table import read_signal_table
+
+    return read_signal_table(table, options)

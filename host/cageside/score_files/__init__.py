@@ -1,0 +1,16 @@
+"""Score files: ours, and those of the tools that labs already use."""
+
+from cageside.readers.pace import EpochUnknown
+from cageside.score_files.finding import find_labels, find_scores, scores_path
+from cageside.score_files.own import check_replaceable, write_scores
+from cageside.score_files.reading import read_scores
+
+__all__ = [
+    "EpochUnknown",
+    "check_replaceable",
+    "find_labels",
+    "find_scores",
+    "read_scores",
+    "scores_path",
+    "write_scores",
+]

@@ -1,0 +1,119 @@
+"""Stage names and codes. Tools give the same digits different meanings, so none is guessed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.readers.numbers import is_missing
+from cageside.readers.options import ReadOptions
+from cageside_models.errors import CagesideError
+from cageside_models.stages import LABELS, Quality, Stage
+
+Coding = Mapping[str, str]  # a code, and a name that `meaning` knows
+
+_NAMES = {
+    name: stage
+    for stage, names in {
+        Stage.WAKE: "wake w wk awake waking wakefulness aw qw activewake quietwake sleepmovement",
+        Stage.NREM: "nrem n nr nonrem nremsleep nonremsleep nrems sws slowwavesleep",
+        Stage.REM: "rem r remsleep rems ps paradoxical paradoxicalsleep",
+        Stage.ARTIFACT: "artifact artefact art artifacts artefacts noise movementtime",
+        Stage.UNSCORED: "unscored undefined unknown notscored unlabeled unlabelled init u",
+        Stage.N1: "n1 nrem1",
+        Stage.N2: "n2 nrem2",
+        Stage.N3: "n3 n4 nrem3",
+    }.items()
+    for name in names.split()
+}
+_HUMAN_DIGITS = {"1": "n1", "2": "n2", "3": "n3", "4": "n3"}  # only after `Sleep stage`
+_ARTEFACT_MARK = re.compile(r"(?<=\w)(\s*\*|[\s_-]+x|[\s_(-]+art([ie]fact)?\)?)$")
+_ONE_TWO_THREE = {"1": "Wake", "2": "NREM", "3": "REM"}
+_ACCUSLEEP = {"1": "REM", "2": "Wake", "3": "NREM", "4": "Unscored", "-1": "Unscored"}
+CODINGS: dict[str, Coding] = {
+    "sirenia": _ONE_TWO_THREE | {"129": "Wake*", "130": "NREM*", "131": "REM*", "255": "Unscored"},
+    "ds006366": _ONE_TWO_THREE | {"4": "Artifact"},
+    "accusleep": _ACCUSLEEP,
+    "accusleepy": _ACCUSLEEP,
+    "misleep": {"1": "NREM", "2": "REM", "3": "Wake", "4": "Unscored"},
+    "spindle": {"1": "Wake*", "2": "NREM*", "3": "REM*"},
+    "sleepsign": {"s": "NREM", "rw": "Wake", "m": "Artifact"},
+}
+
+
+def code_of(cell: str) -> str:
+    """One spelling of a cell: lower case, and 2.0 as 2."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", " ".join(cell.casefold().replace("−", "-").split()))
+
+
+def meaning(cell: str, coding: Coding | None = None) -> tuple[Stage, bool] | None:
+    """A cell's stage, and whether it is marked as holding artefact; None if it is not known."""
+    code, coding = code_of(cell), coding or {}
+    if code in coding:
+        return meaning(coding[code])
+    if (plain := _ARTEFACT_MARK.sub("", code)) != code:
+        return (found[0], True) if (found := meaning(plain, coding)) else None
+    name, prefixed = re.subn(r"^sleep[ _]?stage[ _]*", "", code)
+    if is_missing(name):
+        return Stage.UNSCORED, False
+    name = re.sub(r"[\s_-]", "", _HUMAN_DIGITS.get(name, name) if prefixed else name)
+    return (_NAMES[name], False) if name in _NAMES else None
+
+
+def is_stage_name(cell: str) -> bool:
+    return not is_missing(cell) and meaning(cell) is not None
+
+
+def parse_coding(text: str | None) -> Coding:
+    """The value of --coding: a tool's name, or pairs such as 1=Wake,2=NREM,3=REM."""
+    coding: dict[str, str] = {}
+    for item in re.split(r"[,;]", text or ""):
+        code, _, name = item.replace(":", "=").partition("=")
+        if not is_stage_name(name) and is_stage_name(code):
+            code, name = name, code
+        if item.strip().casefold() in CODINGS:
+            coding.update(CODINGS[item.strip().casefold()])
+        elif code.strip() and is_stage_name(name):
+            coding[code_of(code)] = name
+        elif item.strip():
+            raise CagesideError(
+                f"--coding: {item.strip()!r} is not understood; give pairs such as "
+                f"1=Wake,2=NREM,3=REM (stages: {', '.join(LABELS)}), or one of {', '.join(CODINGS)}"
+            )
+    return coding
+
+
+def decode_stages(
+    path: Path,
+    cells: Sequence[str],
+    layout: Coding,
+    options: ReadOptions,
+    warnings: list[str],
+    where: Callable[[int], str] = lambda row: f"epoch {row + 1}",
+) -> tuple[NDArray[np.int8], NDArray[np.uint16]]:
+    """Stages and quality. Digits that the layout settles win over --coding, meant for the other file."""
+    given = parse_coding(options.coding)
+    settled = {code: name for code, name in layout.items() if code.lstrip("-").isdigit()}
+    coding = {**layout, **given, **settled}
+    known = {cell: meaning(cell, coding) for cell in dict.fromkeys(cells)}
+    if unknown := [cell for cell, found in known.items() if found is None]:
+        codes = sorted({code_of(cell)[:20] for cell in unknown})
+        example = f"{codes[0]}=Wake" if layout or len(codes) < 2 else "1=Wake,2=NREM,3=REM"
+        raise CagesideError(
+            f"{path}, {where(list(cells).index(unknown[0]))}: nothing says which stage is meant by "
+            f"{', '.join(map(repr, codes[:8]))}, and tools differ; give --coding, as in "
+            f"--coding {example}, or with a tool's name ({', '.join(CODINGS)})"
+        )
+    used = {code_of(cell) for cell in known}
+    if any(meaning(given[c]) != meaning(settled[c]) for c in used & set(given) & set(settled)):
+        warnings.append(f"{path}: its layout settles its codes, so --coding was not used for it")
+    if "m" in used and "m" in layout and "m" not in given:
+        warnings.append(f"{path}: stage M was read as Artifact; if not, give e.g. --coding M=Wake")
+    pairs = {cell: (int(found[0]), found[1]) for cell, found in known.items() if found}
+    numbers = {cell: 2 * stage + marked for cell, (stage, marked) in pairs.items()}
+    packed = np.fromiter(map(numbers.__getitem__, cells), np.int8, len(cells))
+    return packed >> 1, ((packed & 1) * int(Quality.ARTIFACT)).astype(np.uint16)

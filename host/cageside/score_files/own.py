@@ -1,0 +1,101 @@
+"""Writing our score file, and the sidecar that lets us tell it from an edited one."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cageside.readers.text import read_text
+from cageside.scores import Scores
+from cageside_models.errors import CagesideError, check_format_version
+from cageside_models.files import replacing
+from cageside_models.score_rows import header_line, score_lines
+from cageside_models.stages import RODENT_STAGES
+from cageside_models.version import VERSION
+
+FORMAT = "cageside-scores"
+FORMAT_VERSION = 1
+_ROWS_AT_ONCE = 10_000
+
+
+def sidecar_path(path: Path) -> Path:
+    return path.with_suffix(".json")
+
+
+def read_sidecar(path: Path) -> dict[str, Any] | None:
+    """The sidecar of the score file at `path`, if it has one of ours."""
+    try:
+        content = json.loads(read_text(sidecar_path(path)))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        return None
+    check_format_version(sidecar_path(path), content.get("format_version"), FORMAT_VERSION)
+    return content
+
+
+def check_replaceable(path: str | os.PathLike[str]) -> None:
+    """Refuse unless `path` is free, or holds our own output exactly as it was written."""
+    path = Path(path)
+    sidecar = read_sidecar(path)
+    remedy = "it was left alone; move it away, or write somewhere else"
+    if sidecar_path(path) == path:
+        raise CagesideError(f"{path}: a score file is CSV; end its name in .csv")
+    if path.exists():
+        if sidecar is None:
+            raise CagesideError(f"{path}: it exists, and may not be Cageside's own, so {remedy}")
+        if sidecar.get("sha256") != _digest(path):
+            raise CagesideError(f"{path}: it has been edited since it was scored, so {remedy}")
+    elif sidecar is None and sidecar_path(path).exists():
+        raise CagesideError(f"{sidecar_path(path)}: it is not Cageside's own, so {remedy}")
+
+
+def write_scores(scores: Scores, path: str | os.PathLike[str]) -> None:
+    """Write the CSV and its JSON sidecar, whole or not at all."""
+    path = Path(path)
+    check_replaceable(path)
+    with replacing(sidecar_path(path)) as sidecar, replacing(path) as table:
+        with table.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(_lines(scores))
+        own = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "software_version": VERSION,
+            "start": scores.start.isoformat() if scores.start else None,
+            "sha256": _digest(table),
+        }
+        details = {k: v for k, v in scores.details.items() if k not in own and k != "timed"}
+        sidecar.write_text(json.dumps(own | details, indent=2) + "\n", encoding="utf-8")
+
+
+def _lines(scores: Scores) -> Iterator[str]:
+    classes = scores.classes or RODENT_STAGES
+    yield header_line(classes, live=scores.live_stages is not None)
+    for first in range(0, len(scores), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        stages = scores.stages[rows]
+        yield score_lines(
+            scores.onsets[rows],
+            scores.durations[rows],
+            scores.start,
+            stages,
+            np.full((len(stages), len(classes)), np.nan, np.float32)
+            if scores.probabilities is None
+            else scores.probabilities[rows],
+            np.zeros(len(stages), np.uint16) if scores.quality is None else scores.quality[rows],
+            None if scores.live_stages is None else scores.live_stages[rows],
+        )
+
+
+def _digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()

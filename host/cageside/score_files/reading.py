@@ -1,0 +1,70 @@
+"""Reading any score file, whose layout is told from its content."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from cageside.readers.dates import UNKNOWN_START, parse_moment
+from cageside.readers.formats import WrongKindOfFile, container_of
+from cageside.readers.options import NO_OPTIONS, ReadOptions
+from cageside.readers.table import open_table
+from cageside.score_files import others
+from cageside.score_files.finding import BOX_SCORES
+from cageside.score_files.headers import find_layout
+from cageside.score_files.own import read_sidecar
+from cageside.score_files.tables import read_score_table
+from cageside.scores import Scores
+from cageside_models.errors import CagesideError
+
+
+def read_scores(
+    path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, *, corrected: bool = True
+) -> Scores:
+    """One row an epoch, with the corrections saved beside the file unless `corrected` is off."""
+    from cageside.corrections import Corrections
+
+    path = _in_folder(Path(path)) if Path(path).is_dir() else Path(path)
+    if sidecar := read_sidecar(path):
+        # A spreadsheet respells the times when it saves, and the sidecar still has the exact one.
+        options = replace(options, start=options.start or parse_moment(str(sidecar.get("start"))))
+    scores = _read(path, options)
+    start = options.start or (None if scores.start == UNKNOWN_START else scores.start)
+    scores = replace(scores, start=start, details={**(sidecar or {}), **scores.details})
+    return Corrections(path).apply(scores) if corrected else scores
+
+
+def _in_folder(folder: Path) -> Path:
+    from cageside.readers.box_folder import find_box_recordings
+
+    if (folder / BOX_SCORES).is_file():
+        return folder / BOX_SCORES
+    inside = find_box_recordings(folder)
+    if len(inside) == 1:
+        return inside[0] / BOX_SCORES
+    if inside:
+        raise CagesideError(
+            f"{folder}: it holds {len(inside)} recordings; name one, such as {inside[0]}"
+        )
+    raise WrongKindOfFile(f"{folder}: this folder has no {BOX_SCORES}; name a score file")
+
+
+def _read(path: Path, options: ReadOptions) -> Scores:
+    container = container_of(path, options)
+    if container == "edf":
+        return others.read_edf_stages(path, options)
+    if container in ("matlab", "numpy"):
+        return others.read_array_stages(path, container, options)
+    if container != "vendor":
+        table = open_table(path, options, prefer=lambda sheet: find_layout(sheet) is not None)
+        if others.is_misleep(table):
+            return others.read_misleep(table, options)
+        if others.is_visbrain(table):
+            return others.read_visbrain(table, options)
+        if (layout := find_layout(table)) is not None:
+            return read_score_table(table, layout, options)
+    raise WrongKindOfFile(
+        f"{path}: it has no column of stages; give a score file, such as a CSV with the columns "
+        "onset, duration and stage, or score a recording first with: cageside score"
+    )
