@@ -1,0 +1,189 @@
+#include "hum.h"
+
+#include <math.h>
+
+#include "numbers.h"
+
+#define STANDING_WIDTH_HZ 2.0
+#define LINE_WIDTH_HZ 4.0
+#define RHYTHM_LINE_WIDTH_HZ 1.5
+#define RHYTHMS_BELOW_HZ 30
+#define SIGNAL_BELOW_HZ 75
+
+#define SURVEY_SECONDS 4.2
+#define PEAK_BINS 3
+#define FLANK_GAP 3
+#define FLANK_BINS 6
+
+/* Evidence is the running sum of log(peak / flank / PROMINENT), held between 0 and MOST_EVIDENCE.
+ * A line is present from when that passes ENOUGH until it is back at 0. */
+#define PROMINENT 5.0f
+#define ENOUGH 3.0f
+#define MOST_EVIDENCE 200.0f
+#define MOST_DOUBT 3.0f
+/* Theta in REM is narrow too, so among the rhythms a line must outlast any bout of it. */
+#define RHYTHM_EPOCHS 150.0f
+
+static double folded(double hz, double rate)
+{
+    return fabs(hz - rate * round(hz / rate));
+}
+
+static void add_line(hum_plan *plan, const channel *channel, unsigned family, int mains_hz,
+                     int harmonic)
+{
+    double stored_hz = folded(mains_hz * harmonic, channel->signal.rate);
+    double hz = folded(stored_hz, channel->rate);
+    if (stored_hz >= channel->stop_hz || hz < 1)
+        return;
+    if (harmonic == 1)
+        cs_design_notch(channel->rate, hz, STANDING_WIDTH_HZ,
+                        &plan->standing[plan->standing_count++]);
+    for (size_t i = 0; i < plan->line_count; i++)
+        if (fabs(plan->lines[i].hz - hz) < 0.25) {
+            plan->lines[i].families |= family;
+            return;
+        }
+    hum_line *line = &plan->lines[plan->line_count++];
+    *line = (hum_line){
+        .hz = hz,
+        .families = family,
+        .needs_witness = harmonic > 1 && hz < SIGNAL_BELOW_HZ && plan->standing_count > 0,
+        .among_rhythms = hz < RHYTHMS_BELOW_HZ,
+    };
+    double width = line->among_rhythms ? RHYTHM_LINE_WIDTH_HZ : LINE_WIDTH_HZ;
+    cs_design_notch(channel->rate, hz, width, &line->notch);
+}
+
+void hum_plan_init(hum_plan *plan, const channel *channel, int mains_hz, const cs_band *bands,
+                   size_t band_count, arena *arena)
+{
+    *plan = (hum_plan){.band_count = band_count};
+    for (size_t b = 0; b < band_count; b++)
+        plan->bands[b] = bands[b];
+    if (channel->signal.rate < LEAST_WAVEFORM_RATE)
+        return;
+    for (int harmonic = 1; harmonic <= HARMONICS; harmonic++) {
+        if (mains_hz != 60)
+            add_line(plan, channel, 1, 50, harmonic);
+        if (mains_hz != 50)
+            add_line(plan, channel, 2, 60, harmonic);
+    }
+    size_t most = LESSER(channel->lead + channel->length, (size_t)(SURVEY_SECONDS * channel->rate));
+    size_t size = cs_fft_size(most + 1) / 2;
+    if (plan->line_count)
+        arena_take_fft(arena, size, (double)size / 2, &plan->survey);
+}
+
+/* How far each lane's line stands above the quieter of its two flanks. */
+static void measure_prominence(const cs_fft *fft, double bin, const batch *batch, float *prominence)
+{
+    const lanes *lanes = batch->lanes;
+    const size_t centre = (size_t)(bin + 0.5), last = fft->size / 2;
+    const size_t flank_end = FLANK_GAP + FLANK_BINS - 1;
+    per_lane peak, below, above;
+    size_t first = WITHIN(centre, 1, last - 1) - 1;
+    lanes->power(fft, batch->work, first, PEAK_BINS, peak);
+    size_t low = centre >= flank_end ? centre - flank_end : centre + FLANK_GAP;
+    size_t high = centre + flank_end <= last ? centre + FLANK_GAP : low;
+    lanes->power(fft, batch->work, low, FLANK_BINS, below);
+    lanes->power(fft, batch->work, high, FLANK_BINS, above);
+    for (size_t lane = 0; lane < batch->count; lane++) {
+        float flank = LESSER(below[lane], above[lane]) / FLANK_BINS;
+        /* The loaded signal is about 1, so the floor is where rounding noise would have peaks. */
+        prominence[lane] = peak[lane] / PEAK_BINS / (flank + 1e-9f * (float)fft->size);
+    }
+}
+
+static void weigh(const hum_plan *plan, hum_memory *memory, size_t index, float prominence)
+{
+    float step = prominence > PROMINENT / 20 ? logf(prominence / PROMINENT) : -MOST_DOUBT;
+    float enough = ENOUGH, *evidence = &memory->evidence[index];
+    if (plan->lines[index].among_rhythms) {
+        step = LESSER(step, 1);
+        enough = LESSER(RHYTHM_EPOCHS, (float)memory->surveys * 0.75f);
+    }
+    *evidence = WITHIN(*evidence + step, 0, MOST_EVIDENCE);
+    if (*evidence > enough)
+        memory->present |= 1u << index;
+    else if (*evidence == 0)
+        memory->present &= ~(1u << index);
+}
+
+static void reckon_losses(const hum_plan *plan, double rate, hum_memory *memory)
+{
+    enum { POINTS = 64 };
+    for (size_t b = 0; b < plan->band_count; b++) {
+        double low = plan->bands[b].low_hz, high = LESSER(plan->bands[b].high_hz, rate / 2);
+        double before = 0, after = 0;
+        for (int point = 0; point < POINTS && low < high; point++) {
+            double hz = low + (high - low) * (point + 0.5) / POINTS, gain = 1;
+            for (size_t k = 0; k < plan->standing_count; k++)
+                gain *= cs_section_gain(&plan->standing[k], rate, hz);
+            before += gain;
+            for (size_t i = 0; i < plan->line_count; i++)
+                if (memory->present >> i & 1)
+                    gain *= cs_section_gain(&plan->lines[i].notch, rate, hz);
+            after += gain;
+        }
+        memory->lost[b] = before > 0 ? (float)LESSER(1 - after / before, 0.95) : 0;
+    }
+}
+
+static void learn(const hum_plan *plan, double rate, hum_memory *memory, per_lane *prominence,
+                  size_t lane)
+{
+    unsigned before = memory->present, witnessed = 0;
+    memory->surveys += memory->surveys < UINT32_MAX;
+    for (size_t i = 0; i < plan->line_count; i++)
+        if (!plan->lines[i].needs_witness) {
+            weigh(plan, memory, i, prominence[i][lane]);
+            witnessed |= memory->present >> i & 1 ? plan->lines[i].families : 0;
+        }
+    for (size_t i = 0; i < plan->line_count; i++)
+        if (plan->lines[i].needs_witness)
+            weigh(plan, memory, i, witnessed & plan->lines[i].families ? prominence[i][lane] : 0);
+    if (memory->present != before)
+        reckon_losses(plan, rate, memory);
+}
+
+void hum_remove(const hum_plan *plan, const channel *channel, hum_memory *memory, batch *batch,
+                float makeup[][CS_BANDS])
+{
+    const lanes *lanes = batch->lanes;
+    const cs_fft *fft = &plan->survey.fft;
+    const size_t total = channel->lead + channel->length;
+    per_lane prominence[MOST_LINES];
+    if (plan->line_count)
+        lanes->transform(fft, batch->signal + (total - fft->size) * lanes->width,
+                         plan->survey.window, fft->size, batch->work);
+    for (size_t i = 0; i < plan->line_count; i++)
+        measure_prominence(fft, plan->lines[i].hz / channel->rate * (double)fft->size, batch,
+                           prominence[i]);
+
+    unsigned present[MOST_LANES] = {0}, anywhere = 0;
+    for (size_t lane = 0; lane < batch->count; lane++) {
+        if (batch->views[lane].teaches)
+            learn(plan, channel->rate, memory, prominence, lane);
+        anywhere |= present[lane] = memory->present;
+        for (size_t b = 0; b < plan->band_count; b++)
+            makeup[lane][b] = 1 / (1 - memory->lost[b]);
+    }
+
+    /* A lane without a line goes through a section that changes no bit of it. */
+    static const cs_section unchanged = {.b0 = 1};
+    lane_section sections[2 + MOST_LINES];
+    size_t count = 0;
+    for (; count < plan->standing_count; count++)
+        for (size_t lane = 0; lane < lanes->width; lane++)
+            set_lane_section(sections + count, lane, &plan->standing[count]);
+    for (size_t i = 0; i < plan->line_count; i++) {
+        if (!(anywhere >> i & 1))
+            continue;
+        for (size_t lane = 0; lane < lanes->width; lane++)
+            set_lane_section(sections + count, lane,
+                             present[lane] >> i & 1 ? &plan->lines[i].notch : &unchanged);
+        count++;
+    }
+    lanes->filter(sections, count, batch->signal, total);
+}
