@@ -60,7 +60,7 @@ class Disk:
             return file.read(count)
 
     def write(self, path: Path, offset: int, data: bytes) -> None:
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | _BINARY, 0o666), "wb") as file:
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | _BINARY, 0o666), "wb") as file:
             file.seek(offset)
             file.write(data)
 
@@ -87,7 +87,7 @@ PARTIAL = ".partial"
 
 
 def publish(storage: Storage, path: Path, content: bytes) -> None:
-    """Make `path` appear, or change, whole and durably. Until then the content has a hidden name."""
+    """Make `path` appear or change, whole and durably. Until then it has a hidden name."""
     partial = path.with_name(f".{path.name}{PARTIAL}")
     try:
         storage.remove(partial)

@@ -35,7 +35,7 @@ class Recorder:
         storage: Storage | None = None,
         file_seconds: int = 3600,
     ) -> None:
-        """`calibration` is the JSON that scoring starts from, kept so that the host can repeat it."""
+        """`calibration` is the JSON that scoring starts from, kept for the host to repeat."""
         self.folder = folder
         self.info = info
         self._writer = FolderWriter(storage or Disk(), folder, info, calibration, file_seconds)
