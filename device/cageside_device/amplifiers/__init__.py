@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from cageside_device.amplifiers.cyton import Cyton
 from cageside_device.amplifiers.driver import Driver
@@ -14,7 +14,7 @@ from cageside_models.errors import CagesideError
 
 __all__ = ["AMPLIFIERS", "Driver", "Link", "create_driver", "create_link"]
 
-AMPLIFIERS: Mapping[str, Callable[[Mapping[str, object], Sequence[str]], Driver]] = {
+AMPLIFIERS: Mapping[str, type[Pinnacle8206HR | Cyton | Headstage | LslDriver]] = {
     Pinnacle8206HR.name: Pinnacle8206HR,
     Cyton.name: Cyton,
     Headstage.name: Headstage,

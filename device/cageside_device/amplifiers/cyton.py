@@ -25,10 +25,11 @@ def cyton_stream(gain: int) -> StreamFormat:
 
 class Cyton(PacketDriver):
     name = "openbci-cyton"
+    settings = ("rate", "gain", "bipolar")
     reply_seconds = 1.5  # a soft reset takes over half a second
 
     def __init__(self, options: Mapping[str, object], outputs: Sequence[str] = ()) -> None:
-        given = Options(self.name, options, ("rate", "gain", "bipolar"))
+        given = Options(self.name, options, self.settings)
         given.whole("rate", RATE, (RATE,))
         self._gain = given.whole("gain", 24, GAINS)
         self._bipolar = given.names("bipolar", (), LABELS)

@@ -115,6 +115,7 @@ class Driver(ABC):
     """One amplifier for one recording: sample 0 is the first sample that it gives."""
 
     name: ClassVar[str]  # `amplifier` in the configuration
+    settings: ClassVar[tuple[str, ...]]  # the keys of a [[cage]] that it takes
     output_lines: ClassVar[tuple[str, ...]] = ()  # TTL lines that can be outputs
     baud: int = 115200
 

@@ -38,12 +38,12 @@ def unpack_format(packed: bytes) -> tuple[int, int, int]:
 
 class Headstage(PacketDriver):
     name = "headstage"
+    settings = ("rate", "labels", "bits", "full_scale", "baud", "ttl_inputs")
     output_lines = tuple(f"TTL{number}" for number in range(1, 9))
     cycle = None
 
     def __init__(self, options: Mapping[str, object], outputs: Sequence[str] = ()) -> None:
-        known = ("rate", "labels", "bits", "full_scale", "baud", "ttl_inputs")
-        given = Options(self.name, options, known)
+        given = Options(self.name, options, self.settings)
         stream = StreamFormat(
             given.whole("rate", 400, range(100, 30_001)),
             given.whole("bits", 16, (16, 24)),

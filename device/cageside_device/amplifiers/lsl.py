@@ -36,9 +36,10 @@ class LslDriver(Driver):
     """Takes float64 rows of a time stamp and then each channel in microvolts."""
 
     name = "lsl"
+    settings = ("rate", "labels", "full_scale")
 
     def __init__(self, options: Mapping[str, object], outputs: Sequence[str] = ()) -> None:
-        given = Options(self.name, options, ("rate", "labels", "full_scale"))
+        given = Options(self.name, options, self.settings)
         if outputs:
             raise CagesideError(f"lsl has no output {outputs[0]}; use a GPIO line")
         super().__init__(

@@ -23,10 +23,11 @@ _ACKNOWLEDGE_SECONDS = 0.25
 
 class Pinnacle8206HR(PacketDriver):
     name = "pinnacle-8206hr"
+    settings = ("rate", "gain", "lowpass", "ttl_inputs")
     output_lines = ("TTL1", "TTL2", "TTL3", "TTL4")
 
     def __init__(self, options: Mapping[str, object], outputs: Sequence[str] = ()) -> None:
-        given = Options(self.name, options, ("rate", "gain", "lowpass", "ttl_inputs"))
+        given = Options(self.name, options, self.settings)
         gain = given.whole("gain", 100, (10, 100))
         super().__init__(
             StreamFormat(given.whole("rate", 400, RATES), 16, LABELS, FULL_SCALE[gain]),

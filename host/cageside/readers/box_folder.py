@@ -150,6 +150,11 @@ def open_box_folder(path: Path) -> BoxRecording:
         warnings.append(
             f"{path}: {absent / stream.rate:g} s of it are in no file here; {_PULL_AGAIN}"
         )
+    if corrected := info.details.get("corrected_start"):
+        warnings.append(
+            f"{path}: the box's clock was corrected while it recorded, which puts the start at "
+            f"{str(corrected)[:19]}; give that as --start if it is right"
+        )
     return BoxRecording(
         path=path,
         format="Cageside box folder",
