@@ -1,0 +1,95 @@
+"""cageside score"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cageside.cli.console import complain, describe, progress, warn
+from cageside.cli.options import with_read_options
+from cageside_models.errors import CagesideError
+
+if TYPE_CHECKING:
+    from cageside.readers import ReadOptions
+
+
+@with_read_options()
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Recordings, pulled folders or band-power tables."),
+    ],
+    options: ReadOptions,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder for the scores; by default, beside each file."),
+    ] = None,
+    mains: Annotated[
+        str, typer.Option(metavar="50|60|auto", help="Hum to remove; auto removes both.")
+    ] = "auto",
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A model made by cageside train.")
+    ] = None,
+    calibration: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start from this animal's earlier .scores.json."),
+    ] = None,
+    freeze: Annotated[
+        bool, typer.Option("--freeze", help="Use --calibration as it is, as for a drug day.")
+    ] = False,
+    labels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A few epochs that you scored, to anchor calibration."),
+    ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Give the stages that the box would have given.")
+    ] = False,
+    min_bout: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="A shorter bout takes the stage before it; 0 is off."),
+    ] = 0,
+    min_sleep_in_wake: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="Shorter sleep amid long wake is Wake; 0 is off."),
+    ] = 0,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Files at a time; by default, all cores.")
+    ] = None,
+) -> None:
+    """Score Wake, NREM and REM, with no labels needed.
+
+    Writes NAME.scores.csv, one row an epoch, and NAME.scores.json with the calibration.
+    """
+    from cageside.batch import plan_batch, score_batch
+    from cageside_models.rules import Rules
+
+    if mains.lower() not in ("50", "60", "auto"):
+        raise CagesideError(f"--mains {mains} is unknown; use 50, 60 or auto")
+    plan = plan_batch(files, out, options)
+    if labels and len(plan) > 1:
+        raise CagesideError("--labels belong to one recording; score the files one at a time")
+    failed = False
+    with progress("Scoring") as advance:
+        for outcome in score_batch(
+            plan,
+            options,
+            jobs=jobs,
+            progress=advance,
+            mains=None if mains.lower() == "auto" else int(mains),
+            model=model,
+            calibration=calibration,
+            frozen=freeze,
+            labels=labels,
+            live=live,
+            rules=Rules(min_bout, min_sleep_in_wake),
+        ):
+            if isinstance(outcome, Exception):
+                complain(describe(outcome))
+                failed = True
+            else:
+                warn(outcome.warnings)
+                print(outcome.summary, flush=True)
+    if failed:
+        raise typer.Exit(2)

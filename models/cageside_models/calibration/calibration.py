@@ -1,0 +1,151 @@
+"""One animal's calibration, and its file."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cageside_models.calibration.observations import (
+    CORE_COLUMNS,
+    Column,
+    Flags,
+    Floats,
+    bands,
+    log_measures,
+    mean_of_known,
+    observe,
+)
+from cageside_models.calibration.states import States
+from cageside_models.epochs import Epochs, Measure
+from cageside_models.errors import CagesideError, check_format_version
+from cageside_models.stages import RODENT_STAGES, Stage
+
+FORMAT_VERSION = 1
+
+ENOUGH_SECONDS = np.array([120.0, 300.0, 30.0])  # of Wake, NREM and REM, to trust a calibration
+_NREM_SECONDS_WITHOUT_REM = 3600.0  # after this much, REM is absent rather than not yet seen
+_ARTIFACT_ALL_BANDS = 2.5  # log power above the loudest state, averaged over the bands
+_ARTIFACT_ONE_BAND = 4.5
+_STRANGE_DISTANCE = 2.0  # log-likelihood a column below that of a state's own mean
+_MAX_FILE_BYTES = 1 << 24
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What Wake, NREM and REM look like in one animal on one rig."""
+
+    states: States
+    seconds: Floats  # of each state, behind the estimate
+    mean: Floats  # of `log_measures` over all states, for models that only standardise
+    sd: Floats
+    epochs_seen: int
+
+    @property
+    def provisional(self) -> bool:
+        """Whether some state has been seen too little, so that its place is still a guess."""
+        return bool(self.lacking)
+
+    @property
+    def lacking(self) -> str:
+        """The states seen too little, in words."""
+        enough = self.seconds >= ENOUGH_SECONDS
+        enough[Stage.REM] |= self.seconds[Stage.NREM] >= _NREM_SECONDS_WITHOUT_REM
+        return " and ".join(stage.label for stage in RODENT_STAGES if not enough[stage])
+
+    def misfits(self, epochs: Epochs) -> bool:
+        """Whether these epochs seem to be of another animal, or at another gain."""
+        return self.strange_share(observe(log_measures(epochs))) > 0.5
+
+    def artifacts(self, rows: Floats) -> Flags:
+        """Rows whose EEG is far larger than that of any state."""
+        return exceeds(bands(rows), bands(self.states.means).max(axis=0))
+
+    def strange_share(self, rows: Floats) -> float:
+        """The share of rows that no state explains, as after a change of gain."""
+        known = np.isfinite(rows) & self.states.columns
+        shares = [0.0]
+        # The EEG and the EMG have a gain each, and either may change alone.
+        for columns in (slice(Column.DELTA, Column.EMG), slice(Column.EMG, Column.EMG + 1)):
+            whole = rows[(known == self.states.columns)[:, columns].all(axis=1)]
+            if len(whole) and self.states.columns[columns].any():
+                best = np.diag(self.states.log_likelihood(self.states.means, columns))
+                below = (best - self.states.log_likelihood(whole, columns)).min(axis=1)
+                limit = _STRANGE_DISTANCE * np.sqrt(self.states.columns[columns].sum()) + 1.5
+                shares.append(float(np.mean(below > limit)))
+        return max(shares)
+
+    def hints_at_new_state(self, rows: Floats) -> bool:
+        """Whether most of `rows` look like a state that has been seen too little."""
+        nearest = self.states.log_likelihood(rows, CORE_COLUMNS).argmax(axis=1)
+        return bool(np.mean((self.seconds < ENOUGH_SECONDS)[nearest]) > 0.4)
+
+    def as_dict(self) -> dict[str, object]:
+        def listed(values: Floats) -> object:
+            return np.where(np.isnan(values), np.array(None), values).tolist()
+
+        return {
+            "format": "cageside-calibration",
+            "format_version": FORMAT_VERSION,
+            "provisional": self.provisional,
+            "epochs_seen": self.epochs_seen,
+            "states": [stage.label for stage in RODENT_STAGES],
+            "seconds": listed(self.seconds),
+            "columns": [column.name.lower() for column in Column],
+            "means": listed(self.states.means),
+            "covariances": listed(self.states.covariances),
+            "measures": [measure.name.lower() for measure in Measure],
+            "measure_mean": listed(self.mean),
+            "measure_sd": listed(self.sd),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.as_dict()) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes, source: object) -> Calibration:
+        """Read a calibration file, or the calibration inside a score file's sidecar."""
+        try:
+            content = json.loads(text)
+            content = content.get("calibration", content)
+            if content["format"] != "cageside-calibration":
+                raise ValueError
+            check_format_version(source, content.get("format_version"), FORMAT_VERSION)
+
+            def array(key: str, *shape: int) -> Floats:
+                return np.array(content[key], dtype=np.float64).reshape(shape)
+
+            width = len(Column)
+            states = States(array("means", 3, width), array("covariances", 3, width, width))
+            if not np.isfinite(np.linalg.cholesky(states.covariances)).all():
+                raise ValueError
+            if (np.isfinite(states.means) != states.columns).any():
+                raise ValueError
+            return cls(
+                states,
+                np.nan_to_num(array("seconds", 3)).clip(0),
+                array("measure_mean", len(Measure)),
+                array("measure_sd", len(Measure)),
+                int(content["epochs_seen"]),
+            )
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise CagesideError(
+                f"{source}: not a calibration, or a damaged one; use the .scores.json that "
+                "`cageside score` wrote for the baseline, or a box's calibration.json"
+            ) from None
+
+    @classmethod
+    def load(cls, path: str | Path) -> Calibration:
+        with Path(path).open("rb") as file:
+            return cls.from_json(file.read(_MAX_FILE_BYTES), path)
+
+
+def exceeds(powers: Floats, loudest: Floats) -> Flags:
+    """Rows of log band power that are too far above `loudest` to have come from a brain."""
+    excess = powers - loudest
+    flags: Flags = (mean_of_known(excess, axis=1) > _ARTIFACT_ALL_BANDS) | (
+        excess > _ARTIFACT_ONE_BAND
+    ).any(axis=1)
+    return flags
