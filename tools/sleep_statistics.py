@@ -101,22 +101,26 @@ def spread_between_mice(labs: dict[str, dict[str, list[Bout]]]) -> dict[str, flo
         residuals: list[float] = []
         for mice in labs.values():
             lengths = [[b.epochs for b in bouts if b.stage == stage] for bouts in mice.values()]
-            logs = np.log([np.mean(each) for each in lengths if len(each) >= 20])
+            logs = np.log([np.mean(each) for each in lengths if len(each) >= 50])
             residuals.extend(logs - logs.mean() if len(logs) > 1 else [])
         spreads[stage.name.lower()] = round(float(np.std(residuals)), 3)
     return spreads
 
 
+def hours_since_lights_on(stages: NDArray[np.int8]) -> NDArray[np.int64]:
+    """The files have no clock times, so the sleepiest 12 hours are taken as the light ones."""
+    hours = np.arange(len(stages), dtype=np.int64) // HOUR
+    lights_on = min(range(24), key=lambda h: np.mean(stages[(hours - h) % 24 < 12] == Stage.WAKE))
+    return (hours - lights_on) % 24
+
+
 def describe_day(days: list[NDArray[np.int8]]) -> list[dict[str, Any]]:
-    """Long wake by time since lights on, taken as the start of a file's sleepiest 12 hours."""
+    """Long wake by time since lights on."""
     asleep = np.zeros(DAY_PARTS)
     long_wake: list[list[Bout]] = [[] for _ in range(DAY_PARTS)]
     for stages in days:
-        hours = np.arange(len(stages)) // HOUR
-        sleep = stages != Stage.WAKE
-        lights_on = max(range(24), key=lambda hour: sleep[(hours - hour) % 24 < 12].mean())
-        parts = (hours - lights_on) % 24 * DAY_PARTS // 24
-        asleep += np.bincount(parts, sleep, DAY_PARTS)
+        parts = hours_since_lights_on(stages) * DAY_PARTS // 24
+        asleep += np.bincount(parts, stages != Stage.WAKE, DAY_PARTS)
         for bout in whole_bouts(stages):
             if bout.stage == Stage.WAKE and bout.epochs > LONG_WAKE:
                 long_wake[parts[bout.first]].append(bout)
@@ -151,9 +155,11 @@ def summarise(folder: Path) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds participants.tsv and *_events.tsv")
-    text = json.dumps(summarise(parser.parse_args().folder))
-    write_whole(OUT, text.replace(', "', ',\n "').replace("}, {", "},\n {") + "\n")
-    print(f"wrote {OUT}")
+    parser.add_argument("--out", type=Path, default=OUT)
+    options = parser.parse_args()
+    text = json.dumps(summarise(options.folder))
+    write_whole(options.out, text.replace(', "', ',\n "').replace("}, {", "},\n {") + "\n")
+    print(f"wrote {options.out}")
 
 
 if __name__ == "__main__":

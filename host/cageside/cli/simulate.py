@@ -9,6 +9,7 @@ import typer
 
 from cageside.cli import console
 from cageside.cli.options import SIGNAL_FLAGS, with_read_options
+from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -46,6 +47,8 @@ def command(
 
         stages = read_scores(hypnogram, options)
         console.warn(stages.warnings)
+    elif options.epoch not in (None, 4):
+        raise CagesideError("drawn stages have 4 s epochs; leave --epoch out, or give --hypnogram")
     simulation = simulate(
         hours=hours,
         rate=rate,
@@ -54,6 +57,7 @@ def command(
         species=species.lower(),
         start=options.start,
         eeg2=parietal,
+        hypnogram_name=str(hypnogram),
     )
     with console.progress("Simulating") as advance:
         write_simulation(simulation, out, progress=advance)

@@ -42,7 +42,7 @@ class Cortex:
 class Muscle:
     """The neck EMG. Ratios are of amplitude, against NREM."""
 
-    wake_ratio: float
+    wake_ratio: float  # over hours of wake; brief bouts are quieter
     rem_ratio: float
     quiet_share: float  # of the log of wake_ratio, that quiet wake keeps
     burstiness: float  # SD of the log amplitude within a second of movement
@@ -84,6 +84,7 @@ class Animal:
     infraslow_depth: float  # its amplitude, in log power
     variability: float  # scales the EEG's changes from moment to moment
     transition_scale: float  # scales the time that a change of state takes
+    rem_onset: float  # how far the EEG has turned from NREM to REM where the label changes
     drowsiness: float  # how far quiet wake can go towards the EEG of NREM, 0 to 1
     restlessness: float  # log odds of being active during long wake
     arousals_per_hour: float  # of NREM, counting those too short to win an epoch
@@ -115,7 +116,7 @@ def draw_animal(seed: int, species: str = "mouse") -> Animal:
         ),
         rem_theta_hz=rem_theta_hz,
         wake_theta_hz=rem_theta_hz + rng.uniform(-0.2, 0.7 if rat else 1.3),
-        theta_width_hz=rng.uniform(0.5, 1.3),
+        theta_width_hz=rng.uniform(0.4, 1.2),
         theta_regularity=rng.uniform(0.2, 0.8),
         spindle_hz=rng.uniform(11.0, 14.0) if rat else rng.uniform(10.0, 13.0),
         spindles_per_minute=rng.uniform(2.0, 7.0),
@@ -123,7 +124,8 @@ def draw_animal(seed: int, species: str = "mouse") -> Animal:
         infraslow_depth=rng.uniform(0.1, 0.4),
         variability=rng.uniform(0.6, 1.5),
         transition_scale=log_uniform(rng, 0.6, 1.6),
-        drowsiness=rng.uniform(0.2, 0.65),
+        rem_onset=rng.uniform(0.35, 0.65),
+        drowsiness=rng.uniform(0.15, 0.65),
         restlessness=rng.uniform(0.0, 1.6),
         arousals_per_hour=log_uniform(rng, 5.0, 35.0),
     )
@@ -131,23 +133,23 @@ def draw_animal(seed: int, species: str = "mouse") -> Animal:
 
 def _draw_cortices(rng: np.random.Generator, rat: bool) -> tuple[Cortex, Cortex]:
     between = rng.uniform
-    falls = [between(0.4, 1.8), between(0.6, 1.4), between(1.2, 2.1), between(1.5, 2.7)]
+    falls = [between(0.15, 1.7), between(0.7, 1.7), between(1.1, 2.3), between(1.2, 2.7)]
     falls[0] += 0.3 * rat
-    nrem = np.array([between(-0.8, 0.6) + 0.4 * rat, 0, *-np.cumsum([*falls, between(1.8, 3.2)])])
+    nrem = np.array([between(-1.6, 0.5) + 0.6 * rat, 0, *-np.cumsum([*falls, between(1.8, 3.2)])])
 
-    delta = -between(0.8, 2.2) - 0.4 * rat
-    sigma = -between(0.6, 1.6) - 0.4 * rat
-    beta = min(sigma + between(0.3, 1.2), 0.3)
+    delta = -between(0.8, 2.4) - 0.4 * rat
+    sigma = -between(0.6, 1.9) - 0.4 * rat
+    beta = min(sigma + between(0.3, 1.4), 0.45)
     gamma = between(-0.15, 1.1)
-    theta = (delta + sigma) / 2 + between(-0.2, 0.3)
+    theta = (delta + sigma) / 2 + between(-0.4, 0.3)
     wake = np.array([delta + between(-0.1, 0.7), delta, theta, sigma, beta, gamma, gamma])
     lower = between(0.0, 0.7)
     shift = [-lower - between(0, 0.4), -lower, 0, between(-0.1, 0.5), between(-0.1, 0.5)]
     rem = wake + np.array([*shift, between(-0.45, 0.2), between(-0.7, 0.0)])
 
-    rem_theta = between(-1.2, 0.3)
-    wake_below_rem = between(0.0, 1.1)
-    spindle, surge, swing = between(2.0, 3.8), between(0.2, 0.9), between(0.5, 1.4)
+    rem_theta = between(-1.6, 0.3)
+    wake_below_rem = between(-0.1, 1.2)
+    spindle, surge, swing = between(2.0, 3.8), between(0.15, 0.8), between(0.8, 2.2)
 
     def cortex(back: float, rem_theta: float) -> Cortex:
         # Towards the hippocampus theta grows, while slow waves and spindles shrink.
@@ -164,7 +166,7 @@ def _draw_cortices(rng: np.random.Generator, rat: bool) -> tuple[Cortex, Cortex]
             pressure_swing=swing * (1 - 0.35 * back),
         )
 
-    return cortex(0.0, rem_theta), cortex(1.0, min(rem_theta + between(0.6, 1.7), 1.5))
+    return cortex(0.0, rem_theta), cortex(1.0, min(rem_theta + between(0.5, 2.0), 1.5))
 
 
 def _draw_muscle(rng: np.random.Generator, rat: bool) -> Muscle:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from cageside_models.errors import CagesideError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Samples = NDArray[np.float32]
 
 _POOL_BITS = 17
@@ -58,4 +59,4 @@ def _places(name: str, index: NDArray[np.int64]) -> NDArray[np.int64]:
     """Each name walks the pool with its own odd stride, and each lap starts somewhere new."""
     key = crc32(name.encode())
     laps = index >> _POOL_BITS
-    return (key + index * (key >> 12 | 1) + laps * laps * 7919) & ((1 << _POOL_BITS) - 1)
+    return np.asarray((key + index * (key >> 12 | 1) + laps**2 * 7919) & ((1 << _POOL_BITS) - 1))

@@ -15,12 +15,11 @@ from cageside.simulation.timeline import Timeline
 
 # How each influence moves log power at the anchors: 1, 3, 7, 12, 22, 55 and 150 Hz.
 _SLOW_WAVES = np.array([1.0, 1.0, 0.35, 0.1, 0.0, -0.05, 0.0])
-_SIGMA = np.array([-0.15, -0.1, 0.45, 1.0, 0.6, 0.0, 0.0])
-_SURGE = np.array([-0.9, -0.6, 0.55, 0.9, 0.55, 0.05, 0.0])
+_SIGMA = np.array([-0.15, -0.1, 0.45, 1.0, 0.5, 0.0, 0.0])
+_SURGE = np.array([-0.9, -0.6, 0.55, 0.9, 0.4, 0.0, 0.0])
 _ACTIVITY = np.array([-0.25, -0.45, -0.2, -0.25, -0.15, 0.45, 0.5])
 _TOGETHER = np.array([0.9, 1.0, 1.0, 1.0, 0.9, 0.55, 0.4])
 _ALONE = np.array([1.2, 1.0, 1.0, 1.1, 0.7, 0.5, 0.4])
-_USUAL_ACTIVITY = 0.55
 _USUAL_PRESSURE = 0.35
 _LEAST_RHYTHM = 0.25  # share of theta power in REM and exploring that is always the rhythm
 
@@ -108,17 +107,22 @@ class Eeg:
         awake_before = self._timeline.lengths[np.maximum(state.bout - 1, 0)]
         shallow = (0.3 + 0.45 * awake_before / (awake_before + 40)) * np.exp(-state.since / 25)
         depth = pressure + 0.12 - shallow + 0.12 * chance.normal("depth", state.bout)
-        depth += 0.16 * animal.variability * chance.wander("slow waves", times, 12.0)
-        together = 0.24 * chance.wander("together", times, 1.7) * (0.6 + 0.6 * state.nrem)
+        depth += 0.18 * animal.variability * chance.wander("slow waves", times, 12.0)
+        together = 0.24 * chance.wander("together", times, 1.7) * (0.65 + 0.35 * state.nrem)
         together += 0.09 * chance.wander("together slowly", times, 9.0)
+        together += (0.2 * state.wake + 0.12 * state.rem) * chance.wander("doing", times, 45.0)
         together += 0.05 * chance.wander("together for minutes", times, 200.0)
         influences = [
             (state.wake, self._wake),
             (state.rem, self._rem),
-            (state.nrem * depth + state.wake * (1 - state.activity) * 0.5 * pressure, _SLOW_WAVES),
+            (state.nrem * depth + state.wake * (1 - state.activity) * 0.35 * pressure, _SLOW_WAVES),
             (state.nrem * animal.infraslow_depth * state.infraslow, _SIGMA),
             (state.nrem * self._cortex.rem_surge * state.surge, _SURGE),
-            (state.wake * (state.activity - _USUAL_ACTIVITY), _ACTIVITY),
+            (state.wake * (state.activity - state.usual_activity), _ACTIVITY),
+            (
+                state.wake * 0.2 * animal.variability * chance.wander("slowing", times, 20),
+                _SLOW_WAVES,
+            ),
             (animal.variability * together, _TOGETHER),
         ]
         courses, effects = zip(*influences, strict=True)
@@ -133,9 +137,7 @@ class Eeg:
     def _theta_power(self, state: State) -> tuple[Floats, Floats]:
         """Power of the rhythm of REM and of that of wake, at frames."""
         chance, times = self._chance, state.frames.times
-        swell = 0.25 * chance.wander("theta", times, 7.0) + 0.15 * chance.normal(
-            "theta", state.bout
-        )
+        swell = 0.3 * chance.wander("theta", times, 9.0) + 0.15 * chance.normal("theta", state.bout)
         swell = np.exp(self._animal.variability * swell)
         rem = state.rem**1.5 * (0.8 + 0.2 * state.phasic) + 0.2 * state.nrem * state.surge
         wake = state.wake * (0.1 + 1.15 * state.exploring)
@@ -158,7 +160,7 @@ class Eeg:
         times = frames.tick_times
         turns = np.interp(times, self._timeline.edges, self._theta_cycles)
         slips = 0.2 * chance.wander("theta phase", times, 0.7)
-        turns += self._animal.theta_width_hz * (slips + 1.3 * chance.wander("theta hz", times, 6.0))
+        turns += self._animal.theta_width_hz * (slips + 2.2 * chance.wander("theta hz", times, 6.0))
         angle = frames.at_samples(turns, turns=True)
         angle *= np.float32(math.tau)
         angle += np.float32(0.3) * np.sin(angle)  # the saw-tooth shape, and so the harmonic

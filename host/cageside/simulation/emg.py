@@ -14,7 +14,6 @@ from cageside.simulation.state import State
 from cageside.simulation.timeline import Timeline
 from cageside_models.stages import Stage
 
-_USUAL_MOVEMENT = 0.6
 _BEAT_SECONDS = 0.004  # half the time between the two peaks of a heartbeat
 
 
@@ -71,11 +70,11 @@ class Emg:
     def _log_movement(self, state: State) -> Floats:
         muscle, chance, times = self._muscle, self._chance, state.frames.tick_times
         wake = math.log(muscle.wake_ratio)
-        effort = state.tick_movement / _USUAL_MOVEMENT
+        effort = state.tick_movement / state.usual_activity
         quiet = muscle.quiet_share * wake * (state.tick_stage == Stage.WAKE)
         bursts = 0.8 * chance.wander("burst", times, 0.3) + 0.7 * chance.wander("bouts", times, 1.9)
         spread = muscle.burstiness * np.sqrt(np.minimum(effort, 1.2)) * min(1.0, 0.35 + wake / 1.5)
-        return np.asarray((wake - quiet) * effort**0.7 + spread * bursts - 0.6 * spread**2)
+        return np.asarray((wake - quiet) * 1.08 * effort**0.7 + spread * bursts - 0.6 * spread**2)
 
     def _twitches(self, state: State) -> Floats:
         """Amplitude against NREM at ticks: clusters in REM, and the odd jerk in NREM."""

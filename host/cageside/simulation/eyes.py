@@ -12,7 +12,6 @@ from cageside.simulation.state import State
 from cageside_models.stages import Stage
 
 _SHAPES = 12
-_USUAL_ACTIVITY = 0.55
 
 
 class EyeSensor:
@@ -32,7 +31,7 @@ class EyeSensor:
         samples: Samples = excerpts(self._pool, frames.size, places).ravel()
         samples *= frames.at_samples(1 + state.activity)
 
-        waking = 1 + state.tick_movement - _USUAL_ACTIVITY
+        waking = 1 + state.tick_movement - state.usual_activity
         often = np.where(stage == Stage.REM, frames.at_ticks(state.phasic), 1.0)
         hz = np.array(self._eyes.rates_hz)[stage] * np.where(stage == Stage.WAKE, waking, often)
         index, starts = frames.events(chance, "eye", hz)

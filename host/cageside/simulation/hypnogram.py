@@ -52,6 +52,7 @@ class _Sleeper:
         self._start_hour = start_hour
         labs = _statistics()["labs"]
         self._lab = labs[rng.integers(len(labs))]
+        # An animal with longer bouts has fewer of them, since it needs about as much sleep.
         self._scale = {
             stage: math.exp(rng.normal(0, spread)) * (_RAT_BOUT_SCALE if rat else 1)
             for stage, spread in _statistics()["spread_between_mice"].items()
@@ -72,7 +73,7 @@ class _Sleeper:
         woke_at = self.now
         while True:
             debt_class = bisect_right(_statistics()["rem_debt_edges"], rem_debt)
-            if rng.random() < lab["rem_chance"][debt_class]:
+            if rng.random() < lab["rem_chance"][debt_class] * self._scale["nrem"]:
                 yield Stage.NREM, self._length(lab["nrem_before_rem"], self._scale["nrem"])
                 yield Stage.REM, self._length(lab["rem"], self._scale["rem"])
                 rem_debt, until_rem, awakening = 0, False, lab["wake_after_rem"]
@@ -83,7 +84,8 @@ class _Sleeper:
                 yield Stage.NREM, length
                 rem_debt, awakening = rem_debt + length, lab["wake_after_nrem"]
             hours_asleep = (self.now - woke_at) / _HOUR
-            if rng.random() < hours_asleep * self._long_wake()["per_hour_asleep"] and not until_rem:
+            rises_per_hour = self._long_wake()["per_hour_asleep"] / self._scale["wake"]
+            if rng.random() < hours_asleep * rises_per_hour and not until_rem:
                 return
             yield Stage.WAKE, self._length(awakening, 1.0)
             woke_at = self.now

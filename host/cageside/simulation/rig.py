@@ -72,9 +72,9 @@ def draw_rig(seed: int, animal: Animal) -> Rig:
     tight_range = math.ceil(eeg_uv * sometimes(0.1, 4.0, 6.0))
     low_pass = (25.0, 30.0, 40.0, 40.0, 70.0, 100.0, 100.0, None, None, None)[rng.integers(10)]
     return Rig(
-        eeg_site=rng.beta(1.2, 0.9),
+        eeg_site=rng.beta(0.8, 0.7),
         eeg_uv=eeg_uv,
-        emg_uv=log_uniform(rng, 15.0, 60.0) / animal.muscle.wake_ratio,
+        emg_uv=log_uniform(rng, 10.0, 42.0) / animal.muscle.wake_ratio,
         em_uv=log_uniform(rng, 30.0, 120.0),
         eeg_range_uv=min(tight_range, _USUAL_RANGE_UV) or _USUAL_RANGE_UV,
         emg_range_uv=_USUAL_RANGE_UV,

@@ -149,11 +149,13 @@ def simulate(
     eeg2: bool = False,
     animal: Animal | None = None,
     rig: Rig | None = None,
+    hypnogram_name: str = "the hypnogram",
 ) -> Simulation:
     """EEG, EMG and EM of the animal and rig that `seed` draws, unless they are given.
 
     The stages are drawn too (an hour of them by default), or follow `hypnogram` (all of it by
     default). With `eeg2` a parietal EEG2 is added, and the drawn rig's EEG is frontal.
+    Messages call the hypnogram `hypnogram_name`.
     """
     if not _RATES_HZ[0] <= rate <= _RATES_HZ[1]:
         raise CagesideError(f"a rate of {rate:g} Hz cannot be simulated; use 100 to 30000")
@@ -171,25 +173,28 @@ def simulate(
         hour = start.hour + start.minute / 60
         stages = draw_hypnogram(seed, count, species=animal.species, start_hour=hour)
         labels = Scores(
-            np.arange(count) * EPOCH_SECONDS, np.full(count, EPOCH_SECONDS), stages, start
+            np.arange(0.0, count * EPOCH_SECONDS, EPOCH_SECONDS, np.float64),
+            np.full(count, EPOCH_SECONDS),
+            stages,
+            start,
         )
     else:
-        labels = _given_labels(hypnogram, hours, start)
+        labels = _given_labels(hypnogram, hypnogram_name, hours, start)
     return Simulation(labels, animal, rig, rate=float(rate), seed=seed, eeg2=eeg2)
 
 
-def _given_labels(hypnogram: Scores, hours: float | None, start: datetime) -> Scores:
+def _given_labels(hypnogram: Scores, name: str, hours: float | None, start: datetime) -> Scores:
     seconds = hypnogram.duration if hours is None else round(hours * 3600, 3)
     if seconds > hypnogram.duration + EPOCH_SECONDS:
         raise CagesideError(
-            f"the hypnogram covers {hypnogram.duration / 3600:.4g} hours, not {hours:g}; "
+            f"{name}: it covers {hypnogram.duration / 3600:.4g} hours, not {hours:g}; "
             "ask for fewer hours, or leave --hours out"
         )
     if seconds > _MOST_HOURS * 3600:
-        raise CagesideError("the hypnogram covers over a year; check its onsets, or give --hours")
+        raise CagesideError(f"{name}: it covers over a year; check its onsets, or give --hours")
     kept = (hypnogram.onsets >= 0) & (hypnogram.onsets < seconds) & (hypnogram.durations > 0)
     onsets, stages = hypnogram.onsets[kept], hypnogram.stages[kept]
     stages[np.isin(stages, (Stage.N1, Stage.N2, Stage.N3))] = Stage.NREM
     if not np.isin(stages, RODENT_STAGES).any():
-        raise CagesideError("the hypnogram has no Wake, NREM or REM to simulate; use a scored one")
+        raise CagesideError(f"{name}: it has no Wake, NREM or REM to simulate; use a scored file")
     return Scores(onsets, np.minimum(hypnogram.durations[kept], seconds - onsets), stages, start)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class State:
     nrem: Floats
     rem: Floats
     activity: Floats  # 0 in sleep and in quiet wake
+    usual_activity: float  # this animal's mean in wake
     exploring: Floats  # the part of activity that comes with theta, unlike grooming and eating
     surge: Floats  # the intermediate stage, on the way from NREM to REM
     infraslow: Floats  # -1 to 1
@@ -81,6 +83,7 @@ def state_during(frames: Frames, timeline: Timeline, animal: Animal, chance: Cha
         nrem=1 - wake - rem,
         rem=rem,
         activity=activity,
+        usual_activity=0.46 + 0.45 * math.tanh(animal.restlessness / 3.2),
         exploring=exploring,
         surge=surge,
         infraslow=np.sin(2 * np.pi * (turns - 0.05)),

@@ -18,8 +18,8 @@ _FAR_SECONDS = 900.0  # the first and last bouts run on this far beyond the reco
 _PRESSURE_RISE_SECONDS = 8 * 3600.0
 _PRESSURE_FALL_SECONDS = 2.5 * 3600.0
 # Usual seconds that the EEG takes before and after an edge: [from stage][to stage].
-_SECONDS_BEFORE = np.array([[0, 5.0, 2.0], [0.9, 0, 9.0], [1.2, 4.0, 0]])
-_SECONDS_AFTER = np.array([[0, 4.0, 3.0], [0.7, 0, 4.0], [0.8, 5.0, 0]])
+_SECONDS_BEFORE = np.array([[0, 5.0, 2.0], [1.5, 0, 9.0], [1.5, 4.0, 0]])
+_SECONDS_AFTER = np.array([[0, 4.0, 3.0], [1.5, 0, 5.0], [1.0, 5.0, 0]])
 
 
 class Timeline:
@@ -39,8 +39,8 @@ class Timeline:
         return np.searchsorted(self.edges[1:-1], times, side="right").astype(np.int64)
 
     def share(self, stage: Stage, times: Floats) -> Floats:
-        """How much of the EEG is that of `stage`: a half at the edge of one of its bouts."""
-        return np.interp(times, self._corners, self._shares[stage])
+        """How much of the EEG is that of `stage`: about a half at the edge of its bouts."""
+        return np.asarray(np.interp(times, self._corners, self._shares[stage]))
 
     def cycles(self, hz_by_stage: tuple[float, float, float]) -> Floats:
         """Turns made by each edge, by a rhythm with one frequency in each stage."""
@@ -75,13 +75,17 @@ class Timeline:
         edges = self.edges[1:-1]
         corners = np.column_stack([edges - before, edges, edges + after]).ravel()
         pure = np.eye(len(RODENT_STAGES))
-        shares = np.stack([pure[old], (pure[old] + pure[new]) / 2, pure[new]], axis=1)
+        # As with a human scorer, the label changes only roughly half way.
+        turned = np.where(new == Stage.REM, animal.rem_onset, 0.5)
+        turned = (turned + 0.12 * chance.normal("turned", index)).clip(0.15, 0.85)[:, None]
+        at_edge = pure[old] * (1 - turned) + pure[new] * turned
+        shares = np.stack([pure[old], at_edge, pure[new]], axis=1)
         shares = np.vstack([pure[self.stages[0]], shares.reshape(-1, len(RODENT_STAGES))])
         return np.append(self.edges[0], corners), np.ascontiguousarray(shares.T)
 
     def _hidden_arousals(self, labels: Scores, animal: Animal, chance: Chance) -> Floats:
         """Arousals from NREM that fill under half of any epoch, so that no label shows them."""
-        step = labels.epoch_seconds if labels.epoch_seconds < 8 else 4.0
+        step = max(labels.epoch_seconds, 1.0) if labels.epoch_seconds < 8 else 4.0
         most = _UNDER_HALF * min(step, 4.0)
         every = 3 * step
         slots = np.arange(int(labels.duration / every), dtype=np.int64)
