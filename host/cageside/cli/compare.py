@@ -13,7 +13,7 @@ from cageside.cli.console import warn
 from cageside.cli.options import SIGNAL_FLAGS, with_read_options
 
 if TYPE_CHECKING:
-    from cageside.compare import Agreement
+    from cageside.comparison import Agreement
     from cageside.readers import ReadOptions
 
 
@@ -29,7 +29,7 @@ def command(
     Either file may come from another tool. Epochs that either calls Artifact or Unscored are
     left out and counted.
     """
-    from cageside.compare import compare
+    from cageside.comparison import compare
 
     result = compare(reference, scores, options)
     warn(result.warnings)
