@@ -1,4 +1,4 @@
-"""A person's corrections, kept in a log beside the score file so that rescoring cannot lose them."""
+"""A person's corrections, kept in a log beside the score file, where rescoring cannot lose them."""
 
 from __future__ import annotations
 
@@ -137,8 +137,8 @@ class Corrections:
                         self._replay(json.loads(line))
                 except (ValueError, LookupError, TypeError, AttributeError):
                     raise CagesideError(
-                        f"{self.path}: the line {line.strip()[:60].decode('latin-1')!r} is damaged; "
-                        "correct or delete it"
+                        f"{self.path}: the line {line.strip()[:60].decode('latin-1')!r} is "
+                        "damaged; correct or delete it"
                     ) from None
                 self._read_bytes += len(line)
 

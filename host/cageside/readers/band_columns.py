@@ -24,9 +24,17 @@ _BAND = re.compile(
 _MEASURES = {
     Measure.DELTA: ("delta", "δ", "swa"),
     Measure.THETA: ("theta", "θ"),
-    Measure.ALPHA: ("alpha", "alfa", "α", "sigma", "σ", "spindle", "spindles"),
+    Measure.ALPHA: (
+        "alpha",
+        "alfa",
+        "\N{GREEK SMALL LETTER ALPHA}",
+        "sigma",
+        "\N{GREEK SMALL LETTER SIGMA}",
+        "spindle",
+        "spindles",
+    ),
     Measure.BETA: ("beta", "β"),
-    Measure.GAMMA: ("gamma", "γ"),
+    Measure.GAMMA: ("gamma", "\N{GREEK SMALL LETTER GAMMA}"),
 }
 _HERTZ = r"(\d+(?:[.,]\d+)?)"
 _RANGE = re.compile(rf"(?<![a-z\d.]){_HERTZ}\s*(?:hz)?\s*(?:[-–—~_]|to)\s*{_HERTZ}\s*(?:hz)?")

@@ -78,7 +78,8 @@ def find_named(
             return found[0]
         if found:
             raise CagesideError(
-                f"{path}: {name!r} fits several {noun}s; give {flag} one of {listing(labels, found)}"
+                f"{path}: {name!r} fits several {noun}s; "
+                f"give {flag} one of {listing(labels, found)}"
             )
     raise CagesideError(
         f"{path}: it has no {noun} {name!r}; give {flag} one of {listing(labels, among)}"

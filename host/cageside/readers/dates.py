@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 
 ORIGIN = datetime(1970, 1, 1)  # of local times counted in seconds; no time zone is implied
 UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start
@@ -117,7 +118,7 @@ class Calendar:
 
     def _steps(self, order: str) -> tuple[int, ...]:
         days = [readings[order] for readings in self._seen.values()]
-        return tuple(b - a for a, b in zip(days, days[1:], strict=False))
+        return tuple(b - a for a, b in pairwise(days))
 
 
 def clock_seconds(stamp: re.Match[str]) -> float:

@@ -141,6 +141,10 @@ def _open_table(path: Path, options: ReadOptions) -> Recording | BandTable:
     table = open_table(path, options, prefer=lambda sheet: find_band_header(sheet) is not None)
     if (header := find_band_header(table)) is not None:
         return read_band_table(table, header, options)
+    if table.format == "Parquet":
+        from cageside.readers.parquet import read_parquet_signals
+
+        return read_parquet_signals(table, options)
     from cageside.readers.signal_table import read_signal_table
 
     return read_signal_table(table, options)

@@ -40,15 +40,16 @@ class _Run:
 class Pace:
     """Takes times a block at a time, and keeps only where each unbroken run starts and ends."""
 
-    def __init__(self, table: Table, expected: float | None = None) -> None:
-        self._table, self._expected = table, expected
+    def __init__(self, place: str, expected: float | None = None) -> None:
+        """`place` starts a message about a row, as in `x.csv, line`."""
+        self._place, self._expected = place, expected
         self._runs: list[_Run] = []
         self._rows = 0
         self._typical = self._tolerance = self._scatter = 0.0
         self._coarse = False  # several rows share each time, as when seconds are not shown
 
     def push(self, seconds: NDArray[np.float64], lines: Sequence[int], unit: float = 1.0) -> None:
-        """`unit` is the seconds in one unit of the column, whose last digit limits its precision."""
+        """`unit` is seconds per unit of the column, whose last digit limits its precision."""
         rows = np.flatnonzero(np.isfinite(seconds))
         times, rows, before = seconds[rows], rows + self._rows, self._rows
         self._rows += len(seconds)
@@ -81,7 +82,7 @@ class Pace:
             else:
                 how = "goes back" if steps[at] < 0 else "comes too soon" if steps[at] else "repeats"
                 problem = f"the time {how}; sort the rows, and keep one recording in a file"
-                raise Uneven(str(self._table.error(lines[row - before], problem)))
+                raise Uneven(f"{self._place} {lines[row - before]}: {problem}")
         self._runs[-1].last_row, self._runs[-1].last_time = rows[-1], times[-1]
 
     def _learn(self, times: NDArray[np.float64], rows: NDArray[np.intp], unit: float) -> None:
@@ -157,7 +158,7 @@ def place_rows(
 ) -> Placed:
     """Place one row an epoch: by the time column, else by epoch number, else in order."""
     epoch = options.epoch or stated
-    pace = Pace(table, epoch)
+    pace = Pace(table.place, epoch)
     if time is not None:
         seconds = time.seconds(block)
         counts = time.numeric and not time.names_unit and _counts_up(seconds)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Stretch(NamedTuple):
 
 
 def gaps_between(stretches: tuple[Stretch, ...]) -> tuple[tuple[float, float], ...]:
-    pairs = zip(stretches, stretches[1:], strict=False)
+    pairs = pairwise(stretches)
     return tuple((a.end, b.onset - a.end) for a, b in pairs if b.onset - a.end > 1e-9)
 
 

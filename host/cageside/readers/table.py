@@ -50,6 +50,7 @@ class Table:
     cut_short: bool = False  # the last line has no line end
     warnings: list[str] = field(default_factory=list)
     head: list[Row] = field(init=False)
+    titles: dict[int, list[Row]] = field(default_factory=dict)  # above each repeated header
 
     def __post_init__(self) -> None:
         self.head = [tidy(row) for row in islice(self.rows(), HEAD_ROWS)]
@@ -57,10 +58,12 @@ class Table:
             cells = (cell for row in self.head if _mostly_values(row) for cell in row[:32])
             self.decimal = find_decimal_mark(cells, self.delimiter)
 
+    @property
+    def place(self) -> str:
+        return f"{self.path}, {'line' if self.delimiter else 'row'}"
+
     def error(self, line: int, problem: str) -> CagesideError:
-        return CagesideError(
-            f"{self.path}, {'line' if self.delimiter else 'row'} {line}: {problem}"
-        )
+        return CagesideError(f"{self.place} {line}: {problem}")
 
     def numbers(self, block: Block, column: int) -> NDArray[np.float64]:
         """A column's values, NaN where missing."""
@@ -89,6 +92,7 @@ class Table:
         `needed` is the last column that matters. With `keep_empty`, a row of empty cells between
         data rows is data: where no column gives the time, it holds an epoch's place.
         """
+        repeated = tidy(header)
         size, section = max(500, _BLOCK_CELLS // len(header)), 0
         lines: list[int] = []
         rows: list[Row] = []
@@ -97,10 +101,12 @@ class Table:
         for line, row in enumerate(islice(self.rows(), first, None), first + 1):
             if key is None or len(row) <= key or row[key][:1] not in _DIGITS:
                 cells = tidy(row)
-                if cells == header:
+                if cells == repeated:
                     if rows:
                         yield self._block(lines, rows, header, section)
-                    lines, rows, held, section, started = [], [], [], section + started, False
+                    section += started
+                    self.titles[section] = [cells for _, cells in held]
+                    lines, rows, held, started = [], [], [], False
                     continue
                 if not _is_data(cells, key):
                     if started:

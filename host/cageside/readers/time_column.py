@@ -248,6 +248,12 @@ def _which_order(date: str) -> str:
     return f"{date!r} could have the day or the month first; give --date-order dmy, mdy or ymd"
 
 
+def names_time(label: str) -> bool:
+    """Whether a heading is that of a time, such as `Time (s)`, `onset` or `seconds`."""
+    named = set(words(label)) - {"epoch"}
+    return bool(named & _TIME_WORDS or (named and named <= set(_UNITS)))
+
+
 def find_time_column(
     table: Table,
     header: Row,
@@ -270,10 +276,9 @@ def find_time_column(
             kinds["date"].append(column)
         elif stamp and (not stamp["date"] or dates.is_date(stamp["date"])):
             kinds["stamp" if stamp["date"] else "clock"].append(column)
-        elif is_number(cell) and (named & _TIME_WORDS or (named and named <= {*_UNITS, "epoch"})):
-            # A column that stands still, such as the hour of the day, does not place a row.
-            if named != {"epoch"} and len(set(cells)) > len(cells) / 8:
-                kinds["number"].append(column)
+        # A column that stands still, such as the hour of the day, does not place a row.
+        elif is_number(cell) and names_time(label) and len(set(cells)) > len(cells) / 8:
+            kinds["number"].append(column)
     exact = [c for c in kinds["number"] if "onset" in words(header[c])]
     columns = (
         exact[:1]

@@ -184,8 +184,8 @@ def _warn_of_late_start(
         late = counter is not None and table.numbers(rows, counter)[0] > 1
     if late:
         table.warnings.append(
-            f"{table.path}: its first row is not at 0, and was taken as the start of the recording; "
-            "if it is later, give the file the columns onset, duration and stage"
+            f"{table.path}: its first row is not at 0, and was taken as the start of the "
+            "recording; if it is later, give the file the columns onset, duration and stage"
         )
 
 

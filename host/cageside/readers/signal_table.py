@@ -1,0 +1,275 @@
+"""Raw signals as text, one row a sample: CSV, TSV, and the exports of SleepSign and LabChart."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.readers.channels import role_of, words
+from cageside.readers.dates import is_date, parse_moment
+from cageside.readers.formats import WrongKindOfFile
+from cageside.readers.limits import MAX_CHANNELS, check_limit
+from cageside.readers.numbers import is_missing, is_number, to_numbers
+from cageside.readers.options import ReadOptions
+from cageside.readers.pace import Pace, Uneven
+from cageside.readers.table import Block, Row, Table, is_value
+from cageside.readers.time_column import TimeColumn, find_count_column, find_time_column
+from cageside.readers.traces import (
+    Spool,
+    Trace,
+    from_traces,
+    on_time_line,
+    rate_and_stretches,
+    rate_unknown,
+)
+from cageside.recording import Event, Recording
+from cageside_models.errors import CagesideError
+
+_UNIT = r"[uµμmn]?v|counts?"
+_LABEL_AND_UNIT = re.compile(rf"(.*?)\s*(?:[(\[]\s*({_UNIT})\s*[)\]]|(?:^|[ _])({_UNIT}))", re.I)
+_STATED_RATE = re.compile(
+    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|rate)\b\D{0,12}(\d+(?:[.,]\d+)?)\s*(k(?=hz))?", re.I
+)
+_STAGE_WORDS = {"stage", "stages", "state", "score", "scores", "numeric"}
+_SLOWEST_STEP = 0.05  # seconds; rows further apart than this are not samples of an EEG
+_EXCEL_ORIGIN = datetime(1899, 12, 30)
+
+
+@dataclass
+class _Layout:
+    format: str
+    first: int  # the first row of samples
+    header: Row  # as it would come again
+    names: Row
+    units: Row
+    rate: float | None = None
+    start: datetime | None = None
+
+
+def read_signal_table(table: Table, options: ReadOptions) -> Recording:
+    layout = _find_layout(table, options)
+    names, first = layout.names, layout.first
+    time = find_time_column(table, names, first, options, of_epochs=False)
+    counter = find_count_column(table, names, first)
+    columns = [
+        column
+        for column in range(len(names))
+        if column != counter
+        and not (time and column in time.columns)
+        and not _STAGE_WORDS & set(words(names[column]))
+        and all(map(is_number, table.sample(first, column)[:3]))
+        and (names[column] or table.sample(first, column))
+    ]
+    has_stages = any(_STAGE_WORDS & set(words(name)) for name in names)
+    if not columns or (has_stages and not any(role_of(names[column]) for column in columns)):
+        raise _neither(table)
+    check_limit(table.path, "channels", len(columns), MAX_CHANNELS)
+    stated = layout.rate or options.rate
+    if time and not _counts_seconds(table, time, first, stated):
+        time = None
+    if not time and not stated:
+        raise rate_unknown(table.path)
+
+    pace = Pace(table.place, 1 / stated if stated else None) if time else None
+    spool, comments = Spool(len(columns)), []
+    clock = _BlockClock(table, layout)
+    key = time.columns[-1] if time else columns[0]
+    for block in table.blocks(
+        first, layout.header, key=key, needed=columns[-1], keep_empty=not time
+    ):
+        if pace and time:
+            try:
+                pace.push(clock.seconds(time, block), block.lines, time.unit or 1.0)
+            except Uneven as uneven:
+                if options.rate is None:
+                    raise CagesideError(
+                        f"{uneven}, or give --rate to go without the times"
+                    ) from None
+                table.warnings.append(
+                    f"{table.path}: its times are uneven, so only --rate was used"
+                )
+                pace = None
+        for column in block.columns[len(names) :] if layout.format == "LabChart text" else ():
+            comments += [(spool.rows + i, cell) for i, cell in enumerate(column) if cell.strip()]
+        spool.append([table.numbers(block, column) for column in columns])
+
+    rate, stretches = (pace and rate_and_stretches(pace)) or (stated, ())
+    if rate is None:
+        raise rate_unknown(table.path)
+    if time and time.ambiguous_date and options.start is None:
+        table.warnings.append(f"{table.path}: its start is left unknown, as {time.ambiguous_date}")
+    start = time.start if time else None
+    if start and pace:
+        start += timedelta(seconds=round(pace.runs(1 / rate)[0][2], 6))
+    traces = []
+    for index, column in enumerate(columns):
+        label, unit = _label_and_unit(names[column], layout.units[column])
+        traces.append(Trace(label or f"Ch{index + 1}", rate, spool.rows, spool.column(index), unit))
+    recording = from_traces(
+        table.path,
+        layout.format,
+        traces,
+        start=start or layout.start,
+        stretches=stretches,
+        warnings=table.warnings,
+    )
+    recording.marks = [
+        Event(on_time_line(stretches, row / rate), 0.0, "annotation", re.sub(r"^#\S* *", "", text))
+        for row, text in sorted(comments)
+    ]
+    return recording
+
+
+def _neither(table: Table) -> CagesideError:
+    return WrongKindOfFile(
+        f"{table.path}: it has neither raw signals nor columns named for bands; give a recording, "
+        "or a table with columns such as Time, Delta, Theta, Alpha and EMG"
+    )
+
+
+def _label_and_unit(name: str, unit: str) -> tuple[str, str]:
+    if match := _LABEL_AND_UNIT.fullmatch(name):
+        name, unit = match[1], match[2] or match[3]
+    return name, re.sub("[µμ]", "u", unit.strip("()[]"))
+
+
+def _counts_seconds(table: Table, time: TimeColumn, first: int, stated: float | None) -> bool:
+    """False for a column of numbers that could as well count milliseconds or samples."""
+    cells = table.sample(first, time.columns[-1])
+    if len(cells) < 3:
+        return True
+    trial = TimeColumn(table, time.label, [0], ReadOptions(), of_epochs=False)
+    seconds = trial.seconds(Block([first + 1] * 3, [cells[:3]], 0))
+    if not np.diff(seconds).min() > _SLOWEST_STEP:
+        return True
+    if not trial.numeric or trial.names_unit:
+        raise _neither(table)
+    if stated is None:
+        raise WrongKindOfFile(
+            f"{table.path}: column {time.label!r} is too slow for an EEG if it counts seconds; "
+            "give --rate HZ for raw signals, or name the columns of a band table Delta, Theta, ..."
+        )
+    return False
+
+
+def _is_samples(row: Row) -> bool:
+    filled = [cell for cell in row if not is_missing(cell) and not cell.startswith("#")]
+    return bool(filled) and is_value(filled[0]) and 2 * sum(map(is_value, filled)) >= len(filled)
+
+
+def _find_layout(table: Table, options: ReadOptions) -> _Layout:
+    body = [(index, row) for index, row in enumerate(table.head) if row]
+    samples = [_is_samples(row) for _, row in body]
+    at = next(
+        (i for i in range(len(body)) if samples[i] and np.mean(samples[i : i + 5]) > 0.7), None
+    )
+    if at is None:
+        raise _neither(table)
+    if (
+        body[at][1][-2:] == [str(n) for n in range(len(body[at][1]))][-2:] != ["0"]
+        and body[at + 1 :]
+    ):
+        at += body[at][1][0] in ("0", "")  # the numbers that pandas gives to unnamed columns
+    first = body[at][0]
+    width = max(
+        sum(not cell.startswith("#") or is_missing(cell) for cell in row)
+        for _, row in body[at : at + 9]
+    )
+    above = [row for _, row in body[:at]]
+    stated = {row[0].rstrip("= ").casefold(): row for row in above if row[0].endswith("=")}
+    if "interval" in stated or "channeltitle" in stated:
+        return _labchart(table, stated, first, width, body[at][1])
+
+    rows = [row for row in above[-2:] if len(row) >= width]
+    if not above or (len(above[-1]) < width and not _is_units(above[-1])):
+        rows = []
+    names = list(rows[-1] if rows else [])
+    units = [""] * width
+    if rows and above[-1] is not rows[0] and _is_units(above[-1]):
+        names, units = list(rows[0]), above[-1]
+    header = list(names) or [""] * width
+    if names:
+        names[0] = names[0].lstrip("#% ")
+    else:
+        names = _unnamed(table, first, width)
+    titles = " ".join(" ".join(row) for row in above)
+    rate = None
+    if found := _STATED_RATE.search(titles):
+        rate = float(found[1].replace(",", ".")) * (1000 if found[2] else 1) or None
+    start = next(filter(None, (_stated_start(row, options) for row in above)), None)
+    sleepsign = "result analysis file name" in titles.casefold()
+    units = (units + [""] * len(names))[: len(names)]
+    return _Layout(
+        "SleepSign text" if sleepsign else table.format, first, header, names, units, rate, start
+    )
+
+
+def _is_units(row: Row) -> bool:
+    return any(re.fullmatch(rf"[(\[]?({_UNIT})[)\]]?", cell, re.I) for cell in row)
+
+
+def _stated_start(row: Row, options: ReadOptions) -> datetime | None:
+    found = re.match(r"\W*start(?:[ _]?(?:date|time))*\W+(.+)", " ".join(row), re.I)
+    return parse_moment(found[1], options.date_order) if found else None
+
+
+def _unnamed(table: Table, first: int, width: int) -> Row:
+    """Names for a table that has none: the first column is the time if it only rises."""
+    cells = table.sample(first, 0)
+    rises = False
+    if width > 1 and len(cells) > 2 and all(map(is_number, cells)):
+        steps = np.diff(to_numbers(cells, table.decimal or "point"))
+        rises = bool((steps > 0).all() and np.median(steps) < 2.1 * steps.min())
+    return ["Time" if rises else ""] + [""] * (width - 1)
+
+
+def _labchart(table: Table, stated: dict[str, Row], first: int, width: int, sample: Row) -> _Layout:
+    """Lines of `Key=` and values. The channels are the last columns, after any time and date."""
+    titles = stated.get("channeltitle", [])
+    names = titles[1:] or [""] * (width - 1)
+    lead = ["Date" if is_date(cell) else "Time" for cell in sample[: max(0, width - len(names))]]
+    units = ["" if unit == "*" else unit for unit in stated.get("unitname", [])[1:]]
+    ranges = [cell.partition(" ")[2] for cell in stated.get("range", [])[1:]]
+    units = [a or b for a, b in zip(units + [""] * width, ranges + [""] * width, strict=False)]
+    number, _, unit = " ".join(stated.get("interval", [])[1:2]).partition(" ")
+    rate = None
+    if is_number(number) and (interval := float(number.replace(",", "."))) > 0:
+        rate = float(f"{(1000 if unit == 'ms' else 1) / interval:.9g}")
+    header = titles + [""] * (len(lead) + len(names) - len(titles))
+    start = _labchart_start(list(stated.values()))
+    return _Layout(
+        "LabChart text", first, header, lead + names, [""] * len(lead) + units, rate, start
+    )
+
+
+def _labchart_start(rows: list[Row]) -> datetime | None:
+    for row in rows:
+        if len(row) > 1 and row[0].casefold().startswith("exceldatetime") and is_number(row[1]):
+            days = float(row[1].replace(",", "."))
+            return (
+                _EXCEL_ORIGIN + timedelta(seconds=round(days * 86400, 3))
+                if 0 < days < 1e5
+                else None
+            )
+    return None
+
+
+class _BlockClock:
+    """LabChart starts its time again with each block, and states when that block began."""
+
+    def __init__(self, table: Table, layout: _Layout) -> None:
+        self._table, self._start = table, layout.start
+        self._section, self._shift = 0, 0.0
+
+    def seconds(self, time: TimeColumn, block: Block) -> NDArray[np.float64]:
+        seconds = time.seconds(block)
+        if block.section != self._section:
+            self._section = block.section
+            began = _labchart_start(self._table.titles[block.section])
+            if began and self._start:
+                self._shift = (began - self._start).total_seconds() - seconds[0]
+        return seconds + self._shift
