@@ -52,7 +52,8 @@ class Chance:
         # The shift keeps the corners of the course off the edges of epochs.
         position = times / seconds + crc32(name.encode()) / 2**32
         corners = np.arange(math.floor(position[0]), math.floor(position[-1]) + 2, dtype=np.int64)
-        return np.interp(position, corners, self.normal(name, corners) / _INTERPOLATED_SD)
+        values = self.normal(name, corners) / _INTERPOLATED_SD
+        return np.asarray(np.interp(position, corners, values))
 
 
 def _places(name: str, index: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -173,7 +173,7 @@ def simulate(
         hour = start.hour + start.minute / 60
         stages = draw_hypnogram(seed, count, species=animal.species, start_hour=hour)
         labels = Scores(
-            np.arange(0.0, count * EPOCH_SECONDS, EPOCH_SECONDS, np.float64),
+            np.arange(0.0, count * EPOCH_SECONDS, EPOCH_SECONDS, dtype=np.float64),
             np.full(count, EPOCH_SECONDS),
             stages,
             start,
