@@ -1,0 +1,4 @@
+from cageside_device.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,196 @@
+"""A cage over the weeks: whether it should be recording, and seeing that it is."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import math
+import threading
+import time
+from dataclasses import replace
+
+from cageside_device.amplifiers import create_driver
+from cageside_device.cage.session import Session, Surroundings
+from cageside_device.closed_loop.gpio import GpioLines
+from cageside_device.config.settings import CageSettings, Schedule
+from cageside_device.memory import CageMemory
+from cageside_models.calibration import Calibration
+from cageside_models.errors import CagesideError
+
+log = logging.getLogger(__name__)
+
+_RESTART_SECONDS = 2.0  # between recordings that end by a fault
+_CARD_STALL_SECONDS = 3.0
+
+
+class Cage:
+    def __init__(
+        self, settings: CageSettings, baseline: str | None, box: Surroundings, memory: CageMemory
+    ) -> None:
+        """`baseline` is the JSON of the calibration that the configuration names."""
+        self.settings = settings
+        self.stream = create_driver(settings.amplifier, settings.options).stream
+        self.memory = memory
+        self.session: Session | None = None  # the newest, kept for status after it has ended
+        self.faults: dict[str, str] = {}  # warnings, by what they are about
+        self.card_stalls = 0
+        self._baseline = baseline
+        self._box = box
+        self._lock = threading.RLock()
+        self._gpio: GpioLines | None = None
+        self._restart_at = -math.inf
+        self._card = 0, 0.0  # samples saved, and since when nothing more has been
+        self._closed = False
+        subject = _subject(settings, baseline)
+        if subject != memory.subject:
+            memory.subject = subject
+            memory.forget_animal()
+        self._claim_gpio()
+        self._autostart()
+
+    @property
+    def running(self) -> Session | None:
+        session = self.session
+        return session if session is not None and not session.ended else None
+
+    @property
+    def calibration(self) -> str | None:
+        """What the next recording starts from."""
+        learnt = None if self.settings.frozen else self.memory.calibration
+        return learnt or self._baseline
+
+    def takes_in_its_stride(self, settings: CageSettings, baseline: str | None) -> bool:
+        """Whether these settings can apply without ending the recording."""
+        same_rig = _essence(settings) == _essence(self.settings)
+        return same_rig and _subject(settings, baseline) == self.memory.subject
+
+    def update(self, settings: CageSettings) -> None:
+        with self._lock:
+            before, self.settings = self.settings, settings
+            if settings != before and self.running:
+                self.running.change_details(settings)
+            if settings.autostart and not before.autostart:
+                self._autostart()
+
+    def start(self, *, new_animal: bool = False) -> None:
+        with self._lock:
+            if new_animal:
+                self.memory.forget_animal()
+            self._follow_schedule()
+            self.memory.wanted, self._restart_at = True, -math.inf
+            self.tick()
+
+    def stop(self) -> None:
+        with self._lock:
+            self._follow_schedule()
+            self.memory.wanted = False
+            self.tick()
+
+    def interrupt(self, reason: str) -> None:
+        """End the recording for good, but leave the cage wanted, so that its successor resumes."""
+        with self._lock:
+            self._closed = True
+            if self.running:
+                self.running.stop(reason)
+
+    def close(self) -> None:
+        """After `interrupt`: wait for the files, and let go of the GPIO lines."""
+        if self.session is not None:
+            self.session.join()
+        if self._gpio is not None:
+            self._gpio.close()
+
+    def tick(self) -> None:
+        """Call every second. It never waits for the card or the amplifier."""
+        with self._lock:
+            if self._closed:
+                return
+            self._follow_schedule()
+            now, session = time.monotonic(), self.running
+            if session is None and self.session is not None and self.session.problem:
+                self.faults["session"] = self.session.problem
+            if session is not None and not self.memory.wanted:
+                session.stop("stop")
+            elif session is not None:
+                self._watch_card(session, now)
+            elif self.memory.wanted and now >= self._restart_at:
+                self._restart_at = now + _RESTART_SECONDS
+                self._card = 0, now
+                self.faults.pop("card", None)
+                self.session = Session(
+                    self.settings, self._box, self.memory, self._sound_calibration(), self._set_gpio
+                )
+
+    def _autostart(self) -> None:
+        self._follow_schedule()
+        if self.settings.autostart and self.memory.phase.startswith("during"):
+            self.memory.wanted = True
+
+    def _follow_schedule(self) -> None:
+        """Act only as a start or stop is passed, so that the host can overrule it."""
+        schedule = self.settings.schedule
+        phase = schedule.phase(self._box.clock.now())
+        seen = f"{phase} {schedule}".strip()
+        if seen == self.memory.phase:
+            return
+        self.memory.phase = seen
+        # "before" stops nothing: after a power cut the clock may only be behind.
+        if phase == "after":
+            self.memory.wanted = False
+        elif phase == "during" and schedule.starts_by_itself:
+            self.memory.wanted = True
+
+    def _sound_calibration(self) -> str | None:
+        if self.memory.calibration is not None:
+            try:
+                Calibration.from_json(self.memory.calibration, self.settings.name)
+            except CagesideError:
+                log.warning("%s: its saved calibration is damaged", self.settings.name)
+                self.memory.calibration = None
+        return self.calibration
+
+    def _watch_card(self, session: Session, now: float) -> None:
+        if session.recorder is None:
+            return
+        status = session.recorder.status()
+        saved, since = self._card
+        if status.saved_samples != saved or not status.waiting_seconds or status.problem:
+            self._card = status.saved_samples, now
+            if self.faults.pop("card", None):
+                session.add_event("storage", f"the card stalled for about {now - since:.0f} s")
+        elif now - since >= _CARD_STALL_SECONDS:
+            self.card_stalls += "card" not in self.faults
+            self.faults["card"] = (
+                f"the card has stalled, and {status.waiting_seconds} s of signal wait in memory; "
+                "replace the card if this goes on"
+            )
+
+    def _claim_gpio(self) -> None:
+        lines = gpio_lines(self.settings)
+        try:
+            self._gpio = GpioLines(self.settings.gpio_chip, lines) if lines else None
+        except CagesideError as error:
+            self.faults["gpio"] = f"triggers cannot fire: {error}"
+            log.error("%s: %s", self.settings.name, self.faults["gpio"])
+
+    def _set_gpio(self, line: int, high: bool) -> None:
+        if self._gpio is not None:
+            self._gpio.set(line, high)
+        elif high:
+            raise OSError("the line was never claimed")
+
+
+def gpio_lines(settings: CageSettings) -> set[int]:
+    return {rule.gpio_line for rule in settings.rules if rule.gpio_line is not None}
+
+
+def _essence(settings: CageSettings) -> CageSettings:
+    return replace(settings, autostart=False, schedule=Schedule(), lights=None, animal={})
+
+
+def _subject(settings: CageSettings, baseline: str | None) -> str:
+    """A digest of everything that makes an earlier calibration unfit when it changes."""
+    rig = [settings.amplifier, settings.options, settings.channels, settings.epoch]
+    facts = json.dumps([*rig, settings.animal.get("id"), baseline], sort_keys=True, default=str)
+    return hashlib.sha256(facts.encode()).hexdigest()[:16]

@@ -1,0 +1,322 @@
+"""One recording, from start to stop: the thread that reads the amplifier and hands samples on."""
+
+from __future__ import annotations
+
+import logging
+import select
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from cageside_device.amplifiers import create_link
+from cageside_device.amplifiers.driver import Edge, Event, Gap, Samples, StateChange
+from cageside_device.cage.recent import RecentSignal, RecentStages
+from cageside_device.cage.scoring import Listeners, ScoreSheet
+from cageside_device.cage.scoring_thread import ScoringThread
+from cageside_device.clock import JUMP_SECONDS, BoxClock, Step
+from cageside_device.closed_loop.controller import Controller
+from cageside_device.closed_loop.rules import Trials, Verdict
+from cageside_device.config.settings import CageSettings, Rule
+from cageside_device.memory import CageMemory
+from cageside_device.models import Models
+from cageside_device.storage import layout
+from cageside_device.storage.recorder import Recorder
+from cageside_models.calibration import Calibration
+
+log = logging.getLogger(__name__)
+
+_PUMP_SECONDS = 0.05
+_PUMP_SAMPLES = 64  # at most this many a pump, since a port's buffer may hold only 256
+_SOONEST_SECONDS = 0.004
+_SILENCE_SECONDS = 0.5  # without a sample, after which outputs go off
+_MOST_CLOCK_STEPS = 100  # in recording.json; events.csv has them all
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the box's cages share."""
+
+    data_dir: Path
+    clock: BoxClock
+    models: Models
+    name: Callable[[], str]
+
+
+class Session:
+    def __init__(
+        self,
+        settings: CageSettings,
+        box: Surroundings,
+        memory: CageMemory,
+        calibration: str | None,
+        set_gpio: Callable[[int, bool], None],
+    ) -> None:
+        """Starts at once. The recording's folder appears with the first sample."""
+        self.settings = settings
+        self.link = create_link(
+            settings.amplifier, settings.port, settings.options, settings.amplifier_outputs
+        )
+        self.signal = RecentSignal(self.link.stream)
+        self.stages = RecentStages()
+        self.recorder: Recorder | None = None
+        self.scoring: ScoringThread | None = None
+        self.problem = ""
+        self.heartbeat = time.monotonic()
+        self._box = box
+        self._memory = memory
+        self._calibration_json = calibration
+        self._set_gpio = set_gpio
+        self._rate = self.link.stream.rate
+        self._link_lock = threading.Lock()
+        self._events_lock = threading.Lock()
+        self._early_events: list[tuple[str, str]] = []
+        self._clock_details: dict[str, Any] = {}
+        self._newest = 0, 0.0  # the time line's length, and when its last sample came
+        self._began = 0.0
+        self._lead = 0.0  # seconds by which samples have lately outrun twice real time
+        self._stop_reason: str | None = None
+        self.controller = Controller(
+            [self._trials(rule) for rule in settings.rules],
+            settings.epoch,
+            self._set_output,
+            self._log_trial,
+        )
+        self._thread = threading.Thread(target=self._run, name=f"read {settings.name}", daemon=True)
+        self._thread.start()
+
+    @property
+    def stopping(self) -> bool:
+        return self._stop_reason is not None
+
+    @property
+    def ended(self) -> bool:
+        return not self._thread.is_alive()
+
+    @property
+    def name(self) -> str | None:
+        """`cage/recording`, once there is one."""
+        return self.recorder and f"{self.settings.name}/{self.recorder.folder.name}"
+
+    def sample_now(self) -> int:
+        """The sample being taken at this moment, whether or not it will arrive."""
+        samples, arrived = self._newest
+        return samples + int((time.monotonic() - arrived) * self._rate) if samples else 0
+
+    def stop(self, reason: str) -> None:
+        """Outputs are off when this returns; the files are closed a little later."""
+        self._stop_reason = self._stop_reason or reason
+        self.controller.close(self.sample_now() / self._rate, reason)
+
+    def join(self) -> None:
+        self._thread.join()
+
+    def add_event(self, kind: str, text: str) -> float | None:
+        """Note something that happens now, and give its onset; None before the first sample."""
+        with self._events_lock:
+            if self.recorder is None:
+                self._early_events = [*self._early_events[-99:], (kind, text)]
+                return None
+        sample = self.sample_now()
+        self.recorder.add_event(sample, kind, text)
+        return sample / self._rate
+
+    def change_details(self, settings: CageSettings) -> None:
+        """Take settings that differ only in what describes the recording."""
+        self.settings = settings
+        if self.recorder is not None:
+            self.recorder.update_details(_described(settings))
+
+    def note_clock(self, step: Step) -> None:
+        if self.recorder is None:
+            return
+        clock = self._box.clock
+        noted = {"onset": self.add_event("clock", step.text), "seconds": round(step.seconds, 3)}
+        steps = [*self._clock_details["steps"], {**noted, "source": clock.source}]
+        self._clock_details = {**self._clock_details, "steps": steps[-_MOST_CLOCK_STEPS:]}
+        details: dict[str, Any] = {"clock": self._clock_details}
+        if clock.trusted:
+            start = clock.now() - timedelta(seconds=time.monotonic() - self._began)
+            stated = self.recorder.info.start
+            error = (start.replace(tzinfo=None) - stated.replace(tzinfo=None)).total_seconds()
+            details["corrected_start"] = start.isoformat() if abs(error) > JUMP_SECONDS else None
+        self.recorder.update_details(details)
+
+    def _run(self) -> None:
+        try:
+            with ExitStack() as ending:
+                ending.callback(self._close_files)
+                ending.callback(self._close_link)
+                ending.callback(self.stop, "a fault")
+                self._sample()
+        except Exception as error:
+            log.exception("%s: the recording ended by a fault", self.settings.name)
+            self.problem = f"the last recording ended by a fault ({error}); see the box's journal"
+
+    def _sample(self) -> None:
+        with suppress(OSError):  # a card that cannot be listed may yet come back
+            number = layout.next_recording_number(self._box.data_dir / self.settings.name)
+            self._memory.number = max(self._memory.number, number - 1)
+        silent = True
+        while not self.stopping:
+            now = time.monotonic()
+            self._lead = max(0.0, self._lead - 2 * (now - self.heartbeat))
+            self.heartbeat = now
+            if self._outrunning_the_rest():
+                time.sleep(_SOONEST_SECONDS)
+                continue
+            with self._link_lock:
+                events = self.link.pump()
+            self._handle(events)
+            was_silent, silent = silent, time.monotonic() - self._newest[1] > _SILENCE_SECONDS
+            if silent and not was_silent:
+                self.controller.interrupt(self.sample_now() / self._rate, "no signal")
+            self._rest(silent)
+
+    def _outrunning_the_rest(self) -> bool:
+        """Only a replay can be made to wait; a real amplifier is always read."""
+        if self.recorder is None or self.scoring is None:
+            return False
+        waits = self._lead > 0 and (self.recorder.crowded or self.scoring.crowded)
+        if waits and time.monotonic() - self._newest[1] < _SILENCE_SECONDS:
+            self._lead = max(self._lead, 0.1)
+            return True
+        return False
+
+    def _rest(self, silent: bool) -> None:
+        descriptor = self.link.fileno()
+        if descriptor is not None and self._lead > 0.1:
+            select.select([descriptor], [], [], _PUMP_SECONDS)
+            return
+        seconds = min(_PUMP_SECONDS, max(_PUMP_SAMPLES / self._rate, _SOONEST_SECONDS))
+        if self.settings.rules and self.scoring is not None and not silent:
+            # Wake as the next decision's last sample comes in.
+            due = self.scoring.samples_to_decision / self._rate
+            seconds = min(seconds, max(due - _SOONEST_SECONDS, _SOONEST_SECONDS))
+        time.sleep(seconds)
+
+    def _handle(self, events: list[Event]) -> None:
+        now = time.monotonic()
+        for event in events:
+            if isinstance(event, StateChange):
+                self._note_state(event)
+            elif isinstance(event, Samples | Gap | Edge):
+                recorder, scoring = self.recorder, self.scoring
+                if recorder is None or scoring is None:
+                    recorder, scoring = self._begin(events, now)
+                recorder.add(event)
+                if isinstance(event, Samples):
+                    self._newest = event.first + len(event.counts), now
+                    self._lead = min(1.0, self._lead + len(event.counts) / self._rate)
+                    self.signal.add(event)
+                    scoring.add(event)
+                elif isinstance(event, Gap):
+                    self.controller.interrupt(event.first / self._rate, "gap")
+                    self.controller.interrupt((event.first + event.count) / self._rate, "gap")
+                    scoring.add(event)
+        if events and self.scoring is not None:
+            self.scoring.hand_over(now)
+
+    def _note_state(self, change: StateChange) -> None:
+        log.info("%s: %s", self.settings.name, change.problem or change.state)
+        if change.state != "streaming":
+            self.controller.interrupt(self.sample_now() / self._rate, "no signal")
+        if self.recorder is not None and change.state in ("stalled", "unplugged"):
+            self.recorder.add_event(self._newest[0], "amplifier", change.state)
+
+    def _begin(self, events: list[Event], now: float) -> tuple[Recorder, ScoringThread]:
+        settings, box = self.settings, self._box
+        age = sum(len(e.counts) for e in events if isinstance(e, Samples)) / self._rate
+        age = min(age, _PUMP_SECONDS)
+        self._began = now - age
+        start = box.clock.now() - timedelta(seconds=age)
+        self._clock_details = {"source": box.clock.source, "boot": box.clock.boot, "steps": []}
+        details = {
+            "box": box.name(),
+            "port": settings.port,
+            "amplifier_details": dict(self.link.status.details),
+            "clock": self._clock_details,
+            "triggers": [_described_rule(rule) for rule in settings.rules],
+            **_described(settings),
+        }
+        info = layout.RecordingInfo(
+            settings.name, settings.amplifier, self.link.stream, settings.channels, start,
+            settings.epoch, settings.mains, settings.frozen, details=details,
+        )  # fmt: skip
+        self._memory.number += 1
+        folder = box.data_dir / settings.name / layout.recording_name(self._memory.number, start)
+        text = self._calibration_json
+        recorder = Recorder(folder, info, calibration=text, file_seconds=settings.file_seconds)
+        with self._events_lock:
+            self.recorder = recorder
+        for kind, said in self._early_events:
+            recorder.add_event(0, kind, f"{said} (before the first sample)")
+        self.scoring = ScoringThread(
+            ScoreSheet(recorder, self.stages),
+            Listeners(
+                self._decide if settings.rules else None,
+                self._remember_calibration,
+                any(rule.every_second for rule in settings.rules),
+            ),
+            lambda: box.models.current,
+            None if text is None else Calibration.from_json(text, settings.name),
+            lambda at: self.controller.interrupt(at, "a scoring failure"),
+        )
+        log.info("%s: recording to %s", settings.name, folder)
+        return recorder, self.scoring
+
+    def _close_link(self) -> None:
+        with self._link_lock:
+            events = self.link.close()
+        self._handle(events)
+
+    def _close_files(self) -> None:
+        if self.scoring is not None:
+            self.scoring.close()
+        if self.recorder is not None and not self.recorder.close():
+            cause = self.recorder.status().problem or "the card does not answer; check it"
+            self.problem = f"the end of {self.name} may be missing: {cause}"
+
+    def _trials(self, rule: Rule) -> Trials:
+        count = self._memory.trials.get(rule.name, 0)
+        # The last trial may have ended a moment ago, with the recording before this one.
+        rest = rule.refractory if count else 0.0
+        return Trials(rule, self.settings.name, count=count, rest_until=rest)
+
+    def _decide(self, verdict: Verdict) -> None:
+        clock = self._box.clock
+        time_of_day = None if clock.source == "wrong" else clock.now().time()
+        self.controller.decide(verdict, time_of_day, self.scoring.arrived if self.scoring else 0.0)
+        counts = {rule["name"]: rule["trials"] for rule in self.controller.status()}
+        self._memory.trials = {**self._memory.trials, **counts}
+
+    def _remember_calibration(self, _: Calibration, text: str) -> None:
+        self._memory.calibration = text
+
+    def _set_output(self, rule: Rule, high: bool) -> None:
+        if rule.gpio_line is not None:
+            self._set_gpio(rule.gpio_line, high)
+        else:
+            with self._link_lock:
+                self.link.set_output(rule.output, high)
+
+    def _log_trial(self, onset: float, kind: str, text: str, duration: float) -> None:
+        if self.recorder is not None:
+            self.recorder.add_event(round(onset * self._rate), kind, text, duration)
+
+
+def _described(settings: CageSettings) -> dict[str, Any]:
+    lights = settings.lights
+    return {
+        "animal": dict(settings.animal),
+        "lights": lights and {"on": f"{lights.begin:%H:%M}", "off": f"{lights.end:%H:%M}"},
+        "schedule": str(settings.schedule) or None,
+    }
+
+
+def _described_rule(rule: Rule) -> dict[str, Any]:
+    return {**asdict(rule), "stage": rule.stage.label, "hours": rule.hours and str(rule.hours)}

@@ -1,0 +1,125 @@
+"""A configuration that has been checked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any, Literal
+
+from cageside_models.epochs import Role
+from cageside_models.stages import Stage
+
+FORMAT_VERSION = 1
+MAX_CAGES = 16
+GPIO_PREFIX = "GPIO"
+
+Phase = Literal["before", "during", "after"]
+
+
+@dataclass(frozen=True)
+class Hours:
+    """A part of every day, which may run past midnight."""
+
+    begin: time
+    end: time
+
+    def __contains__(self, moment: time) -> bool:
+        if self.begin < self.end:
+            return self.begin <= moment < self.end
+        return moment >= self.begin or moment < self.end
+
+    def __str__(self) -> str:
+        return f"{self.begin:%H:%M}-{self.end:%H:%M}"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When to record: between two dates, either of which may be open, or at hours of each day."""
+
+    start: datetime | None = None
+    stop: datetime | None = None
+    daily: Hours | None = None
+
+    @property
+    def starts_by_itself(self) -> bool:
+        return self.start is not None or self.daily is not None
+
+    def phase(self, now: datetime) -> Phase:
+        """`now` carries its zone; a start or stop that has none is on the same local clock."""
+
+        def reached(moment: datetime) -> bool:
+            return now >= moment.replace(tzinfo=moment.tzinfo or now.tzinfo)
+
+        if self.daily is not None:
+            return "during" if now.time() in self.daily else "after"
+        if self.stop is not None and reached(self.stop):
+            return "after"
+        return "during" if self.start is None or reached(self.start) else "before"
+
+    def __str__(self) -> str:
+        if self.daily is not None:
+            return f"daily {self.daily}"
+        ends = (("from", self.start), ("until", self.stop))
+        return " ".join(f"{word} {moment:%Y-%m-%d %H:%M}" for word, moment in ends if moment)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One `[[cage.trigger]]`. Durations are in seconds."""
+
+    name: str
+    stage: Stage
+    output: str
+    max_on: float
+    min_probability: float = 0.8
+    min_duration: float = 0.0
+    refractory: float = 60.0
+    pulse_hz: float | None = None  # None holds the output high
+    pulse_ms: float = 0.0
+    hours: Hours | None = None
+    sham: float = 0.0
+    seed: int = 0
+    every_second: bool = False
+
+    @property
+    def gpio_line(self) -> int | None:
+        """The line's offset on the GPIO chip; None for an output of the amplifier."""
+        is_gpio = self.output.startswith(GPIO_PREFIX)
+        return int(self.output[len(GPIO_PREFIX) :]) if is_gpio else None
+
+
+@dataclass(frozen=True)
+class CageSettings:
+    """One `[[cage]]`."""
+
+    name: str
+    amplifier: str
+    port: str
+    options: Mapping[str, Any]  # the amplifier's own keys
+    channels: Mapping[str, Role]
+    epoch: float = 4.0
+    mains: int | None = None
+    calibration: str | None = None  # the baseline's file, as the configuration spells it
+    frozen: bool = False
+    rules: tuple[Rule, ...] = ()
+    file_seconds: int = 3600
+    gpio_chip: str | None = None
+    autostart: bool = False
+    schedule: Schedule = Schedule()
+    lights: Hours | None = None
+    animal: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def amplifier_outputs(self) -> tuple[str, ...]:
+        return tuple(sorted({rule.output for rule in self.rules if rule.gpio_line is None}))
+
+
+@dataclass(frozen=True)
+class BoxSettings:
+    name: str
+    data_dir: Path
+    control: str
+    baud: int
+    cages: tuple[CageSettings, ...]

@@ -1,0 +1,112 @@
+"""`cageside-box`: the daemon's command line, and its main loop."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NoReturn
+
+from cageside_device.notify import notify
+from cageside_models.errors import CagesideError
+from cageside_models.version import VERSION
+
+_TICK_SECONDS = 1.0
+# A thread that is scoring must soon give way to one that has an amplifier to read.
+_SWITCH_SECONDS = 0.002
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see: cageside-box --help\n")
+
+
+def main() -> NoReturn:
+    parser = _Parser(prog="cageside-box", description="Record and score the cages of one box.")
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="a TOML file")
+    parser.add_argument("--check", action="store_true", help="only check the configuration")
+    parser.add_argument("--version", action="version", version=f"cageside-box {VERSION}")
+    parser.add_argument("--end-with", type=int, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    # The arrays are small, and a pool of threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        if arguments.check:
+            _check(arguments.config)
+        else:
+            _serve(arguments.config.absolute(), arguments.end_with)
+    except CagesideError as error:
+        parser.exit(2, f"error: {error}\n")
+    except OSError as error:
+        where = error.filename or arguments.config
+        parser.exit(2, f"error: {where}: {error.strerror}; check the path and its permissions\n")
+    sys.exit(0)
+
+
+def _check(path: Path) -> None:
+    from cageside_device.config.reader import read_settings
+    from cageside_device.config.table import read_text
+
+    cages = read_settings(read_text(path), path, path.parent).cages
+    print(f"{path}: valid; cages: {', '.join(cage.name for cage in cages) or 'none'}")
+
+
+def _serve(path: Path, parent: int | None) -> None:
+    """`parent` is a process that this one must not outlive, as in a demonstration."""
+    if os.name != "posix":
+        raise CagesideError("cageside-box runs on Linux or macOS; on Windows use: cageside box")
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    from cageside_device.control.commands import Commands
+    from cageside_device.control.server import ControlServer
+    from cageside_device.daemon import Daemon
+
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    daemon = Daemon(path)
+    with _sole_use_of(daemon.settings.data_dir):
+        daemon.open()
+        server = ControlServer(daemon.settings.control, daemon.settings.baud, Commands(daemon))
+        try:
+            notify("READY=1")
+            logging.info("%s is ready on %s", daemon.settings.name, daemon.settings.control)
+            while not stop.wait(_TICK_SECONDS) and parent in (None, os.getppid()):
+                daemon.tick()
+                if not daemon.hung:
+                    notify("WATCHDOG=1")
+        finally:
+            notify("STOPPING=1")
+            server.close()
+            daemon.close()
+
+
+@contextmanager
+def _sole_use_of(data_dir: Path) -> Iterator[None]:
+    """A second daemon would take the first one's open files for wreckage, and recover them."""
+    import fcntl
+
+    data_dir.mkdir(parents=True, exist_ok=True)
+    if not os.access(data_dir, os.W_OK):
+        raise PermissionError(errno.EACCES, "data_dir cannot be written to", str(data_dir))
+    descriptor = os.open(data_dir, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CagesideError(
+                f"{data_dir}: another cageside-box is recording here; stop it first"
+            ) from None
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,91 @@
+"""What the box remembers across a restart, in the hidden folder `.box` of data_dir."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import threading
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from cageside_device.storage.disk import Disk, publish
+from cageside_models.errors import check_format_version
+
+FORMAT_VERSION = 1
+FOLDER = ".box"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class CageMemory:
+    wanted: bool = False  # it should be recording
+    phase: str = ""  # of its schedule, when last looked at
+    number: int = 0  # of its newest recording, so that none is used again after a delete
+    subject: str = ""  # a digest of the animal and rig that the rest belongs to
+    calibration: str | None = None
+    trials: dict[str, int] = field(default_factory=dict)  # so far, by rule
+
+    def forget_animal(self) -> None:
+        self.calibration, self.trials = None, {}
+
+
+class Memory:
+    """Any thread changes it in place; `save` alone touches the card."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.folder = data_dir / FOLDER
+        self.clock: dict[str, Any] = {}
+        self.cages: dict[str, CageMemory] = {}
+        self.problem = ""
+        self._path = self.folder / "state.json"
+        self._saved = b""
+        self._saving = threading.Lock()
+        try:
+            self._load(json.loads(self._path.read_bytes()))
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
+            log.warning("%s is damaged (%s); starting from the configuration", self._path, error)
+
+    def cage(self, name: str) -> CageMemory:
+        return self.cages.setdefault(name, CageMemory())
+
+    def baseline_path(self, name: str) -> Path:
+        """Where a calibration that the host sent is kept. Its name is never used as a path."""
+        return self.folder / f"baseline-{hashlib.sha256(name.encode()).hexdigest()[:16]}.json"
+
+    def save(self) -> None:
+        with self._saving:
+            cages = {name: asdict(cage) for name, cage in self.cages.copy().items()}
+            state = {"format_version": FORMAT_VERSION, "clock": self.clock, "cages": cages}
+            content = json.dumps(state, indent=1).encode()
+            if content == self._saved:
+                return
+            try:
+                store(self._path, content)
+            except OSError as error:
+                self.problem = (
+                    f"{self._path} cannot be saved ({error.strerror}), so a restart would forget "
+                    "recent starts and stops; free some space or check the card"
+                )
+            else:
+                self._saved, self.problem = content, ""
+
+    def _load(self, state: dict[str, Any]) -> None:
+        check_format_version(self._path, state["format_version"], FORMAT_VERSION)
+        known = {each.name for each in fields(CageMemory)}
+        self.cages = {
+            name: CageMemory(**{key: value for key, value in cage.items() if key in known})
+            for name, cage in state["cages"].items()
+        }
+        self.clock = dict(state["clock"])
+
+
+def store(path: Path, content: bytes) -> None:
+    """Replace a file so that a power cut leaves either the old one or the new."""
+    disk = Disk()
+    disk.make_folder(path.parent)
+    publish(disk, path, content)
