@@ -1,0 +1,11 @@
+"""Training and evaluating models on a lab's own labelled recordings."""
+
+from cageside.extras import require_extra
+
+require_extra("train", "training", "torch", "flatbuffers")
+
+from cageside.learning.evaluation import Evaluation, evaluate  # noqa: E402
+from cageside.learning.sources import Labelled, find_labelled  # noqa: E402
+from cageside.learning.training import Training, train  # noqa: E402
+
+__all__ = ["Evaluation", "Labelled", "Training", "evaluate", "find_labelled", "train"]

@@ -1,0 +1,220 @@
+"""Labelled recordings once they are measured, with their labels on the same epochs."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.align import check_fit, stages_on_grid
+from cageside.comparison import agreement
+from cageside.learning.progress import Progress, within
+from cageside.learning.sources import Labelled
+from cageside.readers import ReadOptions, choose_channels
+from cageside.readers.box_folder import is_box_folder, read_info
+from cageside.readers.limits import EPOCH_SECONDS
+from cageside.recording import BandTable, Recording
+from cageside.scores import Scores
+from cageside.scoring import measure
+from cageside_models.calibration.whole import WholeCalibration
+from cageside_models.epochs import Epochs, Measure
+from cageside_models.errors import CagesideError
+from cageside_models.model import Model, ModelInput, load_model
+from cageside_models.scorer import encode_blocks, score_whole
+from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage
+
+Hidden = frozenset[Measure]  # measures to treat as if the rig lacked them
+NOTHING: Hidden = frozenset()
+EYES: Hidden = frozenset({Measure.EM_AMPLITUDE, Measure.EM_WAKE_RATE, Measure.EM_REM_RATE})
+
+_NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
+_SUSPECT_ACCURACY = 0.6
+_ENOUGH_TO_SUSPECT = 100  # labelled epochs
+
+
+@dataclass(eq=False)
+class Example:
+    """One recording's measures and labels. Its samples stay on disk."""
+
+    source: Labelled
+    options: ReadOptions
+    mains: int | None
+    epochs: Epochs
+    labels: NDArray[np.int8]  # Unscored where there is nothing to learn
+    _calibrations: dict[Hidden, WholeCalibration] = field(default_factory=dict)
+
+    @property
+    def only_corrections(self) -> bool:
+        return self.source.labels is None
+
+    @property
+    def fingerprint(self) -> str:
+        """Tells the same signal under another name."""
+        return hashlib.sha256(self.epochs.measures.tobytes()).hexdigest()[:16]
+
+    def has(self, measures: Hidden) -> bool:
+        return bool(np.isfinite(self.epochs.measures[:, sorted(measures)]).any())
+
+    def rows(self, spec: ModelInput, hidden: Hidden) -> Iterator[NDArray[np.float32]]:
+        """What the scorer would give a network, a block at a time."""
+        blocks = self._blocks(spec, hidden)
+        return (rows for rows, _, _ in encode_blocks(spec, self._calibration(hidden), blocks))
+
+    def probabilities(self, model: Model, hidden: Hidden = NOTHING) -> NDArray[np.float32]:
+        """Those of `cageside score`, with zeros where it gives none."""
+        blocks = self._blocks(model.input, hidden)
+        return np.nan_to_num(score_whole(model, self._calibration(hidden), blocks).probabilities)
+
+    def stages(self, model: Model, hidden: Hidden = NOTHING) -> NDArray[np.int8]:
+        """The likeliest stage of every epoch, even of those that the scorer calls Artifact."""
+        return np.array(model.stages, np.int8)[self.probabilities(model, hidden).argmax(axis=1)]
+
+    def _calibration(self, hidden: Hidden) -> WholeCalibration:
+        whole = self._calibrations.get(hidden) or WholeCalibration(_hide(self.epochs, hidden))
+        if hidden in (NOTHING, EYES):  # the others are wanted only once
+            self._calibrations[hidden] = whole
+        return whole
+
+    def _blocks(self, spec: ModelInput, hidden: Hidden) -> Iterator[Epochs]:
+        if not spec.needs_samples:
+            return iter([_hide(self.epochs, hidden)])
+        blocks = measure(self.source.open(), self.options, mains=self.mains, keep_samples=True)
+        return (_hide(block, hidden) for block in blocks)
+
+
+def _hide(epochs: Epochs, hidden: Hidden) -> Epochs:
+    measures = epochs.measures.copy()
+    measures[:, sorted(hidden)] = np.nan
+    samples = {r: values for r, values in epochs.samples.items() if r != "em" or not hidden >= EYES}
+    return replace(epochs, measures=measures, samples=samples)
+
+
+def load_examples(
+    sources: Sequence[Labelled],
+    specs: Sequence[ModelInput],
+    notes: list[str],
+    *,
+    mains: int | None = None,
+    progress: Progress | None = None,
+) -> list[Example]:
+    """Measure recordings for models with these inputs. Doubts are added to `notes`."""
+    if not sources:
+        raise CagesideError("there are no labelled recordings; give at least one")
+    examples: dict[str, Example] = {}
+    for number, source in enumerate(sources):
+        step = within(progress, number / len(sources), (number + 1) / len(sources))
+        example = _load(source, specs, mains, notes, step)
+        twin = examples.setdefault(example.fingerprint, example)
+        if twin is not example:
+            raise CagesideError(
+                f"{source.path}: it holds the same signal as {twin.source.path}; "
+                "give each recording once"
+            )
+        notes += _doubt_labels(example)
+    return list(examples.values())
+
+
+def _load(
+    source: Labelled,
+    specs: Sequence[ModelInput],
+    mains: int | None,
+    notes: list[str],
+    progress: Progress,
+) -> Example:
+    opened, options = source.open(), source.options
+    for spec in specs:
+        _check_input(opened, options, spec)
+    if isinstance(opened, BandTable):
+        seconds: float | None = opened.epochs.seconds
+    else:
+        seconds = options.epoch or next((s.epoch_seconds for s in specs if s.epoch_seconds), None)
+    scores = source.read_labels(seconds)
+    options = replace(options, epoch=seconds or _labelled_epoch(scores))
+    if mains is None and is_box_folder(opened.path):
+        mains = read_info(opened.path).mains
+    blocks = list(measure(opened, options, mains=mains, progress=progress))
+    if not sum(map(len, blocks)):
+        raise CagesideError(f"{source.path}: it is shorter than one epoch; leave it out")
+    epochs = Epochs.join(blocks)
+    grid = (epochs.seconds, len(epochs), opened.start)
+    notes += opened.warnings
+    labels = np.full(len(epochs), Stage.UNSCORED, np.int8)
+    if scores is not None:
+        notes += scores.warnings
+        notes += check_fit(scores, *grid, name=source.labels_name, other=source.path)
+        labels = stages_on_grid(scores, *grid)
+    if source.corrections is not None:
+        corrected = stages_on_grid(source.corrections, *grid)
+        labels = np.where(corrected == Stage.UNSCORED, labels, corrected)
+    labels[np.isin(labels, NOT_STAGES) | ~(epochs.measures[:, Measure.DELTA] > 0)] = Stage.UNSCORED
+    if (labels == Stage.UNSCORED).all():
+        raise CagesideError(
+            f"{source.labels_name}: it gives no stage to an epoch of {source.path} that has "
+            "signal; check that they belong together, or leave them out"
+        )
+    return Example(source, options, mains, epochs, labels)
+
+
+def _check_input(opened: Recording | BandTable, options: ReadOptions, spec: ModelInput) -> None:
+    if isinstance(opened, BandTable):
+        if spec.needs_samples:
+            raise CagesideError(
+                f"{opened.path}: it is a table of band powers, and this architecture reads raw "
+                "signals; give the recording, or choose another architecture"
+            )
+        return
+    channels = choose_channels(opened, options)
+    for role in spec.roles:
+        if role not in channels:
+            raise CagesideError(
+                f"{opened.path}: this architecture needs an {role.upper()} channel; "
+                f"name it with --{role}"
+            )
+
+
+def _labelled_epoch(scores: Scores | None) -> float | None:
+    """The labels' epoch length, unless their rows are bouts or stretches of any length."""
+    if scores is None:
+        return None
+    usual = scores.epoch_seconds
+    regular = len(scores) > 1 and np.isclose(scores.durations, usual).mean() > 0.9
+    return usual if regular and EPOCH_SECONDS[0] <= usual <= EPOCH_SECONDS[1] else None
+
+
+def _doubt_labels(example: Example) -> list[str]:
+    """Labels of another animal, or with their codes mixed up, would train without complaint."""
+    if example.only_corrections or np.isin(example.labels, _NREM_DEPTHS).any():
+        return []
+    found = agreement(example.labels, example.stages(load_model()))
+    if found.epochs < _ENOUGH_TO_SUSPECT or found.accuracy >= _SUSPECT_ACCURACY:
+        return []
+    return [
+        f"{example.source.labels_name}: the default model agrees with only {found.accuracy:.0%} "
+        f"of these labels; check that they belong to {example.source.path}, and check --coding "
+        "and the channels"
+    ]
+
+
+def settle_stages(
+    examples: Sequence[Example], wanted: Sequence[Stage] | None, notes: list[str]
+) -> tuple[Stage, ...]:
+    """The stages to tell apart, `wanted` or else the labels' own. Other labels are dropped."""
+    present = {Stage(value) for e in examples for value in np.unique(e.labels).tolist()}
+    human = Stage.NREM not in present and bool(present & set(_NREM_DEPTHS))
+    stages = tuple(wanted or (HUMAN_STAGES if human else RODENT_STAGES))
+    if len(set(stages) - set(NOT_STAGES)) < max(len(stages), 2):
+        raise CagesideError("--stages needs two or more different stages, such as Wake,NREM")
+    dropped = 0
+    for example in examples:
+        if Stage.NREM in stages:
+            example.labels[np.isin(example.labels, _NREM_DEPTHS)] = Stage.NREM
+        others = ~np.isin(example.labels, [*stages, Stage.UNSCORED])
+        example.labels[others] = Stage.UNSCORED
+        dropped += int(others.sum())
+    if dropped:
+        names = ", ".join(stage.label for stage in stages)
+        notes.append(f"{dropped:,} labelled epochs are none of {names}, and were left out")
+    return stages

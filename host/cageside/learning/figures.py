@@ -1,0 +1,109 @@
+"""An evaluation as pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cageside.learning.evaluation import Evaluation
+from cageside.learning.tables import BY_STAGE, confusion_of, spreads_of
+from cageside_models.files import replacing
+
+# Apart from the stage colours, so that a bar is not taken for a stage.
+_CONDITION_COLOURS = {"standard": "#009E73", "no-em": "#D55E00", "rebalanced": "#999999"}
+_TITLES = {
+    "accuracy": "Accuracy",
+    "kappa": "Kappa",
+    "precision": "Precision",
+    "recall": "Recall",
+    "f1": "F1",
+}
+_SPREAD = "Bars are means, whiskers the SEM, and each circle is an animal left out."
+
+
+def write_figures(evaluation: Evaluation, out: Path) -> None:
+    overall = [[(name, _TITLES[name]) for name in ("accuracy", "kappa", "f1")]]
+    by_stage = [
+        [(f"{kind}_{s.label.lower()}", f"{s.label}: {_TITLES[kind]}") for kind in BY_STAGE]
+        for s in evaluation.stages
+    ]
+    figures = {
+        "confusion": _confusion(evaluation),
+        "overall": _bars(evaluation, overall),
+        "stages": _bars(evaluation, by_stage),
+        "variation": _bars(evaluation, overall, variation=True),
+    }
+    for name, figure in figures.items():
+        with replacing(out / f"{name}.png") as partial:
+            figure.savefig(partial, dpi=150)
+
+
+def _methods_and_conditions(evaluation: Evaluation) -> tuple[list[str], list[str]]:
+    methods, conditions = zip(*evaluation.groups(), strict=True)
+    return list(dict.fromkeys(methods)), list(dict.fromkeys(conditions))
+
+
+def _confusion(evaluation: Evaluation) -> Figure:
+    methods, conditions = _methods_and_conditions(evaluation)
+    labels = [stage.label for stage in evaluation.stages]
+    side = 1.2 + 0.55 * len(labels)
+    figure = Figure((side * len(methods) + 0.4, side * len(conditions) + 0.4), layout="constrained")
+    grid = figure.add_gridspec(len(conditions), len(methods))
+    for (method, condition), folds in evaluation.groups().items():
+        axes = figure.add_subplot(grid[conditions.index(condition), methods.index(method)])
+        counts = confusion_of(folds, evaluation.stages)
+        totals = counts.sum(axis=1, keepdims=True)
+        percent = 100 * counts / np.maximum(totals, 1)
+        axes.imshow(percent, cmap="Greys", vmin=0, vmax=115)
+        for (row, column), value in np.ndenumerate(percent):
+            text, colour = f"{value:.1f}" if totals[row] else "–", "w" if value > 60 else "k"
+            axes.text(column, row, text, ha="center", va="center", color=colour)
+        axes.set_xticks(range(len(labels)), labels)
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_title(f"{Path(method).name}\n{condition}", fontsize=10)
+    figure.supxlabel("Scored (% of the row)", fontsize=11)
+    figure.supylabel("Labelled", fontsize=11)
+    return figure
+
+
+def _bars(
+    evaluation: Evaluation, panels: Sequence[Sequence[tuple[str, str]]], *, variation: bool = False
+) -> Figure:
+    """A grid of panels, each a measure's name and its title."""
+    methods, conditions = _methods_and_conditions(evaluation)
+    height = 0.7 + len(methods) * (0.15 + 0.15 * len(conditions))
+    figure = Figure((10, len(panels) * height + 0.7), layout="constrained")
+    grid = figure.subplots(len(panels), len(panels[0]), sharey=True, squeeze=False)
+    thickness = 0.8 / len(conditions)
+    for (method, condition), folds in evaluation.groups().items():
+        spreads = spreads_of(folds, evaluation.stages)
+        place = methods.index(method) - 0.4 + (conditions.index(condition) + 0.5) * thickness
+        for axes, (name, title) in zip(grid.flat, [p for row in panels for p in row], strict=True):
+            spread, colour = spreads[name], _CONDITION_COLOURS[condition]
+            axes.barh(
+                place, spread.cv_percent if variation else spread.mean, thickness, color=colour
+            )
+            if not variation:
+                axes.plot(spread.values, [place] * len(spread.values), "ok", ms=3, mfc="w", mew=0.6)
+                axes.plot(spread.mean + spread.sem * np.array([-1, 1]), [place] * 2, "|-k", lw=0.8)
+            _label(axes, f"{title}: CV (%)" if variation else title, methods)
+    figure.legend(
+        handles=[Patch(color=_CONDITION_COLOURS[c], label=c) for c in conditions],
+        loc="outside lower center",
+        ncols=len(conditions),
+        frameon=False,
+        title="Coefficient of variation over the animals left out." if variation else _SPREAD,
+    )
+    return figure
+
+
+def _label(axes: Axes, title: str, methods: Sequence[str]) -> None:
+    axes.set_title(title, fontsize=10)
+    axes.set_yticks(range(len(methods)), [Path(method).name for method in methods])
+    axes.set_ylim(len(methods) - 0.5, -0.5)
+    axes.spines[["top", "right"]].set_visible(False)

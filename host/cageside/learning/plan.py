@@ -1,0 +1,109 @@
+"""What to train: an architecture or a model to start from, with the user's settings applied."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import torch
+
+from cageside_models.errors import CagesideError
+from cageside_models.model import Model, ModelInput
+from cageside_models.training import (
+    DEFAULT_ARCHITECTURE,
+    Recipe,
+    find_architecture,
+    restore_network,
+)
+
+_FINE_TUNING_SLOWDOWN = 4
+_FINE_TUNING_ROUNDS = 12
+_MAY_BE_ZERO = ("lag", "weight_decay", "dropout")
+_LONGEST_CONTEXT = 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    architecture: str
+    input: ModelInput
+    settings: Mapping[str, Any]
+    recipe: Recipe
+    base: Model | None
+    seed: int
+    device: str
+
+
+def make_plan(
+    architecture: str | None = None,
+    base: Model | None = None,
+    changes: Mapping[str, object] | None = None,
+    *,
+    seed: int = 0,
+    device: str = "cpu",
+) -> Plan:
+    """`changes` name fields of the recipe and, unless fine-tuning, of the network or its input."""
+    if base and architecture not in (None, base.architecture):
+        raise CagesideError(
+            f"{base.source}: it is a {base.architecture}, and fine-tuning cannot make it a "
+            f"{architecture}; leave out --architecture"
+        )
+    entry = find_architecture(base.architecture if base else architecture or DEFAULT_ARCHITECTURE)
+    if entry.quantity:
+        raise CagesideError(f"{entry.name} gives {entry.quantity}, not stages; choose another")
+    if not 0 <= seed < 2**32:
+        raise CagesideError(f"--seed {seed} is out of range; give 0 to {2**32 - 1}")
+    _check_device(device)
+    spec, recipe = base.input if base else entry.input, asdict(entry.recipe)
+    settings, options = dict(base.settings if base else entry.settings), dict(spec.options)
+    window = {"context": spec.context, "lag": spec.lag}
+    if base:
+        restore_network(base)  # fails now, not after hours of recordings have been read
+        recipe["learning_rate"] /= _FINE_TUNING_SLOWDOWN
+        recipe["rounds"] = min(recipe["rounds"], _FINE_TUNING_ROUNDS)
+
+    groups: list[dict[str, Any]] = [recipe] if base else [recipe, window, settings, options]
+    for name, value in (changes or {}).items():
+        holders = [group for group in groups if name in group]
+        if not holders:
+            job = "fine-tuning" if base else entry.name
+            known = ", ".join(name for group in groups for name in group)
+            raise CagesideError(f"{name!r} is not a setting of {job}; use {known}")
+        for group in holders:
+            group[name] = _like(group[name], value, name)
+    if not window["lag"] < window["context"] <= _LONGEST_CONTEXT:
+        raise CagesideError(
+            f"a context of {window['context']} epochs with a lag of {window['lag']} cannot be; "
+            f"set context above lag, and at most {_LONGEST_CONTEXT}"
+        )
+    spec = replace(spec, context=window["context"], lag=window["lag"], options=options)
+    return Plan(entry.name, spec, settings, Recipe(**recipe), base, seed, device)
+
+
+def _like(default: object, value: object, name: str) -> object:
+    """`value`, which may be text from the command line, as the type of the default."""
+    if isinstance(default, (list, tuple)):
+        parts = value if isinstance(value, (list, tuple)) else str(value).split(",")
+        return [_like(default[0], part, name) for part in parts]
+    if isinstance(default, str):
+        return str(value).strip()
+    kind = int if isinstance(default, int) else float
+    try:
+        number = kind(str(value))
+    except ValueError:
+        number = math.nan
+    if not (0 < number < math.inf or (number == 0 and name in _MAY_BE_ZERO)):
+        whole = "whole " if kind is int else ""
+        raise CagesideError(f"{name} cannot be {value}; give a positive {whole}number")
+    return number
+
+
+def _check_device(device: str) -> None:
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (AssertionError, ImportError, RuntimeError) as error:
+        raise CagesideError(
+            f"--device {device} is not one that torch can use here; use cpu, or install a torch "
+            "built for your graphics card"
+        ) from error

@@ -1,0 +1,206 @@
+"""Finding the labels and the animal of each recording that the user names."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cageside.corrections import Corrections
+from cageside.manifest import Entry, is_manifest, read_manifest
+from cageside.readers import NO_OPTIONS, ReadOptions, open_input
+from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
+from cageside.recording import BandTable, Recording
+from cageside.score_files import EpochUnknown, find_labels, read_scores, scores_path
+from cageside.score_files.finding import BOX_SCORES
+from cageside.score_files.own import read_sidecar
+from cageside.scores import Scores
+from cageside_models.errors import CagesideError
+
+_CORRECTIONS = ".corrections.jsonl"
+_COMPANIONS = (".labels.csv", ".scores.csv", "_events.tsv", ".json", _CORRECTIONS, ".png")
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A recording or table, with a person's labels, their corrections to a model's, or both."""
+
+    recording: Path | Recording | BandTable
+    labels: Path | Scores | None = None
+    corrections: Scores | None = None  # from Corrections.labels(); they win over `labels`
+    animal: str = "animal"
+    options: ReadOptions = NO_OPTIONS
+
+    @property
+    def path(self) -> Path:
+        if isinstance(self.recording, Recording | BandTable):
+            return self.recording.path
+        return Path(self.recording)
+
+    @property
+    def labels_name(self) -> str:
+        if isinstance(self.labels, Scores) or self.labels is None:
+            return f"the labels of {self.path}"
+        return str(self.labels)
+
+    def open(self) -> Recording | BandTable:
+        if isinstance(self.recording, Recording | BandTable):
+            return self.recording
+        return open_input(self.recording, self.options)
+
+    def read_labels(self, epoch_seconds: float | None) -> Scores | None:
+        """`epoch_seconds` serves for a file that does not state its own."""
+        if self.labels is None or isinstance(self.labels, Scores):
+            return self.labels
+        try:
+            return read_scores(self.labels, replace(self.options, epoch=None))
+        except EpochUnknown:
+            return read_scores(self.labels, replace(self.options, epoch=epoch_seconds))
+
+
+def find_labelled(
+    paths: Sequence[str | os.PathLike[str]],
+    labels: Sequence[str | os.PathLike[str]] = (),
+    options: ReadOptions = NO_OPTIONS,
+) -> tuple[list[Labelled], list[str]]:
+    """The labelled recordings at `paths`, and what the user should know about how they were found.
+
+    A model's own stages are never taken as labels unless `labels` or a manifest names them.
+    """
+    given = [Path(path) for path in paths]
+    for path in [*given, *map(Path, labels)]:
+        if not path.exists():
+            raise CagesideError(f"{path}: there is no such file; check the name and the folder")
+        if path.suffix == ".model":
+            raise CagesideError(f"{path}: it is a model, not data; name it with --from or --method")
+    # A wildcard brings the label files along with their recordings.
+    recordings = [path for path in given if not path.name.endswith(_COMPANIONS)]
+    if not recordings:
+        raise CagesideError(f"{given[0]}: it holds no signal; name its recording or table instead")
+    if labels and len(labels) != len(recordings):
+        raise CagesideError(
+            f"there are {len(recordings)} recordings and {len(labels)} --labels; give one for "
+            "each, in the same order, or list them in a manifest"
+        )
+
+    notes: list[str] = []
+    found: list[Labelled] = []
+    for number, path in enumerate(recordings):
+        if labels:
+            found.append(_source(path, Path(labels[number]), options))
+        elif is_manifest(path):
+            found += _labelled_among(path, [*_listed(read_manifest(path, options))], notes)
+        elif inside := _recordings_in(path):
+            found += _labelled_among(path, [_source(p, None, options) for p in inside], notes)
+        else:
+            found.append(_source(path, None, options))
+            if not _has_labels(found[-1]):
+                raise CagesideError(
+                    f"{path}: no labels or corrections were found beside it; name its label file "
+                    "with --labels"
+                )
+    notes += [
+        f"{source.path}: only your corrections are used; if you checked every epoch, name its "
+        "score file with --labels"
+        for source in found
+        if source.labels is None
+    ]
+    return _name_animals(found, notes), notes
+
+
+def _source(
+    recording: Path, labels: Path | None, options: ReadOptions, animal: str = ""
+) -> Labelled:
+    if labels and labels.name.endswith(_CORRECTIONS):
+        scored = [labels.with_name(labels.name.removesuffix(_CORRECTIONS) + ".csv")]
+        labels = None
+    else:
+        scored = [] if labels else [scores_path(recording), recording / BOX_SCORES]
+        labels = labels or find_labels(recording)
+    corrected = next((path for path in scored if Corrections(path).edits), None)
+    if corrected and not labels and (sidecar := read_sidecar(corrected)):
+        options = options.over(_scored_with(sidecar))
+    if is_box_folder(recording):
+        info = read_info(recording)
+        animal, options = animal or info.cage, options.over(ReadOptions(epoch=info.epoch_seconds))
+    subject = re.match(r"sub-[^_]+(?=_)", recording.name)
+    return Labelled(
+        recording,
+        labels,
+        Corrections(corrected).labels() if corrected else None,
+        animal or options.animal or (subject[0] if subject else ""),
+        options,
+    )
+
+
+def _scored_with(sidecar: dict[str, object]) -> ReadOptions:
+    """The epoch and channels behind the stages that were corrected."""
+    epoch, channels = sidecar.get("epoch_seconds"), sidecar.get("channels")
+    named = channels if isinstance(channels, dict) and "eeg" in channels else {}
+    return ReadOptions(
+        epoch=epoch if isinstance(epoch, int | float) else None,
+        eeg=named.get("eeg"),
+        emg=named.get("emg", "none" if named else None),
+        em=named.get("em", "none" if named else None),
+    )
+
+
+def _listed(entries: Sequence[Entry]) -> Iterator[Labelled]:
+    for entry in entries:
+        if entry.recording is None:
+            raise CagesideError(
+                f"{entry.scores}: there is no recording for these stages of {entry.animal}; "
+                "training needs the signals too, so add or download them"
+            )
+        yield _source(entry.recording, entry.scores, entry.options, entry.animal)
+
+
+def _recordings_in(folder: Path) -> list[Path]:
+    if not folder.is_dir() or is_box_folder(folder):
+        return []
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    recordings = [
+        path
+        for path in files
+        if not path.name.endswith(_COMPANIONS)
+        and (
+            path.suffix.lower() in (".edf", ".bdf")
+            or find_labels(path)
+            or scores_path(path).exists()
+        )
+    ]
+    return sorted({*recordings, *find_box_recordings(folder)})
+
+
+def _has_labels(source: Labelled) -> bool:
+    return source.labels is not None or bool(source.corrections)
+
+
+def _labelled_among(where: Path, sources: Sequence[Labelled], notes: list[str]) -> list[Labelled]:
+    bare = [source.path for source in sources if not _has_labels(source)]
+    if len(bare) == len(sources):
+        raise CagesideError(
+            f"{where}: no recording there has labels or corrections; put x.labels.csv beside "
+            "x.edf, or name the label files in a manifest"
+        )
+    if bare:
+        more = f" and {len(bare) - 1} more" if bare[1:] else ""
+        notes.append(f"{where}: left out for want of labels: {bare[0]}{more}")
+    return [source for source in sources if _has_labels(source)]
+
+
+def _name_animals(sources: Sequence[Labelled], notes: list[str]) -> list[Labelled]:
+    """A recording that nothing gives an animal is one of its own, named after its file."""
+    stems = Counter(source.animal or source.path.stem for source in sources)
+    if len(sources) > 1 and not all(source.animal for source in sources):
+        notes.append(
+            "each file is taken as a different animal; if some are of one animal, say so in a "
+            "manifest, or the accuracy will be too high"
+        )
+    return [
+        replace(s, animal=s.animal or (s.path.stem if stems[s.path.stem] == 1 else str(s.path)))
+        for s in sources
+    ]

@@ -1,0 +1,101 @@
+"""Holding labels back from training, to stop on and to calibrate with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.learning.dataset import Dataset, Encoded
+from cageside_models.errors import CagesideError
+from cageside_models.stages import Stage
+
+_ONE_IN = 5
+_BLOCKS = 25
+_LEAST_LEFT = 0.2  # share of each stage that must stay in training
+_FEWEST_HELD = 60  # labelled epochs; fewer would make the stopping point and temperature noise
+
+
+@dataclass(frozen=True)
+class Split:
+    """Both sides list every recording, in the dataset's order, with only that side's labels."""
+
+    training: tuple[Encoded, ...]
+    validation: tuple[Encoded, ...]
+    held_animals: tuple[str, ...]  # empty unless whole animals were held back
+
+    @property
+    def held_count(self) -> int:
+        return sum(len(recording.labelled) for recording in self.validation)
+
+
+def stage_counts(recordings: Sequence[Encoded]) -> NDArray[np.int64]:
+    counts = np.zeros(len(Stage), np.int64)
+    for recording in recordings:
+        counts += np.bincount(recording.labels[recording.labelled], minlength=len(Stage))
+    return counts
+
+
+def split_dataset(dataset: Dataset, seed: int, chosen: Sequence[str] = ()) -> Split:
+    """Hold back the `chosen` animals; else one in five; else every fifth stretch of time.
+
+    Corrections are never held back: they are the model's mistakes, not a fair sample.
+    """
+    recordings = dataset.recordings
+    animals = sorted({recording.animal for recording in recordings})
+    for animal in chosen:
+        if animal not in animals:
+            raise CagesideError(f"--validate {animal} is no animal here; use {', '.join(animals)}")
+    if chosen and set(chosen) == set(animals):
+        raise CagesideError("--validate names every animal; leave at least one to train on")
+    held = tuple(chosen) or _draw_animals(recordings, animals, seed)
+    if held:
+        return _divide(
+            recordings, [np.full(len(r.labels), r.animal in held) for r in recordings], held
+        )
+    split = _divide(recordings, [_every_fifth_stretch(r) for r in recordings], ())
+    if split.held_count < _FEWEST_HELD or not _leaves_enough(split.training, recordings):
+        return _divide(recordings, [np.zeros(len(r.labels), np.bool_) for r in recordings], ())
+    return split
+
+
+def _draw_animals(recordings: Sequence[Encoded], animals: list[str], seed: int) -> tuple[str, ...]:
+    held: list[str] = []
+    for index in np.random.default_rng(seed).permutation(len(animals)).tolist():
+        own = [r for r in recordings if r.animal == animals[index]]
+        rest = [r for r in recordings if r.animal not in (*held, animals[index])]
+        fair = not any(r.only_corrections for r in own)
+        if fair and stage_counts(own).sum() >= _FEWEST_HELD and _leaves_enough(rest, recordings):
+            held.append(animals[index])
+            if len(held) >= round(len(animals) / _ONE_IN):
+                break
+    return tuple(sorted(held))
+
+
+def _leaves_enough(rest: Sequence[Encoded], recordings: Sequence[Encoded]) -> bool:
+    return bool((stage_counts(rest) >= _LEAST_LEFT * stage_counts(recordings)).all())
+
+
+def _every_fifth_stretch(recording: Encoded) -> NDArray[np.bool_]:
+    held = np.zeros(len(recording.labels), np.bool_)
+    if not recording.only_corrections:
+        for stretch in np.array_split(recording.labelled, _BLOCKS)[_ONE_IN // 2 :: _ONE_IN]:
+            held[stretch] = True
+    return held
+
+
+def _divide(
+    recordings: Sequence[Encoded], held: Sequence[NDArray[np.bool_]], animals: tuple[str, ...]
+) -> Split:
+    def keeping(recording: Encoded, kept: NDArray[np.bool_]) -> Encoded:
+        labels = np.where(kept, recording.labels, Stage.UNSCORED).astype(np.int8)
+        return replace(recording, labels=labels)
+
+    pairs = list(zip(recordings, held, strict=True))
+    return Split(
+        tuple(keeping(r, ~mask) for r, mask in pairs),
+        tuple(keeping(r, mask) for r, mask in pairs),
+        animals,
+    )

@@ -1,0 +1,202 @@
+"""From labelled recordings to a model file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from cageside.comparison import Agreement, agreement
+from cageside.learning.dataset import Dataset, Encoded, build_dataset
+from cageside.learning.examples import Example, load_examples, settle_stages
+from cageside.learning.plan import Plan, make_plan
+from cageside.learning.progress import Progress, within
+from cageside.learning.rebalance import rebalanced_order
+from cageside.learning.sources import Labelled
+from cageside.learning.splits import Split, split_dataset, stage_counts
+from cageside_models.errors import CagesideError
+from cageside_models.model import Model, load_model
+from cageside_models.stages import Stage
+from cageside_models.training import Fit, Track, build_network, export_model, fit, restore_network
+
+_FEWEST_OF_A_STAGE = 10  # labelled epochs, when starting from nothing
+
+
+@dataclass(frozen=True)
+class Training:
+    """A new model, and how it did on the labels that were held back."""
+
+    model: Model
+    fit: Fit
+    validation: str  # what was held back, as a sentence
+    agreement: Agreement | None
+    agreement_before: Agreement | None  # of the model fine-tuned, or else the default, on the same
+    warnings: list[str]
+
+
+def train(
+    sources: Sequence[Labelled],
+    *,
+    name: str = "trained",
+    architecture: str | None = None,
+    fine_tune: Model | None = None,
+    stages: Sequence[Stage] | None = None,
+    settings: Mapping[str, object] | None = None,
+    validate: Sequence[str] = (),
+    rebalance: bool = False,
+    mains: int | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    progress: Progress | None = None,
+) -> Training:
+    """Train from scratch, or carry on from `fine_tune`. To cancel, raise in `progress`."""
+    plan = make_plan(architecture, fine_tune, settings, seed=seed, device=device)
+    if fine_tune and stages and tuple(stages) != fine_tune.stages:
+        raise CagesideError("fine-tuning cannot change a model's stages; leave out --stages")
+    notes: list[str] = []
+    examples = load_examples(
+        sources, [plan.input], notes, mains=mains, progress=within(progress, 0, 0.2)
+    )
+    stages = settle_stages(examples, fine_tune.stages if fine_tune else stages, notes)
+    dataset = build_dataset(
+        examples, plan.input, stages, base=fine_tune, seed=seed, progress=within(progress, 0.2, 0.3)
+    )
+    split = split_dataset(dataset, seed, validate)
+    validation = _describe(split)
+    model, history = learn(
+        plan,
+        dataset,
+        split,
+        name=name,
+        rebalance=rebalance,
+        provenance=_provenance(examples, validation),
+        progress=within(progress, 0.3, 0.95),
+    )
+    if history.best_round == 0:
+        notes.append("training did not help on the labels held back, so the stages are as before")
+    before = fine_tune or load_model()
+    result = Training(
+        model,
+        history,
+        validation,
+        _held_agreement(model, examples, split),
+        _held_agreement(before, examples, split) if before.stages == model.stages else None,
+        notes,
+    )
+    within(progress, 0, 1)(1)
+    return result
+
+
+def learn(
+    plan: Plan,
+    dataset: Dataset,
+    split: Split,
+    *,
+    name: str,
+    rebalance: bool = False,
+    provenance: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> tuple[Model, Fit]:
+    """Fit and export one network on rows that are ready."""
+    if plan.base:
+        network = restore_network(plan.base)
+    else:
+        _check_enough(split.training, dataset.stages)
+        network = build_network(
+            plan.architecture,
+            dataset.recordings[0].rows.shape[1:],
+            spec=dataset.input,
+            stages=dataset.stages,
+            settings=plan.settings,
+            seed=plan.seed,
+        )
+    used = [r for r in split.training if r.animal not in split.held_animals]
+    tracks = [t for r in used for t in r.tracks(rebalanced_order(r.labels) if rebalance else None)]
+    tracks += _rehearsal_tracks(used)
+    held = [Track(r.rows, r.labels) for r in split.validation if len(r.labelled)]
+    history = fit(
+        network,
+        tracks,
+        held,
+        recipe=plan.recipe,
+        seed=plan.seed,
+        device=plan.device,
+        progress=progress,
+    )
+    record = {
+        **(provenance or {}),
+        "fine_tuned_from": plan.base
+        and {"name": plan.base.name, "sha256": plan.base.sha256, **plan.base.provenance},
+        "seed": plan.seed,
+        "recipe": asdict(plan.recipe),
+        "rebalanced": rebalance,
+        "best_round": history.best_round,
+        "temperature": round(history.temperature, 3),
+    }
+    return export_model(network, tracks, name=name, provenance=record, seed=plan.seed), history
+
+
+def _check_enough(recordings: Sequence[Encoded], stages: Sequence[Stage]) -> None:
+    counts = stage_counts(recordings)
+    for stage in stages:
+        if counts[stage] < _FEWEST_OF_A_STAGE:
+            raise CagesideError(
+                f"there are {counts[stage]} epochs of {stage.label} to train on, and starting from "
+                f"nothing needs {_FEWEST_OF_A_STAGE}; label more, use --fine-tune, or name the "
+                "stages you have with --stages"
+            )
+
+
+def _rehearsal_tracks(recordings: Sequence[Encoded]) -> list[Track]:
+    """Drawn as often as all the labels together when those are few, and less as they grow."""
+    labelled = int(stage_counts(recordings).sum())
+    weight = labelled / sum(len(recording.labels) for recording in recordings)
+    return [
+        Track(rows, recording.rehearsal, share * weight)
+        for recording in recordings
+        if recording.rehearsal is not None
+        for rows, share in recording.copies
+    ]
+
+
+def _describe(split: Split) -> str:
+    count = f"{split.held_count:,} epochs"
+    if split.held_animals:
+        return f"Held back from training: all of {', '.join(split.held_animals)} ({count})."
+    if not split.held_count:
+        return (
+            "Nothing was held back, as the labels are few or are corrections: accuracy was not "
+            "measured, and the probabilities were not calibrated again."
+        )
+    one = len({recording.animal for recording in split.training}) == 1
+    return (
+        f"{'There is one animal' if one else 'No whole animal could be spared'}, so a fifth of the "
+        f"time was held back ({count}). Another animal will be scored less well than this."
+    )
+
+
+def _provenance(examples: Sequence[Example], validation: str) -> dict[str, Any]:
+    recordings = [
+        {
+            "name": example.source.path.name,
+            "animal": example.source.animal,
+            "fingerprint": example.fingerprint,
+            "epoch_seconds": example.epochs.seconds,
+            "labelled_epochs": int((example.labels != Stage.UNSCORED).sum()),
+            "only_corrections": example.only_corrections,
+        }
+        for example in examples
+    ]
+    return {"recordings": recordings, "validation": validation}
+
+
+def _held_agreement(model: Model, examples: Sequence[Example], split: Split) -> Agreement | None:
+    held = [(e, r) for e, r in zip(examples, split.validation, strict=True) if len(r.labelled)]
+    if not held:
+        return None
+    return agreement(
+        np.concatenate([recording.labels for _, recording in held]),
+        np.concatenate([example.stages(model) for example, _ in held]),
+    )
