@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 HOUR = 3600.0
 DAY = 24 * HOUR
-# The date given to a start of which only the time of day is known. It is never shown.
+# The date given to a start that is known only as a zeitgeber time. It is never shown.
 NO_DATE = date(1904, 1, 1)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -71,11 +71,9 @@ class Clock:
 
     def text(self, onset: float) -> str:
         """ISO 8601, with the UTC offset where the zone is known; empty without a start time."""
-        if self.start is None:
+        if self.start is None or self.start.date() == NO_DATE:
             return ""
         moment = self.local(onset)
-        if self.start.date() == NO_DATE:
-            return f"{moment:%H:%M:%S}"
         return (moment if self.zone else moment.replace(tzinfo=None)).isoformat(timespec="seconds")
 
     def daily(self, at: time, end: float) -> NDArray[np.float64]:

@@ -47,6 +47,10 @@ class Grid:
     def onsets(self) -> NDArray[np.float64]:
         return np.arange(len(self.stages), dtype=np.float64) * self.seconds
 
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return ~np.isin(self.stages, NOT_STAGES)
+
     def series(self, values: NDArray[np.floating]) -> Series:
         means = ColumnMeans(len(values), PICTURE_COLUMNS)
         means.add(np.arange(len(values)), values.astype(np.float64))

@@ -1,0 +1,103 @@
+"""cageside report"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cageside.cli import console
+from cageside.cli.options import with_read_options
+
+if TYPE_CHECKING:
+    from cageside.readers import ReadOptions
+
+ScoresFlag = Annotated[
+    Path | None,
+    typer.Option(
+        "--scores", metavar="PATH", help="Score file, or their folder, if not beside the recording."
+    ),
+]
+GroupByFlag = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMNS", help="A manifest's columns that make a group, as group,sex."),
+]
+TimezoneFlag = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Such as Europe/London, to follow a clock change."),
+]
+
+
+@with_read_options()
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Recordings, band tables, score files, folders from a box, or a manifest.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and its files.")],
+    options: ReadOptions,
+    scores: ScoresFlag = None,
+    lights_on: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="When the lights come on.")
+    ] = None,
+    lights_off: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="When they go off, if not 12 h later.")
+    ] = None,
+    start_zt: Annotated[
+        float | None,
+        typer.Option(metavar="HOURS", help="Zeitgeber time of the start, in place of --lights-on."),
+    ] = None,
+    timezone: TimezoneFlag = None,
+    bin: Annotated[
+        float | None,
+        typer.Option(metavar="MINUTES", help="Step of the time courses: 60, less if short."),
+    ] = None,
+    micro_arousal: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Longest waking that is a micro-arousal.")
+    ] = 16.0,
+    group_by: GroupByFlag = None,
+    all_figures: Annotated[
+        bool, typer.Option("--all-figures", help="Draw every figure of more than 4 recordings.")
+    ] = False,
+) -> None:
+    """Write a sleep report: one page, tidy tables and figures for a paper."""
+    from cageside.report import Settings, write_report
+
+    settings = Settings(
+        lights_on, lights_off, timezone, start_zt, bin, micro_arousal, group_by, all_figures
+    )
+    run_batch("Reporting", write_report, files, out, options, settings, scores=scores)
+
+
+def run_batch(
+    title: str,
+    write: Callable[..., Path],
+    *arguments: Any,
+    scores: Path | None,
+    then: Callable[[Path], None] | None = None,
+) -> None:
+    """Name the page that was written, and exit with 2 if an input is missing from it."""
+    failures: list[str] = []
+
+    def failed(message: str) -> None:
+        failures.append(message)
+        console.complain(message)
+
+    with console.progress(title) as progress:
+        page = write(
+            *arguments,
+            scores=scores,
+            warn=lambda note: console.warn([note]),
+            failed=failed,
+            progress=progress,
+        )
+    if then:
+        then(page)
+    print(page)
+    if failures:
+        raise typer.Exit(2)

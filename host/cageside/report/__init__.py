@@ -1,0 +1,6 @@
+"""Reports and pharmaco-EEG fingerprints: a page, tidy tables, and figures for a paper."""
+
+from cageside.report.settings import DoseSettings, Settings
+from cageside.report.write import write_fingerprint, write_report
+
+__all__ = ["DoseSettings", "Settings", "write_fingerprint", "write_report"]

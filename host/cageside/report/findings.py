@@ -1,0 +1,248 @@
+"""Every table of one recording, and the reason for each that cannot be had."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.analysis import signals, structure, triggers
+from cageside.analysis.clock import DAY, HOUR, Clock, Division, whole
+from cageside.analysis.eye_movements import LOWEST_RATE, movements_per_minute
+from cageside.analysis.signals import Grid
+from cageside.analysis.spectra import Series, envelope, microvolts
+from cageside.analysis.table import Row
+from cageside.analysis.timeline import LONGEST_EPOCH_SECONDS, Timeline
+from cageside.recording import BandTable, Recording
+from cageside.report.settings import Settings
+from cageside.report.subject import Subject
+from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role
+from cageside_models.stages import Stage
+
+Progress = Callable[[float], None]
+_MOST_MARKS = 50  # more than this are annotations of another kind, not moments to time sleep from
+
+
+@dataclass
+class Findings:
+    subject: Subject
+    timeline: Timeline
+    bin_seconds: float
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)  # by section
+    traces: dict[str, Series] = field(default_factory=dict)  # by axis label
+    eeg: signals.Eeg | None = None
+    divisions: dict[str, Division] = field(default_factory=dict)
+
+    @property
+    def clock(self) -> Clock:
+        return self.subject.clock
+
+    def over_time(self, name: str, rows_of: Callable[[Division], list[Row]]) -> None:
+        for by in ("hour", "zt", "bin"):
+            if by in self.divisions:
+                self.tables[f"{name}_by_{by}"] = rows_of(self.divisions[by])
+
+    def by_phase(self, rows_of: Callable[[Division], list[Row]]) -> list[Row]:
+        rows = [{"phase": "all"} | row for row in rows_of(whole(self.timeline.end))]
+        return rows + (rows_of(self.divisions["phase"]) if "phase" in self.divisions else [])
+
+
+def analyse(subject: Subject, settings: Settings, progress: Progress) -> Findings:
+    timeline = subject.timeline
+    found = Findings(subject, timeline, _bin_seconds(settings, timeline.end))
+    found.divisions = _divisions(subject.clock, timeline.end, found.bin_seconds)
+    _add_structure(found, settings)
+    _add_events(found)
+    if isinstance(subject.source, Recording):
+        _add_recording(found, subject.source, progress)
+    elif isinstance(subject.source, BandTable):
+        _add_band_table(found, subject.source.epochs)
+    else:
+        for section in ("spectra", "delta", "eye_movements"):
+            found.missing[section] = "only scores were given, with no signals"
+        _add_quality(found, None)
+    _add_depth(found)
+    return found
+
+
+def _bin_seconds(settings: Settings, end: float) -> float:
+    if settings.bin:
+        return settings.bin * 60
+    return 300.0 if end < 1.5 * HOUR else 900.0 if end < 6 * HOUR else HOUR
+
+
+def _divisions(clock: Clock, end: float, bin_seconds: float) -> dict[str, Division]:
+    divisions = {
+        "hour": clock.by_hour(end),
+        "day": clock.by_day(end),
+        "bin": clock.by_bin(end, bin_seconds),
+    }
+    if clock.has_lights:
+        divisions["zt"] = clock.by_zeitgeber_hour(end)
+        divisions["phase"] = clock.by_phase(end)
+        divisions["day_and_phase"] = clock.by_phase(end, each_day=True)
+    return divisions
+
+
+def _add_structure(found: Findings, settings: Settings) -> None:
+    timeline, tables = found.timeline, found.tables
+    tables["time_in_stage"] = structure.time_in_stages(timeline, whole(timeline.end))
+    for name, division in found.divisions.items():
+        tables[f"time_by_{name}"] = structure.time_in_stages(timeline, division)
+    tables["bouts"] = structure.bouts(timeline)
+    tables["bout_summary"] = found.by_phase(lambda by: structure.bout_summary(timeline, by))
+    tables["bout_lengths"] = structure.bout_lengths(timeline)
+    tables["transitions"] = found.by_phase(lambda by: structure.transitions(timeline, by))
+    shortest = float(np.percentile(found.subject.scores.durations, 5))
+    if settings.micro_arousal < shortest <= LONGEST_EPOCH_SECONDS:
+        found.missing["micro_arousals"] = (
+            f"epochs of {shortest:g} s cannot show waking of {settings.micro_arousal:g} s or less"
+        )
+    else:
+        tables["micro_arousals"] = found.by_phase(
+            lambda by: structure.micro_arousals(timeline, by, settings.micro_arousal)
+        )
+
+
+def _add_events(found: Findings) -> None:
+    timeline, clock, events = found.timeline, found.clock, found.subject.events
+    moments = [("start", 0.0, timeline.end)]
+    if clock.has_lights:
+        phases = found.divisions["day_and_phase"]
+        assert clock.lights
+        switches = np.concatenate([clock.daily(at, timeline.end) for at in clock.lights])
+        moments += [
+            (f"lights {'on' if phase == 'light' else 'off'}, day {day}", start, stop)
+            for (day, phase), start, stop in zip(
+                phases.labels, phases.edges.tolist(), phases.edges[1:].tolist(), strict=False
+            )
+            if start in switches
+        ]
+    marks = found.subject.marks
+    if len(marks) <= _MOST_MARKS:
+        moments += [(f"mark: {mark.text}", mark.onset, mark.onset + DAY) for mark in marks]
+    found.tables["latencies"] = [
+        {"from": name, "onset": start} | row
+        for name, start, stop in moments
+        for row in structure.latencies(timeline, start, stop)
+    ]
+    found.tables["marks"] = [
+        {"onset": mark.onset, "time": clock.text(mark.onset), "text": mark.text} for mark in marks
+    ]
+    if tried := triggers.trials(timeline, events):
+        found.tables["trigger_trials"] = tried
+        found.tables["trigger_outcomes"] = triggers.outcomes(timeline, tried)
+        found.tables["trigger_course"] = triggers.course(timeline, tried)
+    else:
+        found.missing["triggers"] = "no trigger or sham event was recorded"
+
+
+def _add_recording(found: Findings, recording: Recording, progress: Progress) -> None:
+    subject = found.subject
+    measured = subject.measured(lambda share: progress(0.4 * share))
+    grid = _grid(found, measured)
+    eeg = signals.read_eeg(
+        recording, subject.channels["eeg"], grid, lambda share: progress(0.4 + 0.4 * share)
+    )
+    found.eeg = eeg
+    found.tables["spectra"] = signals.stage_spectra(eeg, grid, found.timeline.scheme)
+    _add_bands(found, eeg.bands, f"{eeg.unit}²", grid)
+    roles: tuple[Role, ...] = ("emg", "em")
+    for role in roles:
+        if role in subject.channels:
+            factor, unit = microvolts(recording.channels[subject.channels[role]].unit)
+            rms = envelope(recording, subject.channels[role], stop=found.timeline.end)
+            if np.any(rms.values > 0):
+                found.traces[f"{role.upper()}\n({unit} RMS)"] = Series(
+                    rms.edges, rms.values * factor
+                )
+    _add_eye_movements(found, recording, grid)
+    _add_quality(found, measured)
+
+
+def _add_band_table(found: Findings, measured: Epochs) -> None:
+    grid = _grid(found, measured)
+    values = measured.measures[: len(grid.stages)].astype(np.float64)
+    bands = {band: values[:, band] for band in BANDS_HZ if np.any(values[:, band] > 0)}
+    _add_bands(found, bands, "a.u.", grid)
+    for label, measure in (
+        ("Delta", Measure.DELTA),
+        ("Theta/delta", Measure.THETA_DELTA),
+        ("EMG", Measure.EMG_RMS),
+    ):
+        if np.any(values[:, measure] > 0):
+            unit = "" if measure is Measure.THETA_DELTA else "\n(a.u.)"
+            found.traces[label + unit] = grid.series(values[:, measure])
+    found.missing["eye_movements"] = "a table of band powers does not hold them"
+    _add_quality(found, measured)
+
+
+def _grid(found: Findings, measured: Epochs) -> Grid:
+    quality = measured.quality[: int(found.timeline.end / measured.seconds + 1e-6)]
+    return Grid.over(found.timeline, measured.seconds, quality)
+
+
+def _add_bands(
+    found: Findings, bands: Mapping[Measure, NDArray[np.float64]], unit: str, grid: Grid
+) -> None:
+    rows = signals.band_power(bands, unit, grid, found.timeline.scheme)
+    if any(row["minutes_used"] for row in rows):
+        found.tables["band_power"] = rows
+    else:
+        found.missing["spectra"] = "no scored epoch has a usable EEG"
+    delta = bands.get(Measure.DELTA, np.full(len(grid.stages), np.nan))
+    if np.isnan(signals.nrem_delta(delta, grid, whole(found.timeline.end))[0]["power"]):
+        found.missing["delta"] = "there is less than a minute of NREM with a usable EEG"
+    else:
+        found.over_time("nrem_delta", lambda by: signals.nrem_delta(delta, grid, by))
+
+
+def _add_eye_movements(found: Findings, recording: Recording, grid: Grid) -> None:
+    channel = found.subject.channels.get("em")
+    if channel is None:
+        found.missing["eye_movements"] = "there is no eye-movement channel; --em names one"
+    elif recording.channels[channel].rate < LOWEST_RATE:
+        found.missing["eye_movements"] = f"their channel is sampled below {LOWEST_RATE:g} Hz"
+    else:
+        rates = movements_per_minute(recording, channel, grid.seconds, grid.usable)
+        if np.isnan(rates).all():
+            found.missing["eye_movements"] = "their channel is flat in every scored epoch"
+        else:
+            found.tables["eye_movements"] = signals.stage_means(
+                "per_minute", rates, grid.stages, grid.seconds, found.timeline.scheme
+            )
+
+
+def _add_quality(found: Findings, measured: Epochs | None) -> None:
+    scores = found.subject.scores
+    if scores.quality is not None:
+        quality, middles = scores.quality, scores.onsets + scores.durations / 2
+    elif measured is not None:
+        quality, middles = measured.quality, (np.arange(len(measured)) + 0.5) * measured.seconds
+    else:
+        found.missing["quality"] = "the scores do not state it, and there are no signals"
+        return
+    inside = (middles >= 0) & (middles < found.timeline.end)
+    for name, by in (("", whole(found.timeline.end)), ("_by_bin", found.divisions["bin"])):
+        found.tables[f"quality{name}"] = signals.quality_shares(
+            quality[inside], middles[inside], by
+        )
+
+
+def _add_depth(found: Findings) -> None:
+    timeline = found.timeline
+    if found.subject.depth is None:
+        found.missing["depth"] = "no depth file lies beside the scores; cageside depth makes one"
+        return
+    onsets, durations, depth = found.subject.depth.T
+    seconds, middles = float(np.median(durations)), onsets + durations / 2
+    stages = timeline.stage_at(middles)
+    found.tables["depth"] = signals.stage_means("depth", depth, stages, seconds, timeline.scheme)
+    found.over_time("depth", lambda by: signals.depth_over_time(depth, middles, timeline, by))
+    regular = np.full(int(timeline.end / seconds) + 1, np.nan)
+    shown = (stages != Stage.UNSCORED) & (stages != Stage.ARTIFACT)
+    regular[(middles[shown] / seconds).astype(np.intp)] = depth[shown]
+    found.traces["Depth"] = Grid(seconds, np.empty(0, np.int8)).series(regular)

@@ -1,0 +1,112 @@
+"""A folder of results that appears whole, and never takes the place of someone's own file."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from cageside.analysis.table import Pooling, Row, by_animal, by_group
+from cageside.report.jobs import NO_GROUP
+from cageside_models.errors import CagesideError, check_format_version
+from cageside_models.files import write_whole
+from cageside_models.version import VERSION
+
+FORMAT_VERSION = 1
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
+
+
+def cell(value: object) -> str:
+    """A value as CSV holds it. An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return ""
+        return f"{value + 0.0:.6g}" if abs(value) < 1 else f"{value:.4f}".rstrip("0").rstrip(".")
+    return "" if value is None else str(value)
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    """Columns that only some rows have are left empty in the others."""
+    columns = list(
+        dict.fromkeys(name for names in dict.fromkeys(map(tuple, rows)) for name in names)
+    )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([cell(row.get(name)) for name in columns] for row in rows)
+
+
+def write_group_tables(
+    folder: Path, name: str, rows: Sequence[Row], pooling: Pooling
+) -> tuple[list[Row], list[Row]]:
+    """Write and return each animal's values and the groups' means."""
+    animals = by_animal([row | {"group": row["group"] or NO_GROUP} for row in rows], pooling)
+    means = by_group(animals, pooling)
+    (folder / "animals").mkdir(exist_ok=True)
+    write_table(folder / "animals" / f"{name}.csv", animals)
+    write_table(folder / f"group_{name}.csv", means)
+    return animals, means
+
+
+@contextmanager
+def staged(out: Path, kind: str) -> Iterator[Path]:
+    """Give a folder to fill, whose files move into `out` only if all of them were written.
+
+    `<kind>.json` lists them, so that the next run clears away these and no others.
+    """
+    if out.exists() and not out.is_dir():
+        raise CagesideError(f"{out}: it is a file; give --out a folder")
+    listing = out / f"{kind}.json"
+    earlier = read_listing(listing) if listing.exists() else []
+    is_new = not out.exists()
+    out.mkdir(parents=True, exist_ok=True)
+    stage = Path(tempfile.mkdtemp(prefix=f".{kind}.", suffix=".partial", dir=out))
+    try:
+        yield stage
+        files = [path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()]
+        files.sort(key=lambda name: (name.endswith(".html"), name))  # the page comes last
+        for name in files:
+            if name not in earlier and (out / name).exists():
+                raise CagesideError(
+                    f"{out / name}: it would be replaced, and is not from an earlier {kind}; "
+                    "give --out another folder"
+                )
+        _write_listing(listing, kind, sorted({*earlier, *files}))  # true wherever a crash comes
+        for name in earlier:
+            (out / name).unlink(missing_ok=True)
+        for name in files:
+            (out / name).parent.mkdir(exist_ok=True)
+            (stage / name).replace(out / name)
+        _write_listing(listing, kind, files)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+        if is_new and not any(out.iterdir()):
+            out.rmdir()
+
+
+def read_listing(path: Path) -> list[str]:
+    try:
+        found = json.loads(path.read_text(encoding="utf-8"))
+        names = [PurePosixPath(name) for name in found["files"]]
+        ours = found["format"] == f"cageside-{path.stem}"
+    except (ValueError, KeyError, TypeError):
+        ours = False
+    if not ours:
+        raise CagesideError(f"{path}: Cageside did not write it; give --out another folder")
+    check_format_version(path, found.get("format_version"), FORMAT_VERSION)
+    folder = path.parent.resolve()
+    return [str(name) for name in names if folder in (folder / name).resolve().parents]
+
+
+def _write_listing(path: Path, kind: str, files: Sequence[str]) -> None:
+    listing = {"format": f"cageside-{kind}", "format_version": FORMAT_VERSION}
+    write_whole(path, json.dumps(listing | {"software": VERSION, "files": files}, indent=2) + "\n")

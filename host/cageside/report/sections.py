@@ -1,0 +1,228 @@
+"""The report's sections: what each is called, defines, tables, draws and averages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from matplotlib.figure import Figure
+
+from cageside.analysis.table import Pooling
+from cageside.report.figures import groups, overview, recording
+from cageside.report.findings import Findings
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    definition: str  # formatted with the Settings as `s`
+    tables: tuple[str, ...] = ()
+    # The tables that the page shows: each one's columns, with their headings.
+    shown: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    figures: Mapping[str, Callable[[Findings], Figure | None]] = field(default_factory=dict)
+    group_figures: Mapping[str, Callable[[groups.Cohort], Figure | None]] = field(
+        default_factory=dict
+    )
+
+
+_OVER_TIME = ("hour", "zt", "bin")
+_TIME = {"stage": "Stage", "minutes": "Minutes", "percent": "% of scored time"}
+_QUARTILES = {"lower_quartile": "25%", "median": "Median", "upper_quartile": "75%"}
+
+SECTIONS = (
+    Section(
+        "overview",
+        "Overview",
+        "The hypnogram over the signals, with the dark phase shaded. Where bouts are too many to "
+        "draw, a lane's height is the share of time in its stage.",
+        ("marks",),
+        {"marks": {"onset": "Seconds from start", "time": "Time", "text": "Mark"}},
+        {"overview": overview.overview, "days": overview.days},
+    ),
+    Section(
+        "time",
+        "Time in each stage",
+        "Percentages are of scored time: gaps and artefacts are in neither the part nor the whole. "
+        "Zeitgeber time is hours since lights-on.",
+        (
+            "time_in_stage",
+            *(f"time_by_{by}" for by in (*_OVER_TIME, "phase", "day", "day_and_phase")),
+        ),
+        {"time_in_stage": _TIME, "time_by_phase": {"phase": "Phase"} | _TIME},
+        {"time_in_stage": recording.time_in_stage},
+        {"time_course": groups.time_course, "time_in_stage": groups.time_in_stage},
+    ),
+    Section(
+        "bouts",
+        "Bouts",
+        "A bout is an unbroken run of one stage, however short. A gap or an artefact ends it; "
+        "a whole bout is one whose start and end were both seen.",
+        ("bout_summary", "bout_lengths", "bouts"),
+        {
+            "bout_summary": {
+                "phase": "Phase",
+                "stage": "Stage",
+                "bouts": "Bouts",
+                "bouts_per_hour": "Per hour",
+                "mean_seconds": "Mean (s)",
+                "median_seconds": "Median (s)",
+                "longest_seconds": "Longest (s)",
+                "whole_bouts": "Whole bouts",
+                "whole_mean_seconds": "Their mean (s)",
+            }
+        },
+        {"bouts": recording.bouts},
+        {"bouts": groups.bouts},
+    ),
+    Section(
+        "transitions",
+        "Transitions",
+        "A change of stage between two epochs that touch. None is counted across a gap or an "
+        "artefact. Rates are per hour of scored time.",
+        ("transitions",),
+        {
+            "transitions": {
+                "phase": "Phase",
+                "from": "From",
+                "to": "To",
+                "count": "Count",
+                "per_hour": "Per hour",
+                "percent_of_exits": "% of exits",
+            }
+        },
+        {"transitions": recording.transitions},
+        {"transitions": groups.transitions},
+    ),
+    Section(
+        "latencies",
+        "Latencies",
+        "Time until the first NREM epoch, the first 60 s of unbroken sleep, and the first REM "
+        "epoch. Unseen minutes are the gaps and artefacts on the way, which could hide an earlier "
+        "one.",
+        ("latencies",),
+        {
+            "latencies": {
+                "from": "From",
+                "to": "To",
+                "minutes": "Minutes",
+                "unseen_minutes": "Unseen",
+            }
+        },
+    ),
+    Section(
+        "micro_arousals",
+        "Micro-arousals",
+        "A Wake bout of {s.micro_arousal:g} s or less, with NREM directly before and after it. "
+        "It still counts as Wake everywhere else.",
+        ("micro_arousals",),
+        {
+            "micro_arousals": {
+                "phase": "Phase",
+                "count": "Count",
+                "per_nrem_hour": "Per hour of NREM",
+                "mean_seconds": "Mean (s)",
+            }
+        },
+        group_figures={"micro_arousals": groups.micro_arousals},
+    ),
+    Section(
+        "spectra",
+        "EEG power by stage",
+        "The mean over each stage's epochs, without those that are flat, clipped, artefact or "
+        "touch a gap. Spectra use Hann windows of up to 4 s; a band table gives its own bands.",
+        ("band_power", "spectra"),
+        figures={"spectra": recording.spectra},
+        group_figures={"spectra": groups.spectra},
+    ),
+    Section(
+        "delta",
+        "NREM delta power",
+        "Mean delta power (0.5–4 Hz, or a band table's own) in NREM epochs, as a percentage of "
+        "its mean over all NREM in the recording. A period needs a minute of NREM.",
+        tuple(f"nrem_delta_by_{by}" for by in _OVER_TIME),
+        figures={"nrem_delta": recording.delta},
+        group_figures={"nrem_delta": groups.delta},
+    ),
+    Section(
+        "eye_movements",
+        "Eye movements",
+        "A jump in the signal's mean, from one 0.1 s to the next, of over 4 SD of this recording's "
+        "noise, after 0.2 s without one. Muscle and movement can add to the count in Wake.",
+        ("eye_movements",),
+        {"eye_movements": {"stage": "Stage", "per_minute": "Per minute"}},
+        {"eye_movements": recording.eye_movements},
+        {"eye_movements": groups.eye_movements},
+    ),
+    Section(
+        "depth",
+        "Sleep depth",
+        "From 0 (deep) to 1 (awake), as cageside depth estimated it. Bars span the quartiles of "
+        "one recording.",
+        ("depth", *(f"depth_by_{by}" for by in _OVER_TIME)),
+        {"depth": {"stage": "Stage", "depth": "Mean"} | _QUARTILES},
+        {"depth": recording.depth},
+        {"depth": groups.depth},
+    ),
+    Section(
+        "triggers",
+        "Triggers and shams",
+        "Each trial by the final stage of the epoch before its onset. Woke: of the trials begun "
+        "in sleep, those with Wake in the next 60 s. Bout left: from the onset to the next stage.",
+        ("trigger_outcomes", "trigger_trials", "trigger_course"),
+        {
+            "trigger_outcomes": {
+                "rule": "Rule",
+                "kind": "Kind",
+                "trials": "Trials",
+                "percent_in_wake": "% in Wake",
+                "percent_in_nrem": "% in NREM",
+                "percent_in_rem": "% in REM",
+                "percent_woke": "% woke",
+                "mean_bout_left_seconds": "Bout left (s)",
+            }
+        },
+        {"triggers": recording.triggers},
+        {"triggers": groups.triggers},
+    ),
+    Section(
+        "quality",
+        "Signal quality",
+        "The share of epochs with each reason for doubt; one epoch may have several. Provisional "
+        "epochs were scored before calibration had seen enough of the animal.",
+        ("quality", "quality_by_bin"),
+        {"quality": {"quality": "Quality", "epochs": "Epochs", "percent": "% of epochs"}},
+        {"quality": recording.quality},
+    ),
+)
+
+_IN_STAGE = {"percent": "scored_minutes", "minutes": None}
+_DELTA = {"percent_of_mean": "nrem_minutes"}
+POOLINGS = {
+    "time_in_stage": Pooling(("stage",), _IN_STAGE),
+    **{f"time_by_{by}": Pooling((by, "stage"), _IN_STAGE) for by in ("hour", "zt", "phase", "day")},
+    "time_by_day_and_phase": Pooling(("day", "phase", "stage"), _IN_STAGE),
+    "bout_summary": Pooling(
+        ("phase", "stage"),
+        {
+            "bouts_per_hour": "scored_minutes",
+            "mean_seconds": "bouts",
+            "whole_mean_seconds": "whole_bouts",
+        },
+    ),
+    "bout_lengths": Pooling(("stage", "from_seconds"), {"percent_of_bouts": "stage_bouts"}),
+    "transitions": Pooling(
+        ("phase", "from", "to"), {"per_hour": "scored_minutes", "percent_of_exits": "exits"}
+    ),
+    "latencies": Pooling(("from", "to"), {"minutes": None}),
+    "micro_arousals": Pooling(("phase",), {"per_nrem_hour": "nrem_minutes"}),
+    "spectra": Pooling(("stage", "hz"), {"percent_of_total": "minutes_used"}),
+    "band_power": Pooling(("band", "stage"), {"percent_of_nrem": "minutes_used"}),
+    **{f"nrem_delta_by_{by}": Pooling((by,), _DELTA) for by in ("hour", "zt")},
+    "eye_movements": Pooling(("stage",), {"per_minute": "minutes_used"}),
+    "depth": Pooling(("stage",), {"depth": "minutes_used"}),
+    "trigger_outcomes": Pooling(
+        ("rule", "kind"), {"percent_woke": "trials_asleep", "mean_bout_left_seconds": "bouts_ended"}
+    ),
+    "trigger_course": Pooling(("rule", "kind", "seconds", "stage"), {"percent": "trials"}),
+}

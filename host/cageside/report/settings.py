@@ -1,0 +1,113 @@
+"""What a report must be told that a recording may not say."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cageside.analysis.clock import NO_DATE
+from cageside.analysis.structure import MICRO_AROUSAL_SECONDS
+from cageside_models.errors import CagesideError
+
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is the flag of the same name. A manifest's column of that name overrides it."""
+
+    lights_on: str | None = None
+    lights_off: str | None = None
+    timezone: str | None = None
+    start_zt: float | None = None
+    bin: float | None = None  # minutes
+    micro_arousal: float = MICRO_AROUSAL_SECONDS
+    group_by: str | None = None
+    all_figures: bool = False
+
+    def __post_init__(self) -> None:
+        self.lights()
+        self.zone()
+        check_range("--start-zt", self.start_zt, 0, 24, "hours")
+        check_range("--bin", self.bin, 1, 1440, "minutes")
+        check_range("--micro-arousal", self.micro_arousal, 1, 120, "seconds")
+
+    def with_cells(self, cells: Mapping[str, str]) -> Settings:
+        """These settings under those in a manifest's row."""
+        given: dict[str, Any] = {}
+        if "lights_on" in cells or "lights_off" in cells:
+            given = {name: cells.get(name) for name in ("lights_on", "lights_off")}
+        if "start_zt" in cells:
+            given["start_zt"] = _hours(cells["start_zt"])
+        return replace(self, timezone=cells.get("timezone", self.timezone), **given)
+
+    def lights(self) -> tuple[time, time] | None:
+        """On and off. With only one of them given, the other is 12 h from it."""
+        on = time_of_day("--lights-on", self.lights_on) if self.lights_on else None
+        off = time_of_day("--lights-off", self.lights_off) if self.lights_off else None
+        if on is not None and on == off:
+            raise CagesideError("--lights-on and --lights-off are the same time; change one")
+        if on is not None:
+            return on, off or later(on, 12)
+        return None if off is None else (later(off, 12), off)
+
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return ZoneInfo(self.timezone) if self.timezone else None
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise CagesideError(
+                f"--timezone {self.timezone} is unknown; use a name such as Europe/London"
+            ) from None
+
+
+@dataclass(frozen=True)
+class DoseSettings:
+    """The flags of a fingerprint. Lengths are in minutes."""
+
+    dose: str | None = None
+    mark: str | None = None
+    electrodes: tuple[str, ...] = ()
+    baseline: float = 30.0
+    bin: float = 30.0
+    after: float = 1440.0
+    stages: bool = True
+    timezone: str | None = None
+    group_by: str | None = None
+
+    def __post_init__(self) -> None:
+        check_range("--baseline", self.baseline, 1, 10080, "minutes")
+        check_range("--bin", self.bin, 1, 1440, "minutes")
+        check_range("--after", self.after, 1, 10080, "minutes")
+        if self.dose and self.mark:
+            raise CagesideError("--dose and --mark both give the time of the dose; leave one out")
+
+
+def check_range(flag: str, value: float | None, low: float, high: float, unit: str) -> None:
+    if value is not None and not (math.isfinite(value) and low <= value <= high):
+        raise CagesideError(f"{flag} {value:g} is out of range; give {low:g} to {high:g} {unit}")
+
+
+def time_of_day(flag: str, text: str) -> time:
+    if match := _TIME_OF_DAY.fullmatch(text.strip()):
+        hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+        if match[4] and 1 <= hour <= 12:
+            hour = hour % 12 + 12 * (match[4].lower() == "pm")
+        if (hour < 24 and minute < 60 and second < 60) or (hour, minute, second) == (24, 0, 0):
+            return time(hour % 24, minute, second)
+    raise CagesideError(f"{flag} {text} is not a time of day; write it as 07:00 or 19:30")
+
+
+def _hours(text: str) -> float:
+    try:
+        return float(text.replace(",", ".").upper().removeprefix("ZT"))
+    except ValueError:
+        raise CagesideError(f"start_zt {text} is not a number; give it in hours") from None
+
+
+def later(at: time, hours: float) -> time:
+    return (datetime.combine(NO_DATE, at) + timedelta(hours=hours)).time()

@@ -1,0 +1,188 @@
+"""Putting the sleep report together: each recording's chapter, then the groups'."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from cageside.analysis.clock import HOUR, NO_DATE, Clock
+from cageside.analysis.table import Row, distinct
+from cageside.report import page
+from cageside.report.batch import Batch, Progress
+from cageside.report.figures import style
+from cageside.report.figures.groups import Cohort
+from cageside.report.findings import Findings, analyse
+from cageside.report.jobs import Job
+from cageside.report.output import write_group_tables, write_table
+from cageside.report.page import Block, Chapter
+from cageside.report.sections import POOLINGS, SECTIONS, Section
+from cageside.report.subject import load_subject
+
+_HEADINGS = {"phase": "Phase", "stage": "Stage", "from": "From", "to": "To"}
+_SHOWN_MEANS = {
+    "time_in_stage": ("percent", "% of scored time"),
+    "time_by_phase": ("percent", "% of scored time"),
+    "bout_summary": ("mean_seconds", "mean bout, s"),
+    "latencies": ("minutes", "minutes"),
+    "micro_arousals": ("per_nrem_hour", "per hour of NREM"),
+}
+
+
+def write_sleep_page(batch: Batch, path: Path) -> None:
+    folder = path.parent
+    tables: defaultdict[str, list[Row]] = defaultdict(list)
+    clocks: list[Clock] = []
+    many = len(batch.jobs) > page.MOST_DRAWN_IN_FULL
+
+    def one(job: Job, progress: Progress) -> Chapter:
+        subject = load_subject(job, lambda share: progress(0.3 * share))
+        found = analyse(subject, job.settings, lambda share: progress(0.3 + 0.5 * share))
+        chapter = _chapter(batch, found, folder, many)
+        found.tables["recordings"] = [_summary(found)]
+        for name, rows in found.tables.items():
+            tables[name] += [job.identity | row for row in rows]
+        clocks.append(subject.clock)
+        batch.tell(subject.notes)
+        return chapter
+
+    with style.journal_style():
+        chapters = batch.run(one)
+        subject = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
+        if len(chapters) > 1:
+            chapters.insert(0, _recordings(tables["recordings"]))
+        if len(clocks) > 1 and any(job.group for job in batch.jobs):
+            chapters.insert(0, _groups(batch, tables, clocks, folder))
+    for name, rows in tables.items():
+        if rows:
+            write_table(folder / f"{name}.csv", rows)
+    page.write_page(path, "Sleep report", subject, chapters, batch.failures)
+
+
+def _chapter(batch: Batch, found: Findings, folder: Path, many: bool) -> Chapter:
+    subject, job = found.subject, found.subject.job
+    totals = found.tables["time_in_stage"]
+    shares = {row["stage"]: row["percent"] for row in totals if row["scored_minutes"]}
+    chapter = Chapter(job.title, subject.facts(), subject.notes, shares, folded=many)
+    if not found.clock.has_lights:
+        why = (
+            "the files do not say when the lights come on; give --lights-on"
+            if found.clock.start
+            else "the files give no start time; give --start and --lights-on, or --start-zt"
+        )
+        chapter.left_out.append(("Light and dark phases, and zeitgeber time", why))
+    for section in SECTIONS:
+        if section.key in found.missing:
+            chapter.left_out.append((section.title, found.missing[section.key]))
+            continue
+        block = _block(batch, section, found.tables)
+        for name, draw in section.figures.items():
+            if name == "overview" or not many or job.settings.all_figures:
+                stem = batch.figure_stem(job, name)
+                page.add_picture(block, draw(found), folder, stem, small=many)
+        for name, headings in section.shown.items():
+            rows = [row for row in found.tables.get(name, []) if _is_shown(name, row)]
+            if rows:
+                block.tables.append(page.shown_table(rows, headings))
+        chapter.blocks.append(block)
+    return chapter
+
+
+def _is_shown(table: str, row: Row) -> bool:
+    """The page leaves the long tail of some tables to their files."""
+    if table == "transitions":
+        return bool(row["phase"] == "all" and row["count"])
+    if table == "latencies":
+        return not row["from"].startswith("lights") or row["from"].endswith("day 1")
+    return bool(table != "quality" or row["epochs"])
+
+
+def _block(
+    batch: Batch, section: Section, tables: Mapping[str, list[Row]], prefix: str = ""
+) -> Block:
+    files = [f"{prefix}{name}.csv" for name in section.tables if tables.get(name)]
+    return Block(section.title, section.definition.format(s=batch.settings), files=files)
+
+
+def _summary(found: Findings) -> Row:
+    subject, totals = found.subject, found.tables["time_in_stage"]
+    lights = found.clock.lights if found.clock.has_lights else None
+    return {
+        "start": found.clock.text(0),
+        "hours": found.timeline.end / HOUR,
+        "scored_hours": totals[0]["scored_minutes"] / 60,
+        **{f"percent_{row['stage'].lower()}": row["percent"] for row in totals},
+        "epoch_seconds": subject.scores.epoch_seconds,
+        "lights_on": f"{lights[0]:%H:%M}" if lights else None,
+        "lights_off": f"{lights[1]:%H:%M}" if lights else None,
+        "signals": str(subject.source.path) if subject.source else None,
+        "scores": subject.scored_by,
+        "notes": "; ".join(subject.notes),
+    }
+
+
+def _recordings(rows: Sequence[Row]) -> Chapter:
+    headings = {"recording": "Recording", "animal": "Animal", "group": "Group", "start": "Start"}
+    headings |= {"hours": "Hours", "scored_hours": "Scored"}
+    headings |= {
+        f"percent_{s.lower()}": f"% {s}" for s in ("Wake", "NREM", "N1", "N2", "N3", "REM")
+    }
+    table = page.shown_table(rows, headings, len(rows))
+    return Chapter("Recordings", blocks=[Block("Summary", "", [], [table], ["recordings.csv"])])
+
+
+def _groups(
+    batch: Batch, tables: Mapping[str, list[Row]], clocks: Sequence[Clock], folder: Path
+) -> Chapter:
+    animals, means = {}, {}
+    for name, pooling in POOLINGS.items():
+        if tables.get(name):
+            animals[name], means[name] = write_group_tables(folder, name, tables[name], pooling)
+    members = dict.fromkeys((row["group"], row["animal"]) for row in animals["time_in_stage"])
+    sizes = Counter(group for group, _ in members)
+    lit = [clock for clock in clocks if clock.has_lights]
+    light_hours = {_light_hours(clock) for clock in lit}
+    dark_from = light_hours.pop() if len(light_hours) == 1 else None
+    cohort = Cohort(sizes, means, animals, len(lit) == len(clocks), dark_from)
+    facts = {group: f"{size} animal{'s' * (size > 1)}" for group, size in sizes.items()}
+    chapter = Chapter("Groups", facts)
+    if lit and not cohort.by_zeitgeber:
+        chapter.notes = [
+            f"Only {len(lit)} of {len(clocks)} recordings have a start time and a light schedule. "
+            "Figures count time from the start, and means by phase are of those alone."
+        ]
+    for section in SECTIONS:
+        block = _block(batch, section, means, "group_")
+        if not block.files:
+            continue
+        for name, draw in section.group_figures.items():
+            page.add_picture(block, draw(cohort), folder, f"figures/groups.mean_{name}")
+        shown = [name for name in section.tables if name in _SHOWN_MEANS and name in means]
+        block.tables = [_side_by_side(name, means[name]) for name in shown]
+        chapter.blocks.append(block)
+    chapter.blocks[0].definition = (
+        "Throughout, the animal is the unit: its recordings are pooled first. Lines and bars are "
+        f"the mean ± SEM over animals, and dots are animals. {chapter.blocks[0].definition}"
+    )
+    return chapter
+
+
+def _side_by_side(name: str, means: Sequence[Row]) -> page.ShownTable:
+    """One column a group."""
+    measure, unit = _SHOWN_MEANS[name]
+    keys, groups = POOLINGS[name].keys, distinct(means, "group")
+    lines: dict[tuple[object, ...], Row] = {}
+    for row in means:
+        if row["measure"] == measure and row["n"] and _is_shown(name, row):
+            line = lines.setdefault(tuple(row[key] for key in keys), {k: row[k] for k in keys})
+            line[f"#{row['group']}"] = f"{page.mean_and_sem(row)} (n = {row['n']})"
+    headings = {key: _HEADINGS[key] for key in keys}
+    headings |= {f"#{group}": f"{group} ({unit})" for group in groups}
+    return page.shown_table(list(lines.values()), headings)
+
+
+def _light_hours(clock: Clock) -> float:
+    assert clock.lights
+    on, off = (datetime.combine(NO_DATE, at) for at in clock.lights)
+    return (off - on).total_seconds() / HOUR % 24
