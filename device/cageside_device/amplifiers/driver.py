@@ -41,7 +41,8 @@ class StreamFormat:
 
     def to_counts(self, microvolts: NDArray[np.float64]) -> NDArray[np.int32]:
         """The nearest counts, clipped as the amplifier would clip them."""
-        counts = np.floor(np.nan_to_num(microvolts) / self.signal.scale)
+        inside = np.nan_to_num(np.clip(microvolts, -2 * self.full_scale, 2 * self.full_scale))
+        counts = np.floor(inside / self.signal.scale)
         return np.clip(counts, *self.limits).astype(np.int32)
 
 

@@ -8,6 +8,7 @@ import select
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Protocol
 
 import serial
@@ -43,13 +44,17 @@ def open_port(path: str, baud: int) -> serial.Serial:
     port = serial.Serial(path, baud, timeout=0, exclusive=True)
     # The lock above binds only programs that ask for it; this binds all. A pseudo-terminal would
     # keep the flag after a crash, and shut out our own successor.
-    if os.name == "posix" and not os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys")):
+    if os.name == "posix" and not _is_pseudo_terminal(path):
         import fcntl
         import termios
 
         with suppress(OSError):
             fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
     return port
+
+
+def _is_pseudo_terminal(path: str) -> bool:
+    return os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys"))
 
 
 def port_problem(path: str, error: Exception) -> str:
@@ -89,8 +94,7 @@ class SerialLink:
         if self._port is not None and self._clock() - self._heard >= _REOPEN_SECONDS:
             self._read(self._port.fileno())  # the silence may have been our own
             if self._port is not None and self._clock() - self._heard >= _REOPEN_SECONDS:
-                self._shut()
-                self._open()
+                self._reopen(self._port.fileno())
         return self._take_events()
 
     def set_output(self, line: str, high: bool) -> None:
@@ -113,12 +117,21 @@ class SerialLink:
         self._heard = self._clock()
         return True
 
+    def _reopen(self, descriptor: int) -> None:
+        with suppress(OSError):
+            # Opening discards input, and the same pseudo-terminal has nothing to revive.
+            if _is_pseudo_terminal(self._path) and Path(self._path).samefile(
+                os.ttyname(descriptor)
+            ):
+                self._heard = self._clock()
+                return
+        self._shut()
+        self._open()
+
     def _read(self, descriptor: int) -> None:
         data = b""
         gone = False
-        waiting = select.poll()
-        waiting.register(descriptor, select.POLLIN)
-        while not gone and len(data) < _MOST_BYTES and waiting.poll(0):
+        while not gone and len(data) < _MOST_BYTES and select.select([descriptor], [], [], 0)[0]:
             try:
                 chunk = os.read(descriptor, _MOST_BYTES)
             except BlockingIOError:

@@ -21,6 +21,7 @@ from cageside_device.storage.layout import EVENTS, SCORES, RecordingInfo
 from cageside_models.score_rows import header_line
 
 _BATCH_SECONDS = 120
+_LAST_TRIES = 2
 _RESERVE_BYTES = 32 << 10  # freed at the end, so that a full card still learns what it missed
 _log = logging.getLogger(__name__)
 
@@ -127,7 +128,7 @@ class FolderWriter:
     def finish(self) -> bool:
         with self._lock:
             self._backlog.end()
-        stored = self._attempt(self._store_signal, self._settle)
+        stored = any(self._attempt(self._store_signal, self._settle) for _ in range(_LAST_TRIES))
         problem = self._problem
         with self._lock:
             self._backlog.abandon()
@@ -135,7 +136,8 @@ class FolderWriter:
             self._small_files[layout.DESCRIPTION] = self._description("complete", self._saved)
         with suppress(OSError):
             self._storage.remove(self._folder / layout.RESERVE)
-        closed = self._attempt(self._store_tables, self._store_small_files)
+        rest = self._store_tables, self._store_small_files
+        closed = any(self._attempt(*rest) for _ in range(_LAST_TRIES))
         if not stored:
             self._problem = problem
         return stored and closed
