@@ -25,9 +25,10 @@ typedef struct {
 
 void cs_percentiles_init(cs_percentiles *percentiles);
 
-/* Offers one sample. Those that cs_percentiles_wants turns down need not be offered. */
 void cs_percentiles_offer(cs_percentiles *percentiles, float sample);
-int cs_percentiles_wants(const cs_percentiles *percentiles, float lowest, float highest);
+
+/* Gives the range within which a sample would change nothing, and need not be offered. */
+void cs_percentiles_ordinary(const cs_percentiles *percentiles, float *low, float *high);
 
 /* Counts samples, offered or not, and gives the percentiles as they then stand. */
 void cs_percentiles_advance(cs_percentiles *percentiles, size_t count, float *low, float *high);

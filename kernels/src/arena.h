@@ -6,6 +6,15 @@
 
 #define ARENA_ALIGNMENT 64
 
+/* To AddressSanitizer the arena is one block, so it is told of a forbidden strip after each part. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#define ARENA_GUARD 256
+#else
+#define ARENA_GUARD 0
+#define ASAN_POISON_MEMORY_REGION(start, size) ((void)0)
+#endif
+
 typedef struct {
     unsigned char *memory;
     size_t used;
@@ -14,8 +23,11 @@ typedef struct {
 static inline void *arena_take(arena *arena, size_t count, size_t size)
 {
     size_t start = (arena->used + ARENA_ALIGNMENT - 1) / ARENA_ALIGNMENT * ARENA_ALIGNMENT;
-    arena->used = start + count * size;
-    return arena->memory ? arena->memory + start : NULL;
+    arena->used = start + count * size + ARENA_GUARD;
+    if (!arena->memory)
+        return NULL;
+    ASAN_POISON_MEMORY_REGION(arena->memory + start + count * size, ARENA_GUARD);
+    return arena->memory + start;
 }
 
 /* An FFT and a window for `count` samples. */

@@ -178,8 +178,9 @@ void channel_clip(const channel *channel, cs_percentiles *percentiles, batch *ba
     const size_t blocks = (length + CLIP_BLOCK - 1) / CLIP_BLOCK;
     float *x = channel_epochs(channel, batch), *lows = batch->work, *highs = lows + blocks * width;
     for (size_t b = 0; b < blocks; b++)
-        batch->lanes->extremes(x + b * CLIP_BLOCK * width, LESSER(CLIP_BLOCK, length - b * CLIP_BLOCK),
-                               lows + b * width, highs + b * width);
+        batch->lanes->extremes(x + b * CLIP_BLOCK * width,
+                               LESSER(CLIP_BLOCK, length - b * CLIP_BLOCK), lows + b * width,
+                               highs + b * width);
 
     per_lane low, high;
     for (size_t lane = 0; lane < width; lane++) {
@@ -188,10 +189,17 @@ void channel_clip(const channel *channel, cs_percentiles *percentiles, batch *ba
         high[lane] = INFINITY;
         if (lane >= batch->count || !batch->views[lane].teaches)
             continue;
-        for (size_t b = 0, at = lane; b < blocks; b++, at += width)
-            if (cs_percentiles_wants(percentiles, lows[at] * unit, highs[at] * unit))
-                for (size_t i = b * CLIP_BLOCK; i < LESSER((b + 1) * CLIP_BLOCK, length); i++)
+        float bottom, top;
+        cs_percentiles_ordinary(percentiles, &bottom, &top);
+        bottom /= unit;
+        top /= unit;
+        for (size_t b = 0; b < blocks; b++) {
+            if (lows[b * width + lane] >= bottom && highs[b * width + lane] <= top)
+                continue;
+            for (size_t i = b * CLIP_BLOCK; i < LESSER((b + 1) * CLIP_BLOCK, length); i++)
+                if (x[i * width + lane] < bottom || x[i * width + lane] > top)
                     cs_percentiles_offer(percentiles, x[i * width + lane] * unit);
+        }
         cs_percentiles_advance(percentiles, length, low + lane, high + lane);
         low[lane] /= unit;
         high[lane] /= unit;

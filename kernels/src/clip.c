@@ -31,19 +31,17 @@ void cs_percentiles_init(cs_percentiles *percentiles)
 
 void cs_percentiles_offer(cs_percentiles *percentiles, float sample)
 {
-    if (!cs_percentiles_wants(percentiles, sample, sample))
-        return;
     keep_if_high(percentiles->older.highest, sample);
     keep_if_high(percentiles->newer.highest, sample);
     keep_if_high(percentiles->older.negated_lowest, -sample);
     keep_if_high(percentiles->newer.negated_lowest, -sample);
 }
 
-int cs_percentiles_wants(const cs_percentiles *percentiles, float lowest, float highest)
+void cs_percentiles_ordinary(const cs_percentiles *percentiles, float *low, float *high)
 {
     /* The older record has seen all that the newer has, so it is never the easier to enter. */
-    const cs_extremes *newer = &percentiles->newer;
-    return highest > newer->highest[LAST] || -lowest > newer->negated_lowest[LAST];
+    *low = -percentiles->newer.negated_lowest[LAST];
+    *high = percentiles->newer.highest[LAST];
 }
 
 void cs_percentiles_advance(cs_percentiles *percentiles, size_t count, float *low, float *high)

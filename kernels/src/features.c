@@ -75,7 +75,8 @@ size_t cs_features_bytes(const cs_features_config *config)
     if (!is_valid(config))
         return 0;
     cs_features features;
-    arena arena = {NULL, sizeof features};
+    arena arena = {0};
+    arena_take(&arena, 1, sizeof features);
     lay_out(&features, config, &arena);
     return arena.used + ARENA_ALIGNMENT;
 }

@@ -6,8 +6,8 @@
 
 #define STANDING_WIDTH_HZ 2.0
 #define LINE_WIDTH_HZ 4.0
-#define RHYTHM_LINE_WIDTH_HZ 1.5
-#define RHYTHMS_BELOW_HZ 30
+#define RHYTHM_LINE_WIDTH_HZ 1.5 /* a wider notch would take most of theta with it */
+#define RHYTHMS_BELOW_HZ 13
 #define SIGNAL_BELOW_HZ 75
 
 #define SURVEY_SECONDS 4.2
@@ -21,7 +21,9 @@
 #define ENOUGH 3.0f
 #define MOST_EVIDENCE 200.0f
 #define MOST_DOUBT 3.0f
-/* Theta in REM is narrow too, so among the rhythms a line must outlast any bout of it. */
+/* Theta is narrow too. Among the rhythms of the EEG, a line must tower over both its flanks in most
+ * epochs, and for longer than any bout of REM. */
+#define TOWERING 10.0f
 #define RHYTHM_EPOCHS 150.0f
 
 static double folded(double hz, double rate)
@@ -49,16 +51,16 @@ static void add_line(hum_plan *plan, const channel *channel, unsigned family, in
         .hz = hz,
         .families = family,
         .needs_witness = harmonic > 1 && hz < SIGNAL_BELOW_HZ && plan->standing_count > 0,
-        .among_rhythms = hz < RHYTHMS_BELOW_HZ,
+        .among_rhythms = plan->role == CS_EEG && hz < RHYTHMS_BELOW_HZ,
     };
     double width = line->among_rhythms ? RHYTHM_LINE_WIDTH_HZ : LINE_WIDTH_HZ;
     cs_design_notch(channel->rate, hz, width, &line->notch);
 }
 
-void hum_plan_init(hum_plan *plan, const channel *channel, int mains_hz, const cs_band *bands,
-                   size_t band_count, arena *arena)
+void hum_plan_init(hum_plan *plan, cs_role role, const channel *channel, int mains_hz,
+                   const cs_band *bands, size_t band_count, arena *arena)
 {
-    *plan = (hum_plan){.band_count = band_count};
+    *plan = (hum_plan){.role = role, .band_count = band_count};
     for (size_t b = 0; b < band_count; b++)
         plan->bands[b] = bands[b];
     if (channel->signal.rate < LEAST_WAVEFORM_RATE)
@@ -75,12 +77,13 @@ void hum_plan_init(hum_plan *plan, const channel *channel, int mains_hz, const c
         arena_take_fft(arena, size, (double)size / 2, &plan->survey);
 }
 
-/* How far each lane's line stands above the quieter of its two flanks. */
-static void measure_prominence(const cs_fft *fft, double bin, const batch *batch, float *prominence)
+/* How far each lane's line stands above a flank: usually the quieter, as the other may hold a line. */
+static void measure_prominence(const cs_fft *fft, const hum_line *line, double rate,
+                               const batch *batch, float *prominence)
 {
     const lanes *lanes = batch->lanes;
-    const size_t centre = (size_t)(bin + 0.5), last = fft->size / 2;
-    const size_t flank_end = FLANK_GAP + FLANK_BINS - 1;
+    const size_t centre = (size_t)(line->hz / rate * (double)fft->size + 0.5);
+    const size_t last = fft->size / 2, flank_end = FLANK_GAP + FLANK_BINS - 1;
     per_lane peak, below, above;
     size_t first = WITHIN(centre, 1, last - 1) - 1;
     lanes->power(fft, batch->work, first, PEAK_BINS, peak);
@@ -89,9 +92,10 @@ static void measure_prominence(const cs_fft *fft, double bin, const batch *batch
     lanes->power(fft, batch->work, low, FLANK_BINS, below);
     lanes->power(fft, batch->work, high, FLANK_BINS, above);
     for (size_t lane = 0; lane < batch->count; lane++) {
-        float flank = LESSER(below[lane], above[lane]) / FLANK_BINS;
+        float flank = line->among_rhythms ? GREATER(below[lane], above[lane])
+                                          : LESSER(below[lane], above[lane]);
         /* The loaded signal is about 1, so the floor is where rounding noise would have peaks. */
-        prominence[lane] = peak[lane] / PEAK_BINS / (flank + 1e-9f * (float)fft->size);
+        prominence[lane] = peak[lane] / PEAK_BINS / (flank / FLANK_BINS + 1e-9f * (float)fft->size);
     }
 }
 
@@ -100,7 +104,7 @@ static void weigh(const hum_plan *plan, hum_memory *memory, size_t index, float 
     float step = prominence > PROMINENT / 20 ? logf(prominence / PROMINENT) : -MOST_DOUBT;
     float enough = ENOUGH, *evidence = &memory->evidence[index];
     if (plan->lines[index].among_rhythms) {
-        step = LESSER(step, 1);
+        step = prominence > TOWERING ? 1 : -MOST_DOUBT;
         enough = LESSER(RHYTHM_EPOCHS, (float)memory->surveys * 0.75f);
     }
     *evidence = WITHIN(*evidence + step, 0, MOST_EVIDENCE);
@@ -158,8 +162,7 @@ void hum_remove(const hum_plan *plan, const channel *channel, hum_memory *memory
         lanes->transform(fft, batch->signal + (total - fft->size) * lanes->width,
                          plan->survey.window, fft->size, batch->work);
     for (size_t i = 0; i < plan->line_count; i++)
-        measure_prominence(fft, plan->lines[i].hz / channel->rate * (double)fft->size, batch,
-                           prominence[i]);
+        measure_prominence(fft, plan->lines + i, channel->rate, batch, prominence[i]);
 
     unsigned present[MOST_LANES] = {0}, anywhere = 0;
     for (size_t lane = 0; lane < batch->count; lane++) {

@@ -22,6 +22,7 @@ typedef struct {
 } hum_line;
 
 typedef struct {
+    cs_role role;
     cs_section standing[2];
     hum_line lines[MOST_LINES];
     size_t standing_count, line_count;
@@ -37,8 +38,8 @@ typedef struct {
     float lost[CS_BANDS]; /* the share of each band that the notches of those lines take with them */
 } hum_memory;
 
-void hum_plan_init(hum_plan *plan, const channel *channel, int mains_hz, const cs_band *bands,
-                   size_t band_count, arena *arena);
+void hum_plan_init(hum_plan *plan, cs_role role, const channel *channel, int mains_hz,
+                   const cs_band *bands, size_t band_count, arena *arena);
 
 /* Filters batch->signal. makeup[lane][band] is the factor that gives a band's power back what the
  * surveyed notches took, so that a level does not step when hum comes or goes. */

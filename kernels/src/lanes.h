@@ -40,6 +40,13 @@ typedef struct {
 } lane_moments;
 
 typedef struct {
+    per_lane low, high;
+    size_t rest;
+    /* A sample is no movement if it is under `echo` times an earlier one, less `fade` a sample. */
+    float echo, fade;
+} movement_rule;
+
+typedef struct {
     double low, high; /* either is not finite if any sample is not */
 } sample_range;
 
@@ -68,8 +75,8 @@ typedef struct {
     /* In place; also gives the mean magnitude of the result. */
     void (*clip)(float *x, size_t count, const float *low, const float *high, float *magnitude);
     /* As cs_movements_push, counting those that begin after the first `lead` samples. */
-    void (*movements)(const float *x, size_t lead, size_t count, const float *low,
-                      const float *high, size_t rest, float *begun);
+    void (*movements)(const float *x, size_t lead, size_t count, const movement_rule *rule,
+                      float *begun);
 
     /* Leaves in work[fft->size] what `bin` and `power` read. window may be NULL. */
     void (*transform)(const cs_fft *fft, const float *x, const float *window, size_t count,

@@ -167,14 +167,16 @@ static void clip(float *x, size_t count, const float *low, const float *high, fl
     store(magnitude, mul(sum, all(1 / (float)count)));
 }
 
-static void movements(const float *x, size_t lead, size_t count, const float *low,
-                      const float *high, size_t rest, float *begun)
+static void movements(const float *x, size_t lead, size_t count, const movement_rule *rule,
+                      float *begun)
 {
-    const vec lows = load(low), highs = load(high), none = all(0), one = all(1);
-    const vec wait = all((float)rest + 0.5f);
-    vec total = none, now = none, rested_at = all(-1);
+    const vec lows = load(rule->low), highs = load(rule->high), none = all(0), one = all(1);
+    const vec wait = all((float)rule->rest + 0.5f), share = all(rule->echo), fade = all(rule->fade);
+    vec total = none, now = none, echo = none, rested_at = all(-1);
     for (size_t i = 0; i < lead + count; i++) {
-        vec value = load(AT(x, i)), beyond = greater(sub(value, highs), sub(lows, value));
+        vec value = load(AT(x, i)), size = greater(value, sub(none, value));
+        echo = greater(mul(echo, fade), mul(size, share));
+        vec beyond = lesser(greater(sub(value, highs), sub(lows, value)), sub(size, echo));
         if (i >= lead)
             total = add(total, if_less(none, beyond, if_less(rested_at, now, one, none), none));
         rested_at = greater(rested_at, if_less(none, beyond, add(now, wait), all(-1)));

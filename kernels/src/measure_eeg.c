@@ -26,7 +26,7 @@ void eeg_plan_init(eeg_plan *plan, const cs_features_config *config, arena *aren
     const cs_signal *signal = &config->signals[CS_EEG];
     channel *channel = &plan->channel;
     channel_plan(channel, signal, waveform_design(signal->rate, config->epoch_seconds), arena);
-    hum_plan_init(&plan->hum, channel, config->mains_hz, config->bands, CS_BANDS, arena);
+    hum_plan_init(&plan->hum, CS_EEG, channel, config->mains_hz, config->bands, CS_BANDS, arena);
     arena_take_fft(arena, channel->length, TAPER_SECONDS * channel->rate, &plan->spectrum);
 }
 

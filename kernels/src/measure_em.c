@@ -8,6 +8,9 @@
 #define STOP_HZ 47 /* below the mains, so that the decimator alone removes hum */
 #define THRESHOLD_SDS 1.96
 #define REST_SECONDS 0.2
+/* After a large movement, the drift filter and the amplifier's own swing back by up to a third. */
+#define ECHO 0.6f
+#define ECHO_SECONDS 1.0
 
 /* How much of the past each running estimate stands for. */
 #define LEVEL_SECONDS (4 * 3600)
@@ -29,8 +32,13 @@ void em_plan_init(em_plan *plan, const cs_features_config *config, arena *arena)
         design.stop_db = 70;
     }
     channel_plan(&plan->channel, signal, design, arena);
-    hum_plan_init(&plan->hum, &plan->channel, config->mains_hz, NULL, 0, arena);
+    hum_plan_init(&plan->hum, CS_EM, &plan->channel, config->mains_hz, NULL, 0, arena);
     plan->seconds = config->epoch_seconds;
+    plan->rule = (movement_rule){
+        .rest = (size_t)ceil(REST_SECONDS * plan->channel.rate),
+        .echo = ECHO,
+        .fade = (float)exp(-1 / (ECHO_SECONDS * plan->channel.rate)),
+    };
 
     /* Two first-order high-pass filters: of all that remove a ramp, this overshoots a step least. */
     double warped = tan(PI * DRIFT_HZ / plan->channel.rate);
@@ -86,21 +94,22 @@ static void learn(const em_plan *plan, em_memory *memory, const float *row, doub
 }
 
 static void thresholds(const running_moments *state, const running_moments *overall, double unit,
-                       float *low, float *high)
+                       movement_rule *rule, size_t lane)
 {
     double own = state->count / (state->count + PRIOR_EPOCHS);
     double mean = own * state->mean + (1 - own) * overall->mean;
     double mean_square = own * state->mean_square + (1 - own) * overall->mean_square;
     double margin = THRESHOLD_SDS * deviation(mean, mean_square);
-    *low = (float)((mean - margin) / unit);
-    *high = (float)((mean + margin) / unit);
+    rule->low[lane] = (float)((mean - margin) / unit);
+    rule->high[lane] = (float)((mean + margin) / unit);
 }
 
 void em_measure(const em_plan *plan, em_memory *memory, batch *batch)
 {
     const channel *channel = &plan->channel;
     const lanes *lanes = batch->lanes;
-    per_lane magnitude, low[2] = {{0}}, high[2] = {{0}}, begun[2];
+    per_lane magnitude, begun[2];
+    movement_rule rules[2] = {plan->rule, plan->rule};
     lane_moments moments;
 
     hum_remove(&plan->hum, channel, &memory->hum, batch, NULL);
@@ -115,15 +124,13 @@ void em_measure(const em_plan *plan, em_memory *memory, batch *batch)
             learn(plan, memory, batch_row(batch, lane), moments.mean[lane] * unit,
                   moments.mean_square[lane] * unit * unit);
         has_thresholds[lane] = memory->overall.count > 0;
-        thresholds(&memory->wake, &memory->overall, unit, low[0] + lane, high[0] + lane);
-        thresholds(&memory->rem, &memory->overall, unit, low[1] + lane, high[1] + lane);
+        thresholds(&memory->wake, &memory->overall, unit, rules + 0, lane);
+        thresholds(&memory->rem, &memory->overall, unit, rules + 1, lane);
     }
 
-    /* The end of the lead shows whether a movement was already under way when the epoch began. */
-    size_t rest = (size_t)ceil(REST_SECONDS * channel->rate);
+    /* The lead shows whether a movement was already under way when the epoch began. */
     for (size_t k = 0; k < 2; k++)
-        lanes->movements(channel_epochs(channel, batch) - rest * lanes->width, rest,
-                         channel->length, low[k], high[k], rest, begun[k]);
+        lanes->movements(batch->signal, channel->lead, channel->length, rules + k, begun[k]);
 
     for (size_t lane = 0; lane < batch->count; lane++) {
         float *row = batch_row(batch, lane);

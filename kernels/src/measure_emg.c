@@ -22,7 +22,7 @@ void emg_plan_init(emg_plan *plan, const cs_features_config *config, arena *aren
         design.lead_seconds = 0;
     channel_plan(&plan->channel, signal, design, arena);
     cs_band band = {LOW_HZ, LESSER(HIGH_HZ, HIGHEST_SHARE_OF_RATE * plan->channel.rate)};
-    hum_plan_init(&plan->hum, &plan->channel, config->mains_hz, &band, 1, arena);
+    hum_plan_init(&plan->hum, CS_EMG, &plan->channel, config->mains_hz, &band, 1, arena);
     if (plan->has_band)
         cs_design_bandpass(plan->channel.rate, band.low_hz, band.high_hz, EMG_ORDER, plan->band);
 }

@@ -36,6 +36,7 @@ typedef struct {
     channel channel;
     hum_plan hum;
     cs_section drift;
+    movement_rule rule;
     double seconds;
 } em_plan;
 

@@ -92,7 +92,7 @@ class FeatureExtractor:
             buffer.gaps.append((start, stop))
 
     def trailing(self) -> Epochs:
-        """One epoch that ends at the newest sample, or none before there is one. Changes nothing."""
+        """One epoch ending at the newest sample, or none before there is one. Changes nothing."""
         if self._done == 0:
             return self._nothing
         if all(buffer.count == buffer.edge(self._done) for buffer in self._buffers.values()):
