@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cageside.scores import Scores
-from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage
+from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, UNUSABLE, Stage
 
 NREM_STAGES = (Stage.NREM, Stage.N1, Stage.N2, Stage.N3)
 SLEEP_STAGES = (*NREM_STAGES, Stage.REM)
@@ -97,12 +97,20 @@ class Timeline:
         return np.diff(np.stack(so_far, axis=1), axis=0).round(6)
 
 
+def flagged_stretches(scores: Scores) -> list[tuple[float, float]]:
+    """The onset and duration of each epoch whose signal is marked as bad, whatever its stage."""
+    bad = scores.stages == Stage.ARTIFACT
+    if scores.quality is not None:
+        bad |= scores.quality & int(UNUSABLE) != 0
+    return list(zip(scores.onsets[bad].tolist(), scores.durations[bad].tolist(), strict=True))
+
+
 def overlaps(
     stretches: Sequence[tuple[float, float]],
     starts: NDArray[np.float64],
     stops: NDArray[np.float64],
 ) -> NDArray[np.bool_]:
     """Which intervals share time with any of `stretches`, given as onset and duration."""
-    begun = np.searchsorted(sorted(onset for onset, _ in stretches), stops - 1e-9)
-    ended = np.searchsorted(sorted(onset + length for onset, length in stretches), starts + 1e-9)
+    begun = np.searchsorted(sorted(onset for onset, _ in stretches), stops - 1e-6)
+    ended = np.searchsorted(sorted(onset + length for onset, length in stretches), starts + 1e-6)
     return np.asarray(begun > ended)

@@ -14,12 +14,12 @@ from cageside.analysis.eye_movements import LOWEST_RATE, movements_per_minute
 from cageside.analysis.signals import Grid
 from cageside.analysis.spectra import Series, envelope, microvolts
 from cageside.analysis.table import Row
-from cageside.analysis.timeline import LONGEST_EPOCH_SECONDS, Timeline
+from cageside.analysis.timeline import LONGEST_EPOCH_SECONDS, Timeline, flagged_stretches, overlaps
 from cageside.recording import BandTable, Recording
 from cageside.report.settings import Settings
 from cageside.report.subject import Subject
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role
-from cageside_models.stages import Stage
+from cageside_models.stages import Quality, Stage
 
 Progress = Callable[[float], None]
 _MOST_MARKS = 50  # more than this are annotations of another kind, not moments to time sleep from
@@ -168,6 +168,8 @@ def _add_band_table(found: Findings, measured: Epochs) -> None:
     values = measured.measures[: len(grid.stages)].astype(np.float64)
     bands = {band: values[:, band] for band in BANDS_HZ if np.any(values[:, band] > 0)}
     _add_bands(found, bands, "a.u.", grid)
+    artefact = found.timeline.stage_at(grid.onsets + grid.seconds / 2) == Stage.ARTIFACT
+    values = np.where(artefact[:, None], np.nan, values)  # or they alone would set the scale
     for label, measure in (
         ("Delta", Measure.DELTA),
         ("Theta/delta", Measure.THETA_DELTA),
@@ -182,6 +184,9 @@ def _add_band_table(found: Findings, measured: Epochs) -> None:
 
 def _grid(found: Findings, measured: Epochs) -> Grid:
     quality = measured.quality[: int(found.timeline.end / measured.seconds + 1e-6)]
+    onsets = np.arange(len(quality), dtype=np.float64) * measured.seconds
+    flagged = overlaps(flagged_stretches(found.subject.scores), onsets, onsets + measured.seconds)
+    quality = np.where(flagged, np.uint16(Quality.ARTIFACT), quality)
     return Grid.over(found.timeline, measured.seconds, quality)
 
 

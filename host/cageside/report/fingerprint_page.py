@@ -10,7 +10,7 @@ import numpy as np
 from cageside.analysis.clock import Clock
 from cageside.analysis.fingerprint import ALL_STAGES, BANDS_HZ, Design, band_bins, profile
 from cageside.analysis.table import Pooling, Row, distinct, where
-from cageside.analysis.timeline import Timeline
+from cageside.analysis.timeline import flagged_stretches
 from cageside.readers import ReadOptions, choose_channels
 from cageside.readers.channels import find_named, of_animal, role_of
 from cageside.recording import Recording
@@ -20,11 +20,7 @@ from cageside.report.dose import dose_from_text, dose_mark
 from cageside.report.figures import style
 from cageside.report.figures.heat_map import heat_map
 from cageside.report.jobs import Job, printable
-from cageside.report.output import write_group_tables, write_table
-from cageside.report.page import Block, Chapter
-from cageside.report.settings import DoseSettings
-from cageside.report.subject import (
-    clock_of,
+from cageside.report.opening import (
     events_of,
     marks_among,
     open_job,
@@ -32,11 +28,15 @@ from cageside.report.subject import (
     scored_by,
     scored_channels,
 )
+from cageside.report.output import write_group_tables, write_table
+from cageside.report.page import Block, Chapter
+from cageside.report.schedule import clock_of
+from cageside.report.settings import DoseSettings
 from cageside.scores import Scores
 from cageside.scoring import measure, score
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
-from cageside_models.stages import UNUSABLE, Stage
+from cageside_models.stages import UNUSABLE
 
 _SHORTEST_BASELINE_SECONDS = 60.0
 _POOLING = Pooling(
@@ -96,8 +96,8 @@ def _profile(job: Job, settings: DoseSettings, progress: Progress) -> tuple[Chap
     timeline, artefacts = None, []
     if scores is not None:
         facts["Scores"] = scored_by(scores, scores_file)
-        _, timeline = place(job, recording, scores, notes)
-        artefacts = _stretches(timeline, Stage.ARTIFACT)
+        scores, timeline = place(job, recording, scores, notes)
+        artefacts = flagged_stretches(scores)
     design = Design(settings.baseline * 60, settings.bin * 60, settings.after * 60)
     by_stage = timeline if settings.stages else None
     rows: list[Row] = []
@@ -193,11 +193,6 @@ def _faults(recording: Recording, channel: int) -> list[tuple[float, float]]:
     epochs = Epochs.join(list(measure(recording, alone)))
     onsets = np.flatnonzero(epochs.quality & int(UNUSABLE)) * epochs.seconds
     return [(onset, epochs.seconds) for onset in onsets.tolist()]
-
-
-def _stretches(timeline: Timeline, stage: Stage) -> list[tuple[float, float]]:
-    here = timeline.stages == stage
-    return list(zip(timeline.onsets[here].tolist(), timeline.durations[here].tolist(), strict=True))
 
 
 def _groups(table: Sequence[Row], folder: Path) -> Chapter:

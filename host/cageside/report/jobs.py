@@ -23,7 +23,7 @@ _SCORE_ENDING = re.compile(r"\.(scores|labels)$|_events$")
 
 @dataclass(frozen=True)
 class Job:
-    path: Path  # a recording; or, where `scores` is None or the same, perhaps a score file
+    path: Path  # a recording, or a score file: only its content tells
     name: str
     options: ReadOptions
     settings: Settings
@@ -31,6 +31,7 @@ class Job:
     animal: str | None = None
     group: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # its manifest row's other cells
+    scores_nearby: Path | None = None  # to use if `path` turns out to hold signals
 
     @property
     def identity(self) -> Row:
@@ -117,7 +118,7 @@ def paired(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
         result[job.path.resolve(), job.scores, job.animal, job.group, job.options] = job
     served = {job.path.resolve() for job in result.values() if job.scores and job.group is None}
     return [
-        job if job.scores else replace(job, scores=_scores_for(job.path, scores, out))
+        replace(job, scores_nearby=None if job.scores else _scores_for(job.path, scores, out))
         for job in result.values()
         if job.scores or job.path.resolve() not in served
     ]

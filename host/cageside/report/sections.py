@@ -34,8 +34,8 @@ SECTIONS = (
     Section(
         "overview",
         "Overview",
-        "The hypnogram over the signals, with the dark phase shaded. Where bouts are too many to "
-        "draw, a lane's height is the share of time in its stage.",
+        "The dark phase is shaded. Where bouts are too many to draw, a lane's height is its "
+        "stage's share of the time.",
         ("marks",),
         {"marks": {"onset": "Seconds from start", "time": "Time", "text": "Mark"}},
         {"overview": overview.overview, "days": overview.days},
@@ -56,8 +56,8 @@ SECTIONS = (
     Section(
         "bouts",
         "Bouts",
-        "A bout is an unbroken run of one stage, however short. A gap or an artefact ends it; "
-        "a whole bout is one whose start and end were both seen.",
+        "An unbroken run of one stage, however short. A gap or an artefact ends it; a whole bout "
+        "is one seen from start to end.",
         ("bout_summary", "bout_lengths", "bouts"),
         {
             "bout_summary": {

@@ -132,7 +132,7 @@ def delta(cohort: Cohort) -> Figure:
     by = "zt" if cohort.by_zeitgeber else "hour"
     figure, (axes,) = style.panels(1, 1, 2.3)
     _lines(axes, cohort, cohort.tables[f"nrem_delta_by_{by}"], by, shift=0.5)
-    axes.set_ylabel("NREM delta power (% of mean)")
+    axes.set_ylabel("NREM delta power\n(% of mean)")
     _hours(axes, cohort, labelled=True)
     style.legend_above(figure, axes)
     return figure
@@ -206,7 +206,7 @@ def _bars(
         for place, row in zip(x.tolist(), own, strict=True):
             values = column(where(animals, group=group, **{by: row[by]}), measure)
             spread = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
-            axes.plot(place + 0.6 * width * spread, values, "o", color=colour, ms=2.2, mew=0)
+            axes.plot(place + 0.6 * width * spread, values, "o", color=colour, ms=2.6, mew=0)
     axes.set_xticks(range(len(names)), [name[0].upper() + name[1:] for name in names])
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.set_ylim(0)

@@ -46,6 +46,9 @@ def heat_map(rows: Sequence[Row], value: str, title: str) -> Figure:
                     ha="center",
                     va="center",
                 )
+        if np.isnan(percent).all():
+            why = f"Too little {'signal' if stage == ALL_STAGES else stage} to compare"
+            axes.text(edges[-1] / 2, len(bands) / 2, why, backgroundcolor="white", ha="center")
         axes.set_yticks(np.arange(len(bands)) + 0.5, [band.capitalize() for band in bands])
         axes.invert_yaxis()
         axes.set_title("All stages" if stage == ALL_STAGES else stage)

@@ -30,9 +30,10 @@ _MOST_MARKS_NAMED = 8
 
 def overview(found: Findings) -> Figure:
     timeline, clock = found.timeline, found.clock
+    eeg = found.eeg if found.eeg and len(found.eeg.spectrogram.values) else None
     trials = found.tables.get("trigger_trials", [])
     heights = [0.3 + 0.22 * len(timeline.scheme)]
-    heights += [0.28] * bool(trials) + [1.25] * bool(found.eeg) + [0.62] * len(found.traces)
+    heights += [0.28] * bool(trials) + [1.25] * bool(eeg) + [0.62] * len(found.traces)
     figure, rows = style.panels(
         len(heights), 1, sum(heights) + 0.6 + 0.35 * clock.has_lights, height_ratios=heights
     )
@@ -45,8 +46,8 @@ def overview(found: Findings) -> Figure:
             axes.vlines(onsets, level - 0.35, level + 0.35, colour, linewidth=0.6, rasterized=True)
         axes.set_yticks([0, 1], ["Trigger", "Sham"])
         axes.set_ylim(1.6, -0.6)
-    if found.eeg:
-        _spectrogram(figure, next(remaining), found.eeg)
+    if eeg:
+        _spectrogram(figure, next(remaining), eeg)
     for label, series in found.traces.items():
         _trace(next(remaining), label, series)
     for axes in rows:
@@ -123,7 +124,11 @@ def _hypnogram(axes: Axes, timeline: Timeline) -> None:
 
 def _spectrogram(figure: Figure, axes: Axes, eeg: Eeg) -> None:
     shown = (eeg.hertz >= 0.49) & (eeg.hertz <= _SHOWN_HZ)
-    power = eeg.spectrogram.values[:, shown].T
+    power = eeg.spectrogram.values
+    if eeg.spectrogram.edges[1] < 30:  # a column of few windows is grainy; borrow from neighbours
+        padded = np.pad(power, ((0, 0), (1, 1)), "edge")
+        power = (padded[:, :-2] + power + padded[:, 2:]) / 3
+    power = power[:, shown].T
     decibels = 10 * np.log10(np.where(power > 0, power, np.nan))
     axes.set_ylabel("EEG (Hz)")
     if np.isnan(decibels).all():

@@ -38,7 +38,7 @@ def time_in_stage(found: Findings) -> Figure:
     for stage in stages:
         shares = np.nan_to_num(column(where(rows, stage=stage), "percent"))
         bars = totals.bar(names, shares, 0.7, below, color=stage_colour(stage))
-        labels = [f"{share:.0f}" if share >= 6 else "" for share in shares]
+        labels = [f"{share:.0f}" if share >= 7.5 else "" for share in shares]
         ink = "white" if stage in ("NREM", "N2", "N3") else "black"
         totals.bar_label(bars, labels, label_type="center", color=ink, fontsize=7)
         below += shares
@@ -125,7 +125,7 @@ def delta(found: Findings) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.0)
     axes.axhline(100, color=style.MUTED, linewidth=0.5, linestyle=(0, (3, 2)))
     _course(axes, found.tables["nrem_delta_by_bin"], "percent_of_mean", color=stage_colour("NREM"))
-    _finish_course(axes, found, "NREM delta power (% of mean)")
+    _finish_course(axes, found, "NREM delta power\n(% of mean)")
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 80), max(high, 120))
     return figure

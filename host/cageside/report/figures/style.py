@@ -112,7 +112,7 @@ def log_y(axes: Axes) -> None:
 
 def shade(axes: Axes, spans: Sequence[tuple[float, float]]) -> None:
     for start, stop in spans:
-        axes.axvspan(start, stop, color=DARK_PHASE, linewidth=0, zorder=0)
+        axes.axvspan(start, stop, color=DARK_PHASE, linewidth=0, zorder=-1)
 
 
 def time_axis(axes: Axes, clock: Clock, end: float, most_ticks: int = 10) -> None:
@@ -156,6 +156,8 @@ def zeitgeber_axis(axes: Axes, clock: Clock, end: float, most_ticks: int = 10) -
         for since in np.arange(0, DAY, min(step, DAY / 2)).tolist()
         if 0 <= start + since <= end + 1
     ]
+    if end < 1.5 * DAY and len(ticks) > 1 and ticks[-1][1] == "0" and ticks[-1][0] > end - 60:
+        ticks[-1] = ticks[-1][0], "24"
     axes.set_xticks([at for at, _ in ticks], [label for _, label in ticks])
     axes.set_xlabel("Zeitgeber time (h)")
     axes.set_xlim(0, end)

@@ -1,0 +1,147 @@
+"""Opening a job's signals, scores and events, and putting them on one time line."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cageside.align import check_fit, start_offset
+from cageside.analysis.clock import DAY
+from cageside.analysis.timeline import Timeline
+from cageside.readers import ReadOptions, open_input
+from cageside.readers.box_folder import is_box_folder, read_events
+from cageside.readers.formats import WrongKindOfFile, container_of
+from cageside.readers.limits import EPOCH_SECONDS
+from cageside.recording import BandTable, Event, Recording
+from cageside.report.jobs import Job, printable
+from cageside.score_files import read_scores
+from cageside.scores import Scores
+from cageside.scoring import DEFAULT_EPOCH_SECONDS, Source
+from cageside_device.storage import layout
+from cageside_models.epochs import ROLES
+from cageside_models.errors import CagesideError
+from cageside_models.stages import Quality
+
+_TRAILING_SECONDS = 300.0
+_LONGEST_DAYS = 400
+_MARK_KINDS = ("mark", "annotation")
+
+
+def open_job(job: Job, notes: list[str]) -> tuple[Source | None, Scores | None, Path | None]:
+    """The signals and the scores, of which either may be missing, and the scores' file."""
+    path, options = job.path, job.options
+    scores_file = job.scores if job.scores != path else None
+    if scores_file is None:
+        own = _scores_inside(path, options)
+        source = None if own is None else _signals_among_scores(path, options)
+        if own is not None and (source is None or job.scores_nearby is None):
+            if named := own.details.get("recording"):
+                notes.append(
+                    f"{path}: its recording is not at {named}, so the signals are left out"
+                )
+            notes += source.warnings if source else []
+            return source, own, path
+        scores_file = job.scores_nearby
+    scores = read_scores(scores_file, options) if scores_file else None
+    if scores and is_box_folder(path) and not layout.signal_names([p.name for p in path.iterdir()]):
+        return None, scores, scores_file
+    if scores is not None and not len(scores) and is_box_folder(path):
+        scores = scores_file = None
+    return _open(path, options, scores, notes), scores, scores_file
+
+
+def _scores_inside(path: Path, options: ReadOptions) -> Scores | None:
+    try:
+        return None if path.is_dir() else read_scores(path, options)
+    except WrongKindOfFile:
+        return None
+
+
+def _signals_among_scores(path: Path, options: ReadOptions) -> Source | None:
+    """An EDF+ file or a workbook may hold both."""
+    try:
+        source = open_input(path, options)
+    except CagesideError:
+        return None
+    is_edf = container_of(path, options) == "edf"
+    return source if isinstance(source, BandTable) or (is_edf and source.channels) else None
+
+
+def _open(path: Path, options: ReadOptions, scores: Scores | None, notes: list[str]) -> Source:
+    if scores is not None and scores.details.get("recording"):  # read it as it was when scored
+        options = options.over(ReadOptions(epoch=epoch_seconds_of(scores), start=scores.start))
+    source = open_input(path, options)
+    notes += source.warnings
+    return source
+
+
+def scored_channels(scores: Scores, recording: Recording) -> ReadOptions:
+    """The channels that our sidecar names, so that no one has to choose them twice."""
+    named = scores.details.get("channels")
+    labels = [channel.label for channel in recording.channels]
+    if not isinstance(named, dict) or not all(labels.count(name) == 1 for name in named.values()):
+        return ReadOptions()
+    flags: dict[str, Any] = {role: named.get(role, "none") for role in ROLES}
+    return ReadOptions(**flags) if "eeg" in named else ReadOptions()
+
+
+def place(
+    job: Job, source: Source | None, scores: Scores, notes: list[str]
+) -> tuple[Scores, Timeline]:
+    """Line the scores up with the signals, whose gaps and end then hold for them."""
+    notes += scores.warnings
+    name = job.scores or job.path
+    if not len(scores):
+        raise CagesideError(f"{name}: it has no epochs yet; score or pull the recording again")
+    if scores.duration > _LONGEST_DAYS * DAY:
+        raise CagesideError(
+            f"{name}: it ends {scores.duration / DAY:,.0f} days after its start, and a report "
+            f"spans {_LONGEST_DAYS} at most; check that its onsets are seconds from the start"
+        )
+    if source is None:
+        return scores, Timeline.from_scores(scores)
+    seconds = epoch_seconds_of(scores)
+    if isinstance(source, Recording):
+        end, gaps = source.duration, source.gaps
+    else:
+        end = len(source.epochs) * source.epochs.seconds
+        lost = np.flatnonzero(source.epochs.quality & int(Quality.GAP)) * source.epochs.seconds
+        gaps = tuple((onset, source.epochs.seconds) for onset in lost.tolist())
+    count = int(end / seconds + 1e-6)
+    # A recording that is still running is pulled a file at a time, and its scores trail.
+    if is_box_folder(source.path) and scores.duration > end - _TRAILING_SECONDS:
+        end = max(end, scores.duration)
+    else:
+        notes += check_fit(scores, seconds, count, source.start, name=name, other=source.path)
+    scores = replace(scores, onsets=scores.onsets + start_offset(scores, source.start))
+    if 0 < end - scores.duration <= 2 * seconds:
+        end = scores.duration
+    return scores, Timeline.from_scores(scores, gaps, end)
+
+
+def events_of(job: Job, source: Source | None, notes: list[str]) -> list[Event]:
+    events = []
+    if isinstance(source, Recording):
+        events = source.events()
+    elif is_box_folder(job.path):
+        events = read_events(job.path / layout.EVENTS, notes)
+    return [replace(event, text=printable(event.text)) for event in events]
+
+
+def marks_among(events: list[Event]) -> list[Event]:
+    return [event for event in events if event.kind in _MARK_KINDS]
+
+
+def epoch_seconds_of(scores: Scores) -> float:
+    shortest, longest = EPOCH_SECONDS
+    seconds = round(scores.epoch_seconds, 6)
+    return seconds if shortest <= seconds <= longest else DEFAULT_EPOCH_SECONDS
+
+
+def scored_by(scores: Scores, path: Path | None) -> str:
+    model = scores.details.get("model")
+    by = f" (model {printable(model.get('name'))})" if isinstance(model, dict) else ""
+    return (printable(path.name) if path else "made for this report") + by
