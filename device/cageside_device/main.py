@@ -6,11 +6,13 @@ import argparse
 import errno
 import logging
 import os
+import queue
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import NoReturn
 
@@ -35,7 +37,6 @@ def main() -> NoReturn:
     parser.add_argument("--version", action="version", version=f"cageside-box {VERSION}")
     parser.add_argument("--end-with", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     # The arrays are small, and a pool of threads would only spin.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -43,7 +44,8 @@ def main() -> NoReturn:
         if arguments.check:
             _check(arguments.config)
         else:
-            _serve(arguments.config.absolute(), arguments.end_with)
+            with _log_without_waiting():
+                _serve(arguments.config.absolute(), arguments.end_with)
     except CagesideError as error:
         parser.exit(2, f"error: {error}\n")
     except OSError as error:
@@ -89,6 +91,20 @@ def _serve(path: Path, parent: int | None) -> None:
             notify("STOPPING=1")
             server.close()
             daemon.close()
+
+
+@contextmanager
+def _log_without_waiting() -> Iterator[None]:
+    """The journal is on the card too, and no thread that reads an amplifier may wait for it."""
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    handlers = [QueueHandler(records)]
+    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s", handlers=handlers)
+    writer = QueueListener(records, logging.StreamHandler())
+    writer.start()
+    try:
+        yield
+    finally:
+        writer.stop()
 
 
 @contextmanager

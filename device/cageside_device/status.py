@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from cageside_device.amplifiers.driver import AmplifierStatus
 from cageside_device.cage.cage import Cage
 from cageside_device.cage.session import Session
 from cageside_device.health import HOT_CELSIUS
@@ -75,7 +76,7 @@ def _box_warnings(status: dict[str, Any]) -> Iterator[str]:
 def _cage_status(cage: Cage) -> dict[str, Any]:
     settings, session, running = cage.settings, cage.session, cage.running
     recorder = session and session.recorder
-    amplifier = asdict(session.link.status) if session else {"state": "stopped", "samples": 0}
+    amplifier = asdict(session.link.status if session else AmplifierStatus("stopped"))
     state = "stopped"
     if running is not None:
         state = "stopping" if running.stopping else "recording" if recorder else "starting"

@@ -138,7 +138,7 @@ class Cage:
         # "before" stops nothing: after a power cut the clock may only be behind.
         if phase == "after":
             self.memory.wanted = False
-        elif phase == "during" and schedule.starts_by_itself:
+        elif phase == "during" and (schedule.starts_by_itself or self.settings.autostart):
             self.memory.wanted = True
 
     def _sound_calibration(self) -> str | None:

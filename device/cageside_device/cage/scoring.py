@@ -18,7 +18,7 @@ from cageside_models.epochs import Decisions, Epochs
 from cageside_models.features import FeatureExtractor
 from cageside_models.model import Model
 from cageside_models.scorer import LiveScorer
-from cageside_models.stages import Quality, Stage
+from cageside_models.stages import Stage
 
 CALIBRATION = "calibration.json"
 
@@ -59,7 +59,7 @@ class ScoreSheet:
             0,
             np.full(count, Stage.UNSCORED, np.int8),
             np.full((count, len(self.recorder.info.classes)), np.nan, np.float32),
-            np.full(count, Quality.GAP, np.uint16),
+            np.zeros(count, np.uint16),
         )
 
 

@@ -196,7 +196,8 @@ class ScoringThread:
         self._failure = (
             f"scoring failed ({error}) and will be retried; the signal is still recorded"
         )
-        self._stop_scoring(self._epochs_before(sample))
+        self._scoring = None  # the final stages that it owes cannot be trusted
+        self._sheet.leave_unscored(self._epochs_before(sample))
         self._resume = self._epochs_before(sample) + _RETRY_EPOCHS
 
     def _calibrated(self, calibration: Calibration, text: str) -> None:

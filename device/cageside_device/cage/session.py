@@ -34,6 +34,7 @@ _PUMP_SECONDS = 0.05
 _PUMP_SAMPLES = 64  # at most this many a pump, since a port's buffer may hold only 256
 _SOONEST_SECONDS = 0.004
 _SILENCE_SECONDS = 0.5  # without a sample, after which outputs go off
+_REPLAY_SECONDS = 30.0  # a lead that no burst from a real port's buffer could give
 _MOST_CLOCK_STEPS = 100  # in recording.json; events.csv has them all
 
 
@@ -100,7 +101,7 @@ class Session:
     @property
     def name(self) -> str | None:
         """`cage/recording`, once there is one."""
-        return self.recorder and f"{self.settings.name}/{self.recorder.folder.name}"
+        return f"{self.settings.name}/{self.recorder.folder.name}" if self.recorder else None
 
     def sample_now(self) -> int:
         """The sample being taken at this moment, whether or not it will arrive."""
@@ -181,15 +182,11 @@ class Session:
         """Only a replay can be made to wait; a real amplifier is always read."""
         if self.recorder is None or self.scoring is None:
             return False
-        waits = self._lead > 0 and (self.recorder.crowded or self.scoring.crowded)
-        if waits and time.monotonic() - self._newest[1] < _SILENCE_SECONDS:
-            self._lead = max(self._lead, 0.1)
-            return True
-        return False
+        return self._lead > _REPLAY_SECONDS and (self.recorder.crowded or self.scoring.crowded)
 
     def _rest(self, silent: bool) -> None:
         descriptor = self.link.fileno()
-        if descriptor is not None and self._lead > 0.1:
+        if descriptor is not None and self._lead > 2 * _PUMP_SECONDS:
             select.select([descriptor], [], [], _PUMP_SECONDS)
             return
         seconds = min(_PUMP_SECONDS, max(_PUMP_SAMPLES / self._rate, _SOONEST_SECONDS))
@@ -211,7 +208,9 @@ class Session:
                 recorder.add(event)
                 if isinstance(event, Samples):
                     self._newest = event.first + len(event.counts), now
-                    self._lead = min(1.0, self._lead + len(event.counts) / self._rate)
+                    self._lead = min(
+                        2 * _REPLAY_SECONDS, self._lead + len(event.counts) / self._rate
+                    )
                     self.signal.add(event)
                     scoring.add(event)
                 elif isinstance(event, Gap):

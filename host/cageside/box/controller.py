@@ -96,10 +96,10 @@ class Box:
         if moment is not None:
             moment = moment if moment.tzinfo else moment.astimezone()
             ahead = moment - datetime.now().astimezone()
-        moved = 0.0
+        moved, zone = 0.0, moment.tzinfo if moment else None
         for _ in range(3):  # a request that had to be sent again carried a stale time
             began = time.monotonic()
-            now = (datetime.now().astimezone() + ahead).astimezone(moment and moment.tzinfo)
+            now = (datetime.now().astimezone() + ahead).astimezone(zone)
             moved += self._link.call("set_clock", time=now.isoformat()).body["seconds"]
             if time.monotonic() - began < _QUICK_SECONDS:
                 break
@@ -208,7 +208,7 @@ class Box:
             return dict(self._link.call("deploy", sha256=None).body["model"])
         from cageside_models.model import load_model
 
-        content = load_model(model).content
+        content = load_model(Path(model)).content
         self._upload(content, progress)
         reply = self._link.call("deploy", sha256=hashlib.sha256(content).hexdigest())
         return dict(reply.body["model"])

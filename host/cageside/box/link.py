@@ -131,12 +131,13 @@ class Link:
         give_up = time.monotonic() + self.patience
         resent = False
         while True:
+            damaged = self._decoder.damaged
             reply = self._send_and_listen(port, request, wire)
             if reply is not None and reply.kind is not Kind.WORKING:
                 return self._accept(reply, resent)
             if reply is not None:
                 give_up = time.monotonic() + self.patience
-            elif not retry:
+            elif not retry and (resent or self._decoder.damaged != damaged):
                 raise _Lost
             elif time.monotonic() >= give_up:
                 raise self.silence()
