@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import write_whole
-from cageside_models.inputs import MEASURE_KINDS, SAMPLE_KINDS, ModelInput
+from cageside_models.inputs import DEPTH_KIND, MEASURE_KINDS, SAMPLE_KINDS, ModelInput
 from cageside_models.runtime import Runtime
 from cageside_models.stages import NOT_STAGES, Stage
 
@@ -43,6 +43,7 @@ _GRAPH = "model.tflite"
 _TEST_WINDOWS = "self_test/windows.npy"
 _TEST_ANSWERS = "self_test/answers.npy"
 _WEIGHTS = "weights/"
+_TABLES = "tables/"
 _LARGEST_DESCRIPTION = 4 << 20
 _REMEDY = "copy it again, or make one with cageside train"
 # What zipfile, json, NumPy and the interpreter raise on bytes that are not what they should be.
@@ -109,11 +110,15 @@ class Model:
 
     def weights(self) -> dict[str, NDArray[np.float32]]:
         """The float weights, for fine-tuning. A file exported for the box has none."""
-        names = [name for name in self._members if name.startswith(_WEIGHTS)]
-        try:
-            return {name[len(_WEIGHTS) : -len(".npy")]: self._array(name) for name in names}
-        except _DAMAGE as error:
-            raise self._damaged() from error
+        return self._arrays(_WEIGHTS)
+
+    def tables(self) -> dict[str, NDArray[np.float32]]:
+        """What a method has fitted besides its network, such as a classifier of its answers."""
+        return self._arrays(_TABLES)
+
+    def with_tables(self, tables: Mapping[str, NDArray[np.float32]]) -> Model:
+        added = {f"{_TABLES}{key}.npy": _npy(table) for key, table in tables.items()}
+        return Model(_zip({**self._members, **added}), self.source)
 
     def without_weights(self) -> Model:
         """The same model with only what scoring needs."""
@@ -151,7 +156,7 @@ class Model:
         self.quantity: str | None = description["quantity"]
         self._tolerance = float(description["self_test_tolerance"])
         declared = description["input"]
-        if declared["kind"] not in MEASURE_KINDS + SAMPLE_KINDS:
+        if declared["kind"] not in (*MEASURE_KINDS, *SAMPLE_KINDS, DEPTH_KIND):
             raise CagesideError(
                 f"{self.source}: this Cageside cannot make its input, {declared['kind']!r}; "
                 "upgrade Cageside"
@@ -178,6 +183,13 @@ class Model:
             and self._test_answers.shape == (len(self._test_windows), *answer)
         ):
             raise ValueError("the description does not fit the graph")
+
+    def _arrays(self, folder: str) -> dict[str, NDArray[np.float32]]:
+        names = [name for name in self._members if name.startswith(folder)]
+        try:
+            return {name[len(folder) : -len(".npy")]: self._array(name) for name in names}
+        except _DAMAGE as error:
+            raise self._damaged() from error
 
     def _array(self, name: str) -> NDArray[np.float32]:
         stored = np.load(io.BytesIO(self._members[name]), allow_pickle=False)

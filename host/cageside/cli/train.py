@@ -97,28 +97,37 @@ def _model_path(out: Path) -> Path:
 
 def _summary(result: Training, out: Path, before: str) -> str:
     from cageside.learning.tables import figures_text
+    from cageside.scoring import DEFAULT_EPOCH_SECONDS
 
     model = result.model
     recordings = model.provenance["recordings"]
     animals = len({recording["animal"] for recording in recordings})
     epochs = sum(recording["labelled_epochs"] for recording in recordings)
+    lengths = {recording["epoch_seconds"] for recording in recordings}
+    usual = model.input.epoch_seconds or DEFAULT_EPOCH_SECONDS
+    epoch = f" --epoch {min(lengths):g}" if len(lengths) == 1 and usual not in lengths else ""
+    verb = "Fine-tuned" if model.provenance["fine_tuned_from"] else "Trained"
     lines = [
-        f"{'Fine-tuned' if model.provenance['fine_tuned_from'] else 'Trained'} {model.architecture} "
-        f"with {epochs:,} labelled epochs of {animals} animal{'s' * (animals != 1)}.",
+        f"{verb} {model.architecture} with {epochs:,} labelled epochs of {animals} animal{'s' * (animals != 1)}.",
         result.validation,
     ]
     if result.agreement:
         compared = {out.name: result.agreement}
         if result.agreement_before:
             compared[before] = result.agreement_before
-        lines += ["", figures_text(compared, model.stages), ""]
-        lines.append(
-            "Those epochs also decided when to stop; cageside evaluate is the strict test."
-        )
+        lines += ["", figures_text(compared, model.stages or result.agreement.stages), ""]
+        if model.stages:
+            lines.append(
+                "Those epochs also decided when to stop; cageside evaluate is the strict test."
+            )
+    check = model.provenance["export"]
+    if model.stages:
+        match = f"agrees with torch on {check['agreement']:.2%} of epochs"
+    else:
+        match = f"is {check['mean_error']:.4f} from torch on average"
     lines += [
-        f"Wrote {out}. Its integer network agrees with torch on "
-        f"{model.provenance['export']['agreement']:.2%} of epochs. To use it:",
-        f"  cageside score RECORDING --model {shared.quoted(out)}",
+        f"Wrote {out}. Its integer network {match}. To use it:",
+        f"  cageside {model.quantity or 'score'} RECORDING --model {shared.quoted(out)}",
         f"  cageside box --port PORT deploy {shared.quoted(out)}",
     ]
     return "\n".join(lines)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,8 @@ from cageside.learning.sources import Labelled
 from cageside.learning.splits import split_dataset
 from cageside.learning.training import learn
 from cageside_models.errors import CagesideError
-from cageside_models.model import Model, load_model
+from cageside_models.inputs import DEPTH_KIND
+from cageside_models.model import Model, load_model, read_model
 from cageside_models.stages import Stage
 from cageside_models.training import ARCHITECTURES, DEFAULT_ARCHITECTURE
 
@@ -50,6 +51,9 @@ class Evaluation:
     stages: tuple[Stage, ...]
     details: Mapping[str, Any]  # what is needed to repeat it
     warnings: list[str]
+    # What a method measures besides stages: rows by file name, and lines for the terminal.
+    tables: Mapping[str, list[dict[str, object]]] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
 
     def groups(self) -> dict[tuple[str, str], list[Fold]]:
         """The folds of each method and condition."""
@@ -89,7 +93,27 @@ def evaluate(
             "others, or test a finished model with --method default"
         )
     notes: list[str] = []
+    details = {
+        "seed": seed,
+        "settings": dict(settings or {}),
+        "recordings": [{"animal": s.animal, "path": str(s.path)} for s in sources],
+    }
+    by_depth = {
+        name: method
+        for name, method in chosen.items()
+        if not isinstance(method, str) and method.input.kind == DEPTH_KIND
+    }
+    chosen = {name: method for name, method in chosen.items() if name not in by_depth}
     with connect(dask) as client:
+        depth = Evaluation([], (), {}, [])
+        if by_depth:
+            from cageside.depth.evaluation import evaluate_depth
+
+            share = len(by_depth) / (len(by_depth) + len(chosen))
+            first, progress = within(progress, 0, share), within(progress, share, 1)
+            depth = evaluate_depth(sources, by_depth, stages, seed, jobs, client, first)
+            if not chosen:
+                return replace(depth, details=details)
         specs = [method.input for method in chosen.values() if not isinstance(method, str)]
         reading = within(progress, 0, 0.1)
         examples = load_examples(sources, specs, notes, mains=mains, progress=reading)
@@ -114,12 +138,8 @@ def evaluate(
             for fold in runner.folds(name, chosen[name], condition):
                 folds.append(fold)
                 within(progress, 0.1, 1)(len(folds) / (len(runs) * len(animals)))
-    details = {
-        "seed": seed,
-        "settings": dict(settings or {}),
-        "recordings": [{"animal": e.source.animal, "path": str(e.source.path)} for e in examples],
-    }
-    return Evaluation(folds, stages, details, notes)
+    notes = list(dict.fromkeys(notes + depth.warnings))
+    return Evaluation(folds + depth.folds, stages, details, notes, depth.tables, depth.remarks)
 
 
 def _method(name: str, settings: Mapping[str, object] | None, seed: int, device: str) -> Method:
@@ -133,9 +153,8 @@ def _method(name: str, settings: Mapping[str, object] | None, seed: int, device:
     if name == "default":
         return load_model()
     if Path(name).suffix == ".model":
-        return load_model(name)
-    networks = [name for name, entry in ARCHITECTURES.items() if not entry.quantity]
-    known = ", ".join([*networks, *BASELINES, "fine-tuned", "default"])
+        return read_model(Path(name))
+    known = ", ".join([*ARCHITECTURES, *BASELINES, "fine-tuned", "default"])
     raise CagesideError(f"--method {name} is unknown; use {known}, or a .model file")
 
 

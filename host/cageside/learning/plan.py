@@ -50,8 +50,6 @@ def make_plan(
             f"{architecture}; leave out --architecture"
         )
     entry = find_architecture(base.architecture if base else architecture or DEFAULT_ARCHITECTURE)
-    if entry.quantity:
-        raise CagesideError(f"{entry.name} gives {entry.quantity}, not stages; choose another")
     if not 0 <= seed < 2**32:
         raise CagesideError(f"--seed {seed} is out of range; give 0 to {2**32 - 1}")
     _check_device(device)

@@ -95,7 +95,8 @@ def write_tables(evaluation: Evaluation, out: Path) -> None:
         for stage, counts in zip(stages, confusion_of(group, stages).tolist(), strict=True):
             scored = {f"scored_{s.label.lower()}": n for s, n in zip(stages, counts, strict=True)}
             confusion.append(run | {"labelled": stage.label} | scored)
-    for name, rows in (("folds", folds), ("summary", summary), ("confusion", confusion)):
+    tables = {"folds": folds, "summary": summary, "confusion": confusion, **evaluation.tables}
+    for name, rows in tables.items():
         write_whole(out / f"{name}.csv", _csv(rows))
     record = {
         "format_version": FORMAT_VERSION,
@@ -128,7 +129,7 @@ def summary_text(evaluation: Evaluation) -> str:
         spreads = spreads_of(group, evaluation.stages)
         means = {name: spread.mean for name, spread in spreads.items()}
         rows.append([*run, *_headline(means), _shown(spreads["accuracy"].cv_percent / 100, ".1%")])
-    return _aligned(rows, left=2)
+    return "\n\n".join([_aligned(rows, left=2), *evaluation.remarks])
 
 
 def figures_text(agreements: Mapping[str, Agreement], stages: Sequence[Stage]) -> str:

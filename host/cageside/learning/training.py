@@ -17,10 +17,12 @@ from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.sources import Labelled
 from cageside.learning.splits import Split, split_dataset, stage_counts
 from cageside_models.errors import CagesideError
+from cageside_models.inputs import DEPTH_KIND
 from cageside_models.model import Model, load_model
 from cageside_models.stages import Stage
 from cageside_models.training import Fit, Track, build_network, export_model, fit, restore_network
 
+_CLEARLY_WORSE = 0.005
 _FEWEST_OF_A_STAGE = 10  # labelled epochs, when starting from nothing
 
 
@@ -53,6 +55,12 @@ def train(
 ) -> Training:
     """Train from scratch, or carry on from `fine_tune`. To cancel, raise in `progress`."""
     plan = make_plan(architecture, fine_tune, settings, seed=seed, device=device)
+    if plan.input.kind == DEPTH_KIND:
+        from cageside.depth.training import train_depth
+
+        return train_depth(
+            sources, plan, name=name, stages=stages, validate=validate, progress=progress
+        )
     if fine_tune and stages and tuple(stages) != fine_tune.stages:
         raise CagesideError("fine-tuning cannot change a model's stages; leave out --stages")
     notes: list[str] = []
@@ -77,16 +85,13 @@ def train(
     if history.best_round == 0:
         notes.append("training did not help on the labels held back, so the stages are as before")
     before = fine_tune or load_model()
-    result = Training(
-        model,
-        history,
-        validation,
-        _held_agreement(model, examples, split),
-        _held_agreement(before, examples, split) if before.stages == model.stages else None,
-        notes,
-    )
+    new = _held_agreement(model, examples, split)
+    old = _held_agreement(before, examples, split) if before.stages == model.stages else None
+    if new and old and new.accuracy < old.accuracy - _CLEARLY_WORSE:
+        remedy = "keep it" if fine_tune else "keep it, or try --fine-tune"
+        notes.append(f"the model {before.name!r} does better on the labels held back; {remedy}")
     within(progress, 0, 1)(1)
-    return result
+    return Training(model, history, validation, new, old, notes)
 
 
 def learn(

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 MEASURE_KINDS: tuple[str, ...] = ("calibrated", "standardised")
 SAMPLE_KINDS: tuple[str, ...] = ()
 
+DEPTH_KIND = "depth"  # has windows of its own, and is made by cageside_models.depth
+
 
 @dataclass(frozen=True)
 class ModelInput:

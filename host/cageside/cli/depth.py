@@ -1,0 +1,89 @@
+"""cageside depth"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cageside.cli import console
+from cageside.cli.learning_options import check_writable, flag
+from cageside.cli.options import with_read_options
+from cageside_models.errors import CagesideError
+
+if TYPE_CHECKING:
+    from cageside.readers import ReadOptions
+
+
+@with_read_options(without=("power",))
+def command(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders from a box.")
+    ],
+    options: ReadOptions,
+    out: Annotated[
+        Path | None, flag("--out", "DIR", "Folder for the results; by default, beside each file.")
+    ] = None,
+    species: Annotated[
+        str | None, flag("--species", "mouse|rat|human", "Without it or --model, mouse.")
+    ] = None,
+    model: Annotated[
+        Path | None, flag("--model", "FILE", "A depth model. Use one for recordings to compare.")
+    ] = None,
+    labels: Annotated[
+        Path | None, flag("--labels", "FILE", "Fit depth to these stages of the recording.")
+    ] = None,
+    save_model: Annotated[
+        Path | None, flag("--save-model", "FILE", "Keep the model used, for --model or a box.")
+    ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Give the depth that the box would have given.")
+    ] = False,
+) -> None:
+    """Measure sleep depth every 3 s, from 0 (deep) to 1 (awake).
+
+    Writes NAME.depth.csv. People have a ready model. For a mouse or a rat, one is fitted to the
+    stages that Cageside gives the recording, unless --model names one.
+    """
+    from cageside.batch import plan_batch
+    from cageside.depth.estimate import choose_model, estimate_depth
+    from cageside.depth.files import depth_path, summarise, write_depth
+
+    species = species and species.lower()
+    chosen = choose_model(species, model, labelled=labels is not None)
+    plan = plan_batch(files, out, options)
+    if len(plan) > 1 and (labels or save_model):
+        name = "--labels" if labels else "--save-model"
+        raise CagesideError(f"{name} belongs to one recording; give the files one at a time")
+    if save_model and save_model.suffix != ".model":
+        raise CagesideError(f"--save-model {save_model}: its name must end in .model; rename it")
+    if len(plan) > 1 and chosen is None:
+        console.warn(["each recording gets a scale of its own; to compare them, give one --model"])
+    failed = False
+    for source, scores in plan:
+        target = depth_path(scores)
+        try:
+            if source.exists():
+                check_writable(target.parent)
+            with console.progress("Measuring depth") as advance:
+                depth = estimate_depth(
+                    source,
+                    options,
+                    species=species,
+                    model=chosen.model if chosen else None,
+                    labels=labels,
+                    live=live,
+                    progress=advance,
+                )
+            write_depth(depth, target)
+            if save_model:
+                depth.model.save(save_model)
+        except (CagesideError, OSError) as error:
+            console.complain(console.describe(error))
+            failed = True
+        else:
+            console.warn(depth.warnings)
+            print(f"{target}: {summarise(depth)}", flush=True)
+    if failed:
+        raise typer.Exit(2)

@@ -1,0 +1,65 @@
+"""The files of `cageside depth`."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.depth.estimate import Depth
+from cageside_models.depth.arousals import DEPTH_EDGES
+from cageside_models.depth.rows import HEADER, depth_lines
+from cageside_models.depth.windows import SECONDS
+from cageside_models.files import write_whole
+from cageside_models.version import VERSION
+
+FORMAT = "cageside-depth"
+FORMAT_VERSION = 1
+
+
+def depth_path(scores_path: Path) -> Path:
+    """x.depth.csv for x.scores.csv."""
+    return scores_path.with_name(scores_path.name.removesuffix("scores.csv") + "depth.csv")
+
+
+def write_depth(depth: Depth, path: str | os.PathLike[str]) -> None:
+    """Write x.depth.csv, and beside it .json, .waking.csv and, with a detector, .arousals.csv."""
+    path = Path(path)
+    own = {"format": FORMAT, "format_version": FORMAT_VERSION, "software_version": VERSION}
+    write_whole(path, HEADER + depth_lines(0, depth.values))
+    write_whole(path.with_suffix(".json"), json.dumps({**own, **depth.details}, indent=2) + "\n")
+    waking = waking_rows(depth.waking())
+    lines = [",".join(map(str, cells)) for cells in (waking[0], *(row.values() for row in waking))]
+    write_whole(path.with_suffix(".waking.csv"), "\n".join(lines) + "\n")
+    arousals = path.with_suffix(".arousals.csv")
+    if depth.arousals is None:
+        arousals.unlink(missing_ok=True)  # another model's would pass for this one's
+    else:
+        rows = (f"{onset:.0f},{duration:.0f}\n" for onset, duration in depth.arousals.tolist())
+        write_whole(arousals, "onset,duration\n" + "".join(rows))
+
+
+def waking_rows(counts: NDArray[np.int64]) -> list[dict[str, object]]:
+    """The probability of waking in each tenth of depth, and the sleep that it rests on."""
+    return [
+        {
+            "depth_from": round(DEPTH_EDGES[number], 1),
+            "depth_to": round(DEPTH_EDGES[number + 1], 1),
+            "minutes": round(moments * SECONDS / 60, 2),
+            "probability": round(woke / moments, 3) if moments else "",
+        }
+        for number, (moments, woke) in enumerate(counts.tolist())
+    ]
+
+
+def summarise(depth: Depth) -> str:
+    """What was found, and what it was learnt from, in one line."""
+    known = depth.values[np.isfinite(depth.values)]
+    parts = [f"{len(depth):,} windows of {SECONDS:g} s"]
+    parts += [f"mean depth {known.mean():.2f}"] if len(known) else []
+    parts += [] if depth.arousals is None else [f"{len(depth.arousals):,} arousals"]
+    origin = depth.details["learnt_from"]
+    return ", ".join(parts) + (f"; learnt from {origin}" if origin else "")

@@ -1,0 +1,54 @@
+"""How well a depth model does on one animal's labelled recordings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from cageside_models.depth.arousals import Detector, count_matches
+from cageside_models.depth.learning.arousals import balanced_segments
+from cageside_models.depth.learning.track import DepthTrack
+from cageside_models.depth.windows import Floats
+from cageside_models.stages import Stage
+
+
+def depth_measures(
+    tracks: Sequence[DepthTrack], depths: Sequence[Floats], stages: Sequence[Stage]
+) -> dict[str, float]:
+    """Depth's mean and SD in each stage, and the AUC of single windows: Wake against deep sleep."""
+    labels, depth = np.concatenate([track.stages for track in tracks]), np.concatenate(depths)
+    measures = {}
+    for stage in stages:
+        own = depth[labels == stage]
+        measures[f"mean_{stage.label.lower()}"] = float(own.mean()) if len(own) else math.nan
+        measures[f"sd_{stage.label.lower()}"] = float(own.std()) if len(own) else math.nan
+    ends = np.isin(labels, (Stage.WAKE, Stage.N3, Stage.NREM))
+    awake = labels[ends] == Stage.WAKE
+    both = awake.any() and not awake.all()
+    return {"auc": float(roc_auc_score(awake, depth[ends])) if both else math.nan, **measures}
+
+
+def arousal_measures(
+    detector: Detector | None, tracks: Sequence[DepthTrack], depths: Sequence[Floats], seed: int
+) -> dict[str, float]:
+    """The paper's accuracy, on as many calm segments as arousals; and a search of all the sleep."""
+    random = np.random.default_rng(seed)
+    right = segments = hits = found = marked = 0
+    for track, depth in zip(tracks, depths, strict=True):
+        if detector is None or not len(track.arousals):
+            continue
+        aroused, calm = balanced_segments(track, depth, random)
+        right += int((detector.margins(aroused) > 0).sum() + (detector.margins(calm) <= 0).sum())
+        segments += len(aroused) + len(calm)
+        spans = detector.detect(np.where(track.labelled, depth, np.nan))
+        hits += count_matches(spans, track.arousals)
+        found, marked = found + len(spans), marked + len(track.arousals)
+    return {
+        "arousals_marked": sum(len(track.arousals) for track in tracks),
+        "arousal_accuracy": right / segments if segments else math.nan,
+        "arousal_recall": hits / marked if marked else math.nan,
+        "arousal_precision": hits / found if found else math.nan,
+    }

@@ -1,0 +1,54 @@
+"""Ranking the features, and the depth that the network is taught for each window."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.ensemble import RandomForestClassifier
+
+from cageside_models.depth.arousals import Mask
+from cageside_models.depth.features import BAND_ENERGIES, NAMES
+from cageside_models.depth.windows import Floats
+
+_BINS = 10
+_MOST_WEIGHT = 4.0
+_TREES = 60
+_WINDOWS_A_TREE = 2000
+
+
+def rank_features(values: NDArray[np.float32], stages: NDArray[np.int8], seed: int) -> Floats:
+    """Each feature's timing fitness: the mean of its shares of the splits and of their gain."""
+    forest = RandomForestClassifier(
+        _TREES,
+        criterion="entropy",
+        min_samples_leaf=5,
+        max_samples=min(len(values), _WINDOWS_A_TREE),
+        random_state=seed,
+    ).fit(values, stages)
+    split_on = np.concatenate([tree.tree_.feature for tree in forest.estimators_])
+    splits = np.bincount(split_on[split_on >= 0], minlength=len(NAMES))
+    if not splits.any():
+        return np.full(len(NAMES), 1 / len(NAMES))
+    return np.asarray((splits / splits.sum() + forest.feature_importances_) / 2)
+
+
+def fuse_targets(values: NDArray[np.float32], awake: Mask, weights: dict[int, float]) -> Floats:
+    """Wake ratios by the deciles of the features in `weights`, averaged with those weights."""
+    # Wake and sleep weigh the same, or sleep would look lighter in a recording with more wake.
+    # The limit stops a few stray epochs of one from counting for half of the recording.
+    sleep_to_wake = np.count_nonzero(~awake) / max(np.count_nonzero(awake), 1)
+    weight = np.where(awake, np.clip(sleep_to_wake, 1 / _MOST_WEIGHT, _MOST_WEIGHT), 1.0)
+
+    def mean_within(groups: NDArray[np.intp], terms: Floats) -> Floats:
+        totals = np.bincount(groups, weight * terms)[groups]
+        return np.asarray(totals / np.bincount(groups, weight)[groups])
+
+    energies = tuple(deciles(values[:, column]) for column in BAND_ENERGIES)
+    cells = np.ravel_multi_index(energies, (_BINS,) * len(energies))
+    baseline = mean_within(cells, awake.astype(np.float64))
+    ratios = [mean_within(deciles(values[:, column]), baseline) for column in weights]
+    return np.asarray(np.average(ratios, axis=0, weights=list(weights.values())))
+
+
+def deciles(values: NDArray[np.float32]) -> NDArray[np.intp]:
+    return np.searchsorted(np.quantile(values, np.arange(1, _BINS) / _BINS), values)
