@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cageside.extras import require_extra
 from cageside.learning.dataset import Encoded
 from cageside.learning.rebalance import rebalanced_order
+from cageside_models.errors import CagesideError
 from cageside_models.model import ModelInput
 from cageside_models.stages import Stage
 
@@ -63,6 +64,10 @@ def classify(
         rows.append(recording.rows[order[kept]].astype(np.float32))
         labels.append(recording.labels[order[kept]])
     stages, classes = np.unique(np.concatenate(labels), return_inverse=True)
+    if len(stages) < 2:
+        raise CagesideError(
+            f"without {test[0].animal} only one stage is left to learn; add labelled animals"
+        )
     classifier = BASELINES[name](seed, len(classes)).fit(np.concatenate(rows), classes)
     found = [classifier.predict(recording.rows.astype(np.float32)) for recording in test]
     return np.asarray(stages[np.concatenate(found)], np.int8)

@@ -31,6 +31,7 @@ NOTHING: Hidden = frozenset()
 EYES: Hidden = frozenset({Measure.EM_AMPLITUDE, Measure.EM_WAKE_RATE, Measure.EM_REM_RATE})
 
 _NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
+_BOUTS_TO_SHOW_EPOCH = 8
 _SUSPECT_ACCURACY = 0.6
 _ENOUGH_TO_SUSPECT = 100  # labelled epochs
 
@@ -139,6 +140,11 @@ def _load(
     if not sum(map(len, blocks)):
         raise CagesideError(f"{source.path}: it is shorter than one epoch; leave it out")
     epochs = Epochs.join(blocks)
+    if not (epochs.measures[:, Measure.THETA] > 0).any():
+        raise CagesideError(
+            f"{source.path}: it has no theta power, which scoring needs; check the EEG channel, "
+            "or the table's columns"
+        )
     grid = (epochs.seconds, len(epochs), opened.start)
     notes += opened.warnings
     labels = np.full(len(epochs), Stage.UNSCORED, np.int8)
@@ -176,11 +182,11 @@ def _check_input(opened: Recording | BandTable, options: ReadOptions, spec: Mode
 
 
 def _labelled_epoch(scores: Scores | None) -> float | None:
-    """The labels' epoch length, unless their rows are bouts or stretches of any length."""
-    if scores is None:
+    """The labels' epoch length, unless it may be an accident of a few bouts' lengths."""
+    if scores is None or np.count_nonzero(np.diff(scores.stages)) < _BOUTS_TO_SHOW_EPOCH:
         return None
     usual = scores.epoch_seconds
-    regular = len(scores) > 1 and np.isclose(scores.durations, usual).mean() > 0.9
+    regular = np.isclose(scores.durations, usual).mean() > 0.9
     return usual if regular and EPOCH_SECONDS[0] <= usual <= EPOCH_SECONDS[1] else None
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import logging
+import pkgutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from cageside.extras import require_extra
 from cageside_models.errors import CagesideError
+from cageside_models.version import VERSION
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+_NEEDED_ON_WORKERS = {"cageside_models.version:VERSION": VERSION, "torch:__name__": "torch"}
 
 
 @contextmanager
@@ -38,6 +41,13 @@ def connect(address: str | None) -> Iterator[Any]:
             raise CagesideError(
                 f"--dask {address}: the cluster has no workers; start one with `dask worker`"
             ) from error
+        for name, expected in _NEEDED_ON_WORKERS.items():
+            for worker, found in client.run(pkgutil.resolve_name, name, on_error="return").items():
+                if found != expected:
+                    raise CagesideError(
+                        f"--dask {address}: the worker {worker} lacks Cageside {VERSION} with its "
+                        'train extra; there, run: pip install ".[train]"'
+                    )
         yield client
 
 

@@ -1,0 +1,18 @@
+"""Simulated mice on disk, with their labels."""
+
+import numpy as np
+
+from cageside.scores import Scores
+from cageside.simulation import simulate, write_simulation
+
+QUICK = {"rounds": 3, "steps": 25, "batch": 32, "context": 8, "lag": 2, "learning_rate": 0.02}
+QUICK_FLAGS = [f"--set={name}={value}" for name, value in QUICK.items()]
+_CYCLE = np.repeat([0, 1, 0, 1, 2], [45, 40, 10, 35, 20])
+
+
+def write_mouse(path, seed, cycles=5):
+    """Ten minutes a cycle, each with every stage."""
+    stages = np.tile(_CYCLE, cycles).astype(np.int8)
+    hypnogram = Scores(np.arange(len(stages)) * 4.0, np.full(len(stages), 4.0), stages)
+    write_simulation(simulate(rate=200, seed=seed, hypnogram=hypnogram), path)
+    return path
