@@ -18,7 +18,7 @@ def read_mne(path):
 
 
 def counts_by_library(path, signal):
-    """[sample, channel] from edfio, pyedflib and MNE, each through its own scaling to microvolts."""
+    """[sample, channel] from edfio, pyedflib and MNE, each through its own microvolts."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a count that lags behind the file's size
         by_edfio = [channel.data for channel in read_edfio(path).signals]

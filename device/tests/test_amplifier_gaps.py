@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cageside_device.amplifiers.driver import Gap, Samples, StateChange
@@ -106,6 +106,7 @@ def test_late_bytes_are_no_gap(kind, options, seconds, who):
     speed=st.sampled_from([0.5, 0.9, 1, 1.1, 2, 30]),
     load=st.lists(st.tuples(st.floats(0.05, 3), st.floats(0.02, 0.8)), min_size=1, max_size=6),
 )
+@example(rig=RIGS[0], speed=0.9, load=[(2.0, 0.5), (3.0, 0.75), (0.25, 0.5)])
 def test_no_pace_or_load_invents_a_gap(rig, speed, load):
     bench = running(rig[0], 0.5, speed, **rig[1])
     for frozen, working in load:

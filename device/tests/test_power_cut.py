@@ -22,7 +22,7 @@ GAP = (650, 30)
 
 
 def record(card, bits, progress):
-    """Twelve and a half seconds in two files, committed each second as the recorder's thread does."""
+    """Twelve and a half seconds in two files, committed each second as the recorder does."""
     counts = make_counts(2500, bits)
     first, lost = GAP
     counts[first : first + lost] = counts[first - 1]

@@ -116,6 +116,14 @@ def test_a_description_that_cannot_be_trusted_is_refused(folder, change, words):
         open_box_folder(folder)
 
 
+def test_a_damaged_row_of_events_costs_that_row_and_says_so(folder):
+    path = folder / "events.csv"
+    path.write_bytes(path.read_bytes().replace(b"TTL1", bytes(4)))
+    recording = open_box_folder(folder)
+    assert recording.events() == [EVENTS[0], EVENTS[2]]
+    assert "damaged" in recording.warnings[0]
+
+
 def test_scores_alone_are_not_a_recording(folder):
     for path in folder.glob("*.edf"):
         path.unlink()

@@ -85,7 +85,7 @@ def test_brainflow_reads_the_emulated_cyton(require, tmp_path, monkeypatch):
             board.release_session()
     gains = np.array([24, 24, 24, 24, 1, 24, 24, 24])
     assert data[0].tolist() == [number % 256 for number in range(600)]
-    assert data[1:9].T == pytest.approx(counts * 4.5e6 / gains / (2**23 - 1), rel=1e-6)
+    assert pytest.approx(counts * 4.5e6 / gains / (2**23 - 1), rel=1e-6) == data[1:9].T
 
 
 def resampler(signal, rate, new_rate):

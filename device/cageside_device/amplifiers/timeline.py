@@ -127,11 +127,12 @@ class Timeline:
             return True
         waiting = list(self._waiting)
         ends = self._status.samples + np.cumsum([arrival.span for arrival in waiting])
-        floor = min(self._floors)
+        breaks = [i for i, arrival in enumerate(waiting) if arrival.first_break is not None]
+        # With no word from the counter, a sender that runs slow must not be taken for a loss.
+        floor = min(self._floors if breaks else list(self._floors)[-2:])
         behind = np.array([arrival.time for arrival in waiting]) - ends / self._rate - floor
 
         # When a buffer overflows, the old bytes in it come first and the loss lies after them.
-        breaks = [i for i, arrival in enumerate(waiting) if arrival.first_break is not None]
         place = breaks[0] if breaks else 0
         resumed, behind = waiting[place], behind[place:]
         row = resumed.first_break or 0
@@ -230,7 +231,7 @@ def _is_level(times: NDArray[np.float64], behind: NDArray[np.float64], *, strict
     if times[-1] - times[0] < _LEVEL_SECONDS:
         return False
     least = float(behind.min())
-    tolerance = min(0.15, max(_JITTER_SECONDS, least / 10))
+    tolerance = min(0.15, _JITTER_SECONDS + least / (50 if strict else 10))
     recent = times > times[-1] - _LEVEL_SECONDS / 2
     if abs(behind[recent].min() - behind[~recent].min()) > tolerance:
         return False

@@ -71,7 +71,7 @@ class EdfShape:
             return packed.view("<i2").ravel().astype(np.int16, copy=False)
         wide = np.zeros((packed.size // 3, 4), np.uint8)
         wide[:, 1:] = packed.reshape(-1, 3)
-        return (wide.view("<i4").ravel() >> 8).astype(np.int32, copy=False)
+        return np.asarray(wide.view("<i4").ravel() >> 8, np.int32)
 
     def signal_fields(self) -> bytes:
         """The header after its first 256 bytes."""

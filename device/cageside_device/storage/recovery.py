@@ -86,13 +86,13 @@ def _mend_signal(storage: Storage, path: Path, shape: edf.EdfShape) -> int:
 def _mend_table(storage: Storage, path: Path) -> None:
     size = storage.size(path)
     start = max(0, size - _TAIL_BYTES)
-    sound = start + len(whole_lines(storage.read(path, start, size - start)))
+    sound = start + len(_whole_lines(storage.read(path, start, size - start)))
     if sound < size:
         storage.truncate(path, sound)
         storage.sync(path)
 
 
-def whole_lines(table: bytes) -> bytes:
+def _whole_lines(table: bytes) -> bytes:
     """A table without the torn or zero-filled end that a power cut leaves."""
     written = table.partition(b"\0")[0]
     return written[: written.rfind(b"\n") + 1]

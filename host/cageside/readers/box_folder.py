@@ -21,7 +21,6 @@ from cageside_device.storage.appender import sound_records
 from cageside_device.storage.disk import Disk
 from cageside_device.storage.events import GAP
 from cageside_device.storage.layout import RecordingInfo
-from cageside_device.storage.recovery import whole_lines
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
@@ -129,12 +128,16 @@ def open_box_folder(path: Path) -> BoxRecording:
     info = read_info(path)
     stream, warnings = info.stream, list[str]()
     files = _signal_files(path, info, warnings)
+    if not files and warnings:
+        raise CagesideError(
+            f"{path}: no file in it matches its {layout.DESCRIPTION}; {_PULL_AGAIN}"
+        )
     if not files:
         raise CagesideError(
             f"{path}: it holds no EDF or BDF file; pull the signals too, not the scores alone"
         )
     total = files[-1].end
-    rows = _read_events(path / layout.EVENTS, warnings)
+    rows = read_events(path / layout.EVENTS, warnings)
     marked = [
         (round(row.onset * stream.rate), round((row.onset + row.duration) * stream.rate))
         for row in rows
@@ -205,17 +208,17 @@ def _merged(spans: list[tuple[int, int]], total: int) -> list[tuple[int, int]]:
     return merged
 
 
-def _read_events(path: Path, warnings: list[str]) -> list[Event]:
+def read_events(path: Path, warnings: list[str]) -> list[Event]:
+    """The rows of an events.csv, in time order."""
     if not path.is_file():
         warnings.append(f"{path}: it is missing, so marks and short gaps are not known")
         return []
     encoding = find_encoding(path) or "utf-8"
     if encoding == "utf-8":
-        content = path.read_bytes()
-        last = content.rpartition(b"\n")[2]
-        # An editor may drop the last line's end; a power cut leaves it short of a field as well.
-        whole = b"\0" not in content and last.count(b",") >= len(layout.EVENT_COLUMNS) - 1
-        text = decode(content if whole or b"\n" not in content else whole_lines(content))
+        content = _untorn(path, warnings)
+        text = decode(content)
+        if text.encode() != content:
+            warnings.append(f"{path}: it is no longer UTF-8, so marks may be misspelt")
     else:
         text = read_text(path)
     lines = io.StringIO(text.lstrip(), newline=None)
@@ -235,6 +238,18 @@ def _read_events(path: Path, warnings: list[str]) -> list[Event]:
             f"{path}: line {max(1, table.line_num)} is not as the box wrote it; {_PULL_AGAIN}"
         ) from None
     return sorted(events, key=lambda event: event.onset)
+
+
+def _untorn(path: Path, warnings: list[str]) -> bytes:
+    """A table without the zero-filled or unfinished rows that a power cut leaves."""
+    *lines, last = path.read_bytes().splitlines(keepends=True) or [b""]
+    sound = [line for line in lines if b"\0" not in line]
+    if len(sound) < len(lines):
+        warnings.append(f"{path}: some rows are damaged and were left out; {_PULL_AGAIN}")
+    # An editor may drop the last line's end, but it leaves every field.
+    fields = 1 + max(map(last.count, b",;\t"))
+    whole = last.endswith((b"\n", b"\r")) or fields >= len(layout.EVENT_COLUMNS)
+    return b"".join([*sound, last] if whole and b"\0" not in last else sound)
 
 
 def _seconds(text: str) -> float:
