@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cageside.box.cable import Cable, Socket
 from cageside.box.link import Link, NoAnswer
@@ -25,6 +25,12 @@ USUAL_CAGE: Table = {
     "autostart": True,
 }
 _WAIT_SECONDS = 90.0
+
+
+class Usage(NamedTuple):
+    cpu_seconds: float
+    mebibytes: float  # resident now
+    peak_mebibytes: float
 
 
 class LocalBox:
@@ -80,6 +86,16 @@ class LocalBox:
         ported = [{"port": str(self.amplifier_port(cage["name"])), **cage} for cage in cages]
         return to_toml(box, [{**USUAL_CAGE, **cage} for cage in ported])
 
+    def usage(self) -> Usage:
+        """What the running daemon has taken so far. Linux only."""
+        assert self.process is not None
+        folder = Path("/proc") / str(self.process.pid)
+        ticks = (folder / "stat").read_text(encoding="ascii").rpartition(")")[2].split()[11:13]
+        lines = (folder / "status").read_text(encoding="ascii").splitlines()
+        kib = {line.split(":")[0]: int(line.split()[1]) for line in lines if line.startswith("Vm")}
+        seconds = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+        return Usage(seconds, kib["VmRSS"] / 1024, kib["VmHWM"] / 1024)
+
     def plug(self) -> None:
         self.cable = Cable(Socket(Path(self.port)), Socket(self._control), self._baud)
 
@@ -88,8 +104,8 @@ class LocalBox:
             self.cable.close()
         self.cable = None
 
-    def start(self) -> None:
-        """Start the daemon, and return once it answers."""
+    def launch(self) -> subprocess.Popen[bytes]:
+        """Start the daemon without waiting for it."""
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*self._command, "--config", str(self.config), "--end-with", str(os.getpid())],
@@ -98,9 +114,14 @@ class LocalBox:
                 stderr=log,
                 start_new_session=True,  # Ctrl-C is for our caller, who then stops it in order
             )
+        return self.process
+
+    def start(self) -> None:
+        """Start the daemon, and return once it answers."""
+        process = self.launch()
         link, give_up = Link(self.port, timeout=0.2), time.monotonic() + _WAIT_SECONDS
         try:
-            while self.process.poll() is None and time.monotonic() < give_up:
+            while process.poll() is None and time.monotonic() < give_up:
                 with suppress(NoAnswer):
                     link.hello()
                     return

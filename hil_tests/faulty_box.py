@@ -1,0 +1,74 @@
+"""`cageside-box` on a machine that misbehaves: faulty_box.py FOLDER --config FILE
+
+While FOLDER holds one of these, that fault is present:
+  stall.flag   the card answers no sync      full.flag   the disk is full
+  clock.flag   the clock is an hour on       fail.flag   the network raises    hang.flag   or hangs
+GPIO changes are appended to FOLDER/gpio.log, and FOLDER/sys stands for /sys/class.
+"""
+
+import errno
+import os
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+FOLDER = Path(sys.argv.pop(1))
+sys.path[0] = str(Path(__file__).parent.parent)
+
+
+def present(fault):
+    return (FOLDER / f"{fault}.flag").exists()
+
+
+def before(owner, name, action):
+    real = getattr(owner, name)
+
+    def wrapped(*args):
+        action()
+        return real(*args)
+
+    setattr(owner, name, wrapped)
+
+
+def wait_out(fault):
+    while present(fault):
+        time.sleep(0.05)
+
+
+def raise_if(fault, error):
+    if present(fault):
+        raise error
+
+
+def log_gpio(line, high):
+    with (FOLDER / "gpio.log").open("a") as log:
+        log.write(f"{time.monotonic()} {line} {int(high)}\n")
+
+
+def main():
+    true_time = time.time
+    time.time = lambda: true_time() + 3600 * present("clock")
+
+    from cageside_device import daemon, health, main
+    from cageside_device.storage.disk import Disk
+    from cageside_models.model import Model
+    from device.tests.fake_gpiod import fake_gpiod
+
+    sys.modules["gpiod"] = fake_gpiod(log_gpio)
+    before(os, "fsync", lambda: wait_out("stall"))
+    before(Disk, "write", lambda: raise_if("full", OSError(errno.ENOSPC, "No space left")))
+    before(Model, "predict", lambda: raise_if("fail", RuntimeError("planted fault")))
+    before(Model, "predict", lambda: wait_out("hang"))
+    for name, text in {
+        "thermal/thermal_zone0/temp": "45000",
+        "hwmon/hwmon0/name": "rpi_volt",
+        "hwmon/hwmon0/in0_lcrit_alarm": "0",
+    }.items():
+        (FOLDER / "sys" / name).parent.mkdir(parents=True, exist_ok=True)
+        (FOLDER / "sys" / name).write_text(text + "\n")
+    daemon.Health = partial(health.Health, FOLDER / "sys")
+    main.main()
+
+
+main()
