@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,18 @@ from cageside_models.stages import Stage
 
 # Looking this many seconds early gives a tie to the stage that came first.
 _TIE_BREAK = 1e-4
+_DAY = 86400
 
 
 def start_offset(scores: Scores, start: datetime | None) -> float:
-    """Seconds from `start` to the scores' own start; 0 unless both are known."""
+    """Seconds from `start` to the scores' own start; 0 unless both are known.
+
+    Scores with a clock but no date start at that time of day within 12 h of `start`.
+    """
+    clock = scores.details.get("time_of_day")
+    if start is not None and scores.start is None and clock is not None:
+        late = clock - (start.hour * 3600 + start.minute * 60 + start.second)
+        return float((late + _DAY / 2) % _DAY - _DAY / 2)
     if start is None or scores.start is None:
         return 0.0
     return (scores.start.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
@@ -63,15 +71,15 @@ def check_fit(
 ) -> list[str]:
     """Warnings about how scores line up with `count` epochs; an error if they cannot be placed."""
     offset = start_offset(scores, start)
+    when = f"{timedelta(seconds=round(abs(offset)))} {'after' if offset > 0 else 'before'}"
     if len(scores) and count and not -scores.duration < offset < count * epoch_seconds:
         raise CagesideError(
-            f"{name}: it starts at {scores.start} and {other} at {start}, so they do not overlap; "
+            f"{name}: it starts {when} {other}, so they do not overlap; "
             "check that they belong together, or give --start to set both to one time"
         )
     own = round(scores.duration / epoch_seconds)
     counts = f"{name}: it spans {own:,} epochs of {epoch_seconds:g} s, and {other} {count:,}"
     if abs(offset) >= 1:
-        when = f"{abs(offset):g} s {'after' if offset > 0 else 'before'}"
         return [f"{counts}; it starts {when} {other}, and they were aligned by start time"]
     if abs(own - count) > 1 and scores.details.get("timed") is False:
         raise CagesideError(

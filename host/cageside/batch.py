@@ -32,7 +32,7 @@ def plan_batch(
     sources: dict[Path, Path] = {}
     for path in paths:
         for source in (find_box_recordings(path) if path.is_dir() else []) or [path]:
-            target = scores_path(source, out)
+            target = scores_path(source, out, options.animal)
             earlier = sources.setdefault(target, source)
             if earlier.resolve() != source.resolve():
                 raise CagesideError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from cageside.align import check_fit, stages_during, start_offset
 from cageside.readers import NO_OPTIONS, ReadOptions
+from cageside.readers.dates import UNKNOWN_START
 from cageside.score_files import EpochUnknown, read_scores
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
@@ -112,6 +114,10 @@ def compare(
     for name, side in zip(names, (first, second), strict=True):
         if not len(side):
             raise CagesideError(f"{name}: it has no epochs; there is nothing to compare")
+    first, second = _dated(first, second.start), _dated(second, first.start)
+    if "time_of_day" in first.details and "time_of_day" in second.details and not first.start:
+        first = _dated(first, UNKNOWN_START)
+        second = _dated(second, first.start)
     sides = [(first, names[0]), (second, names[1])]
     # Scores without times of their own are the ones that must fit.
     (grid, grid_name), (placed, name) = sides[:: -1 if first.details.get("timed") is False else 1]
@@ -130,6 +136,13 @@ def compare(
             "check that they belong together"
         )
     return replace(result, warnings=[*first.warnings, *second.warnings, *notes])
+
+
+def _dated(scores: Scores, near: datetime | None) -> Scores:
+    """Scores that have only a clock, on the day that puts them nearest to the other side's."""
+    if scores.start or near is None or "time_of_day" not in scores.details:
+        return scores
+    return replace(scores, start=near + timedelta(seconds=start_offset(scores, near)))
 
 
 def _read_both(

@@ -13,9 +13,9 @@ from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.readers.channels import FIRST, words
 from cageside.readers.dates import parse_moment
 from cageside.readers.formats import container_of
-from cageside.readers.numbers import is_missing
-from cageside.readers.table import Block, Table, open_table, tidy
-from cageside.readers.text import is_unicode
+from cageside.readers.numbers import BadNumber, is_missing, to_numbers
+from cageside.readers.table import Table, open_table, tidy
+from cageside.readers.text import is_unicode, plain
 from cageside_models.errors import CagesideError
 
 # The headings that each column may have, the surest first.
@@ -55,7 +55,7 @@ def read_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTION
     path = Path(path)
     if container_of(path, options) == "folder":
         return _read_bids(path, options)
-    table = open_table(path, options, prefer=lambda sheet: _header_row(sheet) is not None)
+    table = open_table(path, options, prefer=_has_header)
     header_row = _header_row(table)
     if header_row is None:
         raise CagesideError(
@@ -71,10 +71,10 @@ def read_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTION
     groups: dict[str, str] = {}
     return [
         Entry(
-            animals.setdefault(e.animal.casefold(), e.animal),
+            animals.setdefault(plain(e.animal).casefold(), e.animal),
             e.recording,
             e.scores,
-            e.group and groups.setdefault(e.group.casefold(), e.group),
+            e.group and groups.setdefault(plain(e.group).casefold(), e.group),
             e.options,
             e.extra,
         )
@@ -82,15 +82,15 @@ def read_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTION
     ]
 
 
-def is_manifest(path: str | os.PathLike[str]) -> bool:
+def is_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS) -> bool:
     """Whether `read_manifest` is the way to open this."""
     path = Path(path)
     try:
-        container = container_of(path)
+        container = container_of(path, options)
         if container == "folder":
             return bool(_bids_files(path))
         tabular = container in ("text", "excel")
-        return tabular and _header_row(open_table(path, NO_OPTIONS, _has_header)) is not None
+        return tabular and _header_row(open_table(path, options, _has_header)) is not None
     except CagesideError:
         return False
 
@@ -107,7 +107,10 @@ def _header_row(table: Table) -> int | None:
     for index, row in enumerate(table.head):
         keys = set(map(_key, row))
         if keys & {*_HEADINGS["animal"]} and keys & {*_HEADINGS["recording"], *_HEADINGS["scores"]}:
-            return index
+            # A long table of stages may have such headings too, but names no files under them.
+            below = (cell for row in table.head[index + 1 :] for cell in row)
+            names_files = re.compile(r"\.[A-Za-z]\w{1,9}$|[A-Za-z_][/\\]").search
+            return index if "recording" in keys or any(map(names_files, below)) else None
     return None
 
 
@@ -160,7 +163,7 @@ def _entry(table: Table, line: int, row: dict[str, str], defaults: ReadOptions) 
         if text.casefold() == "none" or not is_missing(text)
     }
     for name in {"rate", "epoch"} & set(given):
-        given[name] = float(table.numbers(Block([line], [[given[name]]], 0), 0)[0])
+        given[name] = _number(table, line, name, given[name])
     if text := given.get("start"):
         given["start"] = parse_moment(text, given.get("date_order") or defaults.date_order)
         if given["start"] is None:
@@ -170,6 +173,13 @@ def _entry(table: Table, line: int, row: dict[str, str], defaults: ReadOptions) 
     except CagesideError as error:
         raise table.error(line, str(error)) from None
     return Entry(main["animal"], recording, scores, main["group"], options, row)
+
+
+def _number(table: Table, line: int, name: str, cell: str) -> float:
+    try:
+        return float(to_numbers([cell], table.decimal)[0])
+    except BadNumber:
+        raise table.error(line, f"{name} {cell!r} is not a number; correct it") from None
 
 
 def _bids_files(folder: Path) -> dict[str, dict[str, Path]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -16,7 +17,7 @@ from cageside.readers.numbers import is_number
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import place_rows
 from cageside.readers.sections import one_series
-from cageside.readers.table import Block, Row, Table, is_value, join_blocks
+from cageside.readers.table import Block, Row, Table, is_units, is_value, join_blocks
 from cageside.readers.time_column import find_count_column, find_time_column, stated_epoch
 from cageside.recording import BandTable
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
@@ -62,7 +63,7 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
     labels = _with_units(table, header_row)
     chosen = choose_columns(table.path, labels, options)
     used = sorted({column for weights in chosen.values() for column in weights})
-    time = find_time_column(table, header, first, options, taken=used)
+    time = find_time_column(table, labels, first, options, taken=used)
     counter = None if time else find_count_column(table, header, first)
     placing = time.columns if time else () if counter is None else (counter,)
     parts: dict[int, list[NDArray[np.float64]]] = {column: [] for column in used}
@@ -114,7 +115,7 @@ def _with_units(table: Table, header_row: int) -> Row:
     """The headings, joined with a row of units under them if there is one."""
     header = table.head[header_row]
     below = next((row for row in table.head[header_row + 1 :] if row), [])
-    if any(is_value(cell) and "hz" not in cell.casefold() for cell in below):
+    if not is_units(below):
         return header
     units = below + [""] * len(header)
     return [f"{label} {unit}".strip() for label, unit in zip(header, units, strict=False)]
@@ -168,7 +169,11 @@ def _measure(
             own = scale if measure in bands else _own_scale(labels[column], usable(column), scale)
             own = own if options.power else _explicit(labels[column]) or own
             linear = band_scale.to_linear(columns[column], own)
-            is_power = own == "db" or _SQUARED & set(words(labels[column])) or "²" in labels[column]
+            is_power = (
+                own == "db"
+                or _SQUARED & set(words(labels[column]))
+                or re.search(r"V\^?2", labels[column])
+            )
             if measure in (Measure.EMG_RMS, Measure.EM_AMPLITUDE) and is_power:
                 linear = np.sqrt(np.maximum(linear, 0))
             total += weight * linear

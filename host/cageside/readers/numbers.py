@@ -9,13 +9,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.readers.text import plain
+
 _MISSING = re.compile(
     r"|[-–—.?]+|#?n/?a|-?nan|null|none|missing|[-+]?inf(inity)?|#[\w/]+[!?]", re.I
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_TIDY = str.maketrans(
-    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "\u2019": " "}
-)
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
@@ -45,7 +44,7 @@ def is_number(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """A cell's value under each decimal mark that it fits."""
-    text = cell.translate(_TIDY).strip().removesuffix("%").strip()
+    text = plain(cell).replace("'", " ").strip().removesuffix("%").removesuffix(" s").strip()
     found = {}
     if _SPELLINGS["point"].fullmatch(text):
         found["point"] = float(text.replace(" ", "").replace(",", ""))
@@ -75,13 +74,13 @@ def find_decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
 def to_numbers(cells: Sequence[str], mark: str | None) -> NDArray[np.float64]:
     """The cells' values, NaN where missing. Raises BadNumber."""
     try:
-        plain = cells
+        dotted = cells
         if mark != "point":
             joined = "\n".join(cells)
             if "." in joined or (mark is None and "," in joined):
                 raise ValueError
-            plain = joined.replace(",", ".").split("\n")
-        values = np.fromiter(map(float, plain), np.float64, len(cells))
+            dotted = joined.replace(",", ".").split("\n")
+        values = np.fromiter(map(float, dotted), np.float64, len(cells))
     except ValueError:
         values = np.array([_to_number(cell, mark, i) for i, cell in enumerate(cells)], np.float64)
     values[np.isinf(values)] = np.nan

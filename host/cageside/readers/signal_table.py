@@ -16,7 +16,7 @@ from cageside.readers.limits import MAX_CHANNELS, check_limit
 from cageside.readers.numbers import is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import Pace, Uneven
-from cageside.readers.table import Block, Row, Table, is_value
+from cageside.readers.table import Block, Row, Table, is_units, is_value
 from cageside.readers.time_column import TimeColumn, find_count_column, find_time_column
 from cageside.readers.traces import (
     Spool,
@@ -53,7 +53,8 @@ class _Layout:
 def read_signal_table(table: Table, options: ReadOptions) -> Recording:
     layout = _find_layout(table, options)
     names, first = layout.names, layout.first
-    time = find_time_column(table, names, first, options, of_epochs=False)
+    headings = [f"{name} {unit}" for name, unit in zip(names, layout.units, strict=False)]
+    time = find_time_column(table, headings, first, options, of_epochs=False)
     counter = find_count_column(table, names, first)
     columns = [
         column
@@ -61,7 +62,7 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
         if column != counter
         and not (time and column in time.columns)
         and not _STAGE_WORDS & set(words(names[column]))
-        and all(map(is_number, table.sample(first, column)[:3]))
+        and _mostly_numbers(table.sample(first, column)[:9])
         and (names[column] or table.sample(first, column))
     ]
     has_stages = any(_STAGE_WORDS & set(words(name)) for name in names)
@@ -124,6 +125,10 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
     return recording
 
 
+def _mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) >= len(cells)
+
+
 def _neither(table: Table) -> CagesideError:
     return WrongKindOfFile(
         f"{table.path}: it has neither raw signals nor columns named for bands; give a recording, "
@@ -134,7 +139,7 @@ def _neither(table: Table) -> CagesideError:
 def _label_and_unit(name: str, unit: str) -> tuple[str, str]:
     if match := _LABEL_AND_UNIT.fullmatch(name):
         name, unit = match[1], match[2] or match[3]
-    return name, re.sub("[µμ]", "u", unit.strip("()[]"))
+    return name, re.sub("[µμ]", "u", unit.strip("()[]-"))
 
 
 def _counts_seconds(table: Table, time: TimeColumn, first: int, stated: float | None) -> bool:
@@ -158,58 +163,45 @@ def _counts_seconds(table: Table, time: TimeColumn, first: int, stated: float | 
 
 def _is_samples(row: Row) -> bool:
     filled = [cell for cell in row if not is_missing(cell) and not cell.startswith("#")]
-    return bool(filled) and is_value(filled[0]) and 2 * sum(map(is_value, filled)) >= len(filled)
+    if not filled or row[0].endswith(("=", ":")):
+        return False
+    return 2 * sum(map(is_value, filled)) >= len(filled) + (not is_value(filled[0]))
 
 
 def _find_layout(table: Table, options: ReadOptions) -> _Layout:
     body = [(index, row) for index, row in enumerate(table.head) if row]
     samples = [_is_samples(row) for _, row in body]
-    at = next(
-        (i for i in range(len(body)) if samples[i] and np.mean(samples[i : i + 5]) > 0.7), None
-    )
-    if at is None:
+    starts = (i for i in range(len(body)) if samples[i] and np.mean(samples[i : i + 5]) > 0.7)
+    if (at := next(starts, None)) is None:
         raise _neither(table)
-    if (
-        body[at][1][-2:] == [str(n) for n in range(len(body[at][1]))][-2:] != ["0"]
-        and body[at + 1 :]
-    ):
-        at += body[at][1][0] in ("0", "")  # the numbers that pandas gives to unnamed columns
-    first = body[at][0]
-    width = max(
-        sum(not cell.startswith("#") or is_missing(cell) for cell in row)
-        for _, row in body[at : at + 9]
-    )
-    above = [row for _, row in body[:at]]
+    numbers = [cell for cell in body[at][1] if cell]
+    if len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))) and body[at + 1 :]:
+        at += 1  # the headings that pandas gives to columns without names
+    first, above = body[at][0], [row for _, row in body[:at]]
+    width = max(sum(not _is_comment(cell) for cell in row) for _, row in body[at : at + 9])
     stated = {row[0].rstrip("= ").casefold(): row for row in above if row[0].endswith("=")}
     if "interval" in stated or "channeltitle" in stated:
         return _labchart(table, stated, first, width, body[at][1])
 
-    rows = [row for row in above[-2:] if len(row) >= width]
-    if not above or (len(above[-1]) < width and not _is_units(above[-1])):
-        rows = []
-    names = list(rows[-1] if rows else [])
-    units = [""] * width
-    if rows and above[-1] is not rows[0] and _is_units(above[-1]):
-        names, units = list(rows[0]), above[-1]
-    header = list(names) or [""] * width
-    if names:
-        names[0] = names[0].lstrip("#% ")
+    header, units = above[-1] if above else [], list[str]()
+    # SleepSign's only headings are `Time` and the units.
+    if len(above) > 1 and is_units(header) and header[0].casefold() != "time":
+        header, units = above[-2], header
+    if len(header) >= width:
+        names = [header[0].lstrip("#% "), *header[1:]]
     else:
-        names = _unnamed(table, first, width)
-    titles = " ".join(" ".join(row) for row in above)
-    rate = None
-    if found := _STATED_RATE.search(titles):
-        rate = float(found[1].replace(",", ".")) * (1000 if found[2] else 1) or None
-    start = next(filter(None, (_stated_start(row, options) for row in above)), None)
-    sleepsign = "result analysis file name" in titles.casefold()
+        header, names = [""] * width, _unnamed(table, first, width)
     units = (units + [""] * len(names))[: len(names)]
-    return _Layout(
-        "SleepSign text" if sleepsign else table.format, first, header, names, units, rate, start
-    )
+    titles = " ".join(" ".join(row) for row in above)
+    found = _STATED_RATE.search(titles)
+    rate = float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
+    start = next(filter(None, (_stated_start(row, options) for row in above)), None)
+    format = "SleepSign text" if "result analysis file name" in titles.casefold() else table.format
+    return _Layout(format, first, header, names, units, rate or None, start)
 
 
-def _is_units(row: Row) -> bool:
-    return any(re.fullmatch(rf"[(\[]?({_UNIT})[)\]]?", cell, re.I) for cell in row)
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not is_missing(cell)
 
 
 def _stated_start(row: Row, options: ReadOptions) -> datetime | None:

@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from cageside.readers.limits import MAX_EPOCHS, MAX_LINE_CHARACTERS, check_limit
 from cageside.readers.numbers import BadNumber, find_decimal_mark, is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
-from cageside.readers.text import find_encoding, open_text
+from cageside.readers.text import find_encoding, open_text, plain
 from cageside_models.errors import CagesideError
 
 Row = list[str]
 HEAD_ROWS = 200  # titles and the header must end within these
-_BLOCK_CELLS = 200_000
-_DIGITS = frozenset("0123456789")
+_BLOCK_CELLS = 15_000  # larger blocks are slower, as the garbage collector walks their rows
+_NUMERIC = frozenset("0123456789-")
+_UNIT = re.compile(r"[-–%]|[(\[].*[)\]]|[uμmn]?V\S*|sec|min|ms|Hz|dB|a\.?u\.?|hh:mm\S*")
 # A number, or a date that may start with a weekday or a month.
 _VALUE = re.compile(
     r"\W*(\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)\D*\d.*:)",
@@ -99,7 +100,13 @@ class Table:
         held: list[tuple[int, Row]] = []  # what has come since the last data row
         started = False
         for line, row in enumerate(islice(self.rows(), first, None), first + 1):
-            if key is None or len(row) <= key or row[key][:1] not in _DIGITS:
+            if (
+                held
+                or not started
+                or key is None
+                or len(row) <= key
+                or row[key][:1] not in _NUMERIC
+            ):
                 cells = tidy(row)
                 if cells == repeated:
                     if rows:
@@ -108,9 +115,13 @@ class Table:
                     self.titles[section] = [cells for _, cells in held]
                     lines, rows, held, started = [], [], [], False
                     continue
-                if not _is_data(cells, key):
+                if not started and is_units(cells):
+                    continue
+                if not _is_data(cells, key) or (held and _is_title(cells, held, rows[-1])):
                     if started:
                         held.append((line, cells if cells or len(row) < 2 else [""]))
+                    elif not section and any(map(is_number, cells)):
+                        self._between_data([(line, cells)], keep_empty)
                     continue
             if len(rows) >= size:
                 yield self._block(lines, rows, header, section)
@@ -171,7 +182,7 @@ def join_blocks(path: Path, blocks: Iterable[Block], columns: Iterable[int]) -> 
 
 def tidy(row: Row) -> Row:
     """Cells without the spaces around them, and without the empty ones at the end."""
-    cells = [" ".join(cell.replace("\ufeff", "").replace("\u200b", "").split()) for cell in row]
+    cells = [" ".join(plain(cell).split()) for cell in row]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -186,13 +197,24 @@ def _mostly_values(cells: Row) -> bool:
     return 2 * sum(map(is_value, cells[:32])) >= len(cells[:32])
 
 
+def is_units(cells: Row) -> bool:
+    """Whether a row gives the units of the headings above it."""
+    return len(cells) > 1 and any(map(_UNIT.fullmatch, cells)) and not any(map(is_value, cells))
+
+
+def _is_title(cells: Row, held: list[tuple[int, Row]], data: Row) -> bool:
+    """The titles above a repeated header may have a number in the key column, but are narrow."""
+    among_titles = any(any(row) for _, row in held)
+    return among_titles and not is_value(cells[0]) and len(cells) < len(tidy(data)) - 1
+
+
 def _is_data(cells: Row, key: int | None) -> bool:
     if not cells or (cells[0].startswith("#") and not is_missing(cells[0])):
         return False
     if key is None or (len(cells) > key and is_value(cells[key])):
         return True
-    filled = [cell for cell in cells if not is_missing(cell)]
-    return (len(cells) <= key or is_missing(cells[key])) and (not filled or is_value(filled[0]))
+    no_key = len(cells) <= key or is_missing(cells[key])
+    return no_key and (is_missing(cells[0]) or is_value(cells[0]))
 
 
 def open_table(

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import unicodedata
 from pathlib import Path
 from typing import TextIO
 
 _SNIFFED_BYTES = 4096
+_LOOK_ALIKES = str.maketrans({"−": "-", "\u2019": "'", "\ufeff": None, "\u200b": None})
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +32,13 @@ codecs.register_error(_FALLBACK, _as_western)
 def decode(raw: bytes) -> str:
     """UTF-8, or else Windows-1252, which covers Latin-1."""
     return raw.decode("utf-8", _FALLBACK)
+
+
+def plain(text: str) -> str:
+    """Text without invisible marks, and with one form of each letter, digit and space."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES)
 
 
 def find_encoding(path: Path, stated: str | None = None) -> str | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cageside.readers import dates
 from cageside.readers.channels import words
 from cageside.readers.limits import EPOCH_SECONDS
-from cageside.readers.numbers import is_missing, is_number
+from cageside.readers.numbers import is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.table import Block, Row, Table
 
@@ -272,7 +272,7 @@ def find_time_column(
             continue
         cell = cells[len(cells) // 2]
         stamp = dates.STAMP.fullmatch(cell)
-        if len({*cells}) <= 2 and dates.is_date(cell.removesuffix("T00:00:00")):
+        if len({*cells}) <= 2 + len(cells) // 4 and dates.is_date(cell.removesuffix("T00:00:00")):
             kinds["date"].append(column)
         elif stamp and (not stamp["date"] or dates.is_date(stamp["date"])):
             kinds["stamp" if stamp["date"] else "clock"].append(column)
@@ -318,7 +318,12 @@ def find_count_column(table: Table, header: Row, first: int) -> int | None:
         or (not column and words(label) in ([], ["unnamed", "0"]))
     ]
     found.sort(key=lambda column: "epoch" not in header[column].casefold())
-    return next((c for c in found if any(map(is_number, table.sample(first, c)[:3]))), None)
+    for column in found:
+        numbers = [cell for cell in table.sample(first, column) if is_number(cell)]
+        values = to_numbers(numbers, table.decimal or "point")
+        if len(values) == 1 or (len(values) and np.mean(np.diff(values) == 1) > 0.5):
+            return column
+    return None
 
 
 def stated_epoch(table: Table, header_row: int) -> float | None:

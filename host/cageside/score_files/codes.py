@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cageside.readers.numbers import is_missing
 from cageside.readers.options import ReadOptions
+from cageside.readers.text import plain
 from cageside_models.errors import CagesideError
 from cageside_models.stages import LABELS, Quality, Stage
 
@@ -47,7 +48,10 @@ CODINGS: dict[str, Coding] = {
 
 def code_of(cell: str) -> str:
     """One spelling of a cell: lower case, and 2.0 as 2."""
-    return re.sub(r"(?<=\d)[.,]0+$", "", " ".join(cell.casefold().replace("−", "-").split()))
+    code = " ".join(plain(cell).casefold().split())
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]?\d\d?)?", code):
+        return f"{float(code.replace(',', '.')):g}"
+    return code
 
 
 def meaning(cell: str, coding: Coding | None = None) -> tuple[Stage, bool] | None:
@@ -55,12 +59,12 @@ def meaning(cell: str, coding: Coding | None = None) -> tuple[Stage, bool] | Non
     code, coding = code_of(cell), coding or {}
     if code in coding:
         return meaning(coding[code])
-    if (plain := _ARTEFACT_MARK.sub("", code)) != code:
-        return (found[0], True) if (found := meaning(plain, coding)) else None
+    if (unmarked := _ARTEFACT_MARK.sub("", code)) != code:
+        return (found[0], True) if (found := meaning(unmarked, coding)) else None
     name, prefixed = re.subn(r"^sleep[ _]?stage[ _]*", "", code)
     if is_missing(name):
         return Stage.UNSCORED, False
-    name = re.sub(r"[\s_-]", "", _HUMAN_DIGITS.get(name, name) if prefixed else name)
+    name = re.sub(r"[\s_.-]", "", _HUMAN_DIGITS.get(name, name) if prefixed else name)
     return (_NAMES[name], False) if name in _NAMES else None
 
 
@@ -102,7 +106,9 @@ def decode_stages(
     known = {cell: meaning(cell, coding) for cell in dict.fromkeys(cells)}
     if unknown := [cell for cell, found in known.items() if found is None]:
         codes = sorted({code_of(cell)[:20] for cell in unknown})
-        example = f"{codes[0]}=Wake" if layout or len(codes) < 2 else "1=Wake,2=NREM,3=REM"
+        example = (
+            "1=Wake,2=NREM,3=REM" if codes[0].isdigit() and not layout else f'"{codes[0]}=Wake"'
+        )
         raise CagesideError(
             f"{path}, {where(list(cells).index(unknown[0]))}: nothing says which stage is meant by "
             f"{', '.join(map(repr, codes[:8]))}, and tools differ; give --coding, as in "

@@ -10,30 +10,36 @@ BOX_SCORES = "scores.csv"
 
 
 def scores_path(
-    recording_path: str | os.PathLike[str], out_dir: str | os.PathLike[str] | None = None
+    recording_path: str | os.PathLike[str],
+    out_dir: str | os.PathLike[str] | None = None,
+    animal: str | None = None,
 ) -> Path:
-    """Where `cageside score` writes: x.scores.csv for x.edf or a folder x, beside it by default."""
-    path = _beside(Path(recording_path), ".scores.csv")
+    """Where `cageside score` writes: x.scores.csv for x.edf or a folder x, beside it by default.
+
+    One of several animals in a file gets x.ANIMAL.scores.csv.
+    """
+    path = _beside(Path(recording_path), "scores", animal)
     return path if out_dir is None else Path(out_dir) / path.name
 
 
-def find_scores(recording_path: str | os.PathLike[str]) -> Path | None:
+def find_scores(recording_path: str | os.PathLike[str], animal: str | None = None) -> Path | None:
     """The scores kept with a recording: ours, else the box's, else its labels."""
     path = Path(recording_path)
-    found = (p for p in (scores_path(path), path / BOX_SCORES) if p.is_file())
-    return next(found, None) or find_labels(path)
+    found = (p for p in (scores_path(path, animal=animal), path / BOX_SCORES) if p.is_file())
+    return next(found, None) or find_labels(path, animal)
 
 
-def find_labels(recording_path: str | os.PathLike[str]) -> Path | None:
+def find_labels(recording_path: str | os.PathLike[str], animal: str | None = None) -> Path | None:
     """x.labels.csv or a BIDS events file, and never what a model scored."""
     path = Path(recording_path)
-    candidates = [_beside(path, ".labels.csv")]
+    candidates = [_beside(path, "labels", animal)]
     if bids := re.fullmatch(r"(sub-.+)_i?eeg", path.stem):
         candidates.append(path.with_name(f"{bids[1]}_events.tsv"))
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
-def _beside(path: Path, ending: str) -> Path:
+def _beside(path: Path, kind: str, animal: str | None) -> Path:
     if path.name in ("", ".."):
         path = path.resolve()
-    return path.parent / ((path.name if path.is_dir() else path.stem) + ending)
+    parts = [path.name if path.is_dir() else path.stem, re.sub(r"[^\w-]+", "_", animal or ""), kind]
+    return path.parent / (".".join(filter(None, parts)) + ".csv")

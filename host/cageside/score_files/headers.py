@@ -142,8 +142,9 @@ def _by_content(table: Table) -> Layout | None:
         return None
     samples = [table.sample(first, column) for column in range(width)]
     worded = [c for c in range(width) if _mostly_names(table, first, c)]
-    spindle = width > 1 and all(set(cells) <= set("wnr123") for cells in samples[1:])
-    spindle = spindle and any(set(cells) & set("wnr") for cells in samples[1:])
+    letters = [set(map(code_of, cells)) for cells in samples[1:]]
+    spindle = width > 1 and all(codes <= set("wnr123") for codes in letters)
+    spindle = spindle and any(codes & set("wnr") for codes in letters)
     columns = list(range(1, width)) if spindle else worded
     if not columns and width <= 3 and samples[-1] and all(map(stage_like, samples[-1])):
         columns = [width - 1]
