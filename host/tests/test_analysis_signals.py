@@ -10,6 +10,7 @@ from scipy.signal import welch
 
 from cageside.analysis import fingerprint, signals, spectra
 from cageside.analysis.clock import Clock
+from cageside.analysis.eye_movements import movements_per_minute
 from cageside_models.epochs import Measure
 from cageside_models.stages import RODENT_STAGES, Quality
 from host.tests.report_helpers import InMemory, one, sine, timeline_of
@@ -79,6 +80,21 @@ def test_spectra_and_delta_use_only_clean_epochs_of_their_stage():
     course = signals.nrem_delta(eeg.bands[Measure.DELTA], grid, Clock().by_bin(240, 120))
     percents = [row["percent_of_mean"] for row in course]
     assert percents == pytest.approx([100 * 200 / overall, 100 * 50 / overall])
+
+
+@pytest.mark.parametrize("rate", [100, 305.25])
+def test_each_eye_movement_counts_once_whatever_the_mains_drift_or_sign(rate):
+    seconds = np.arange(round(120 * rate)) / rate
+    samples = 0.3 * noise(len(seconds)) + sine(60, 20, 120, rate) + 100 + 0.02 * seconds
+    for index, onset in enumerate([10.5, 11.5, 20.02, 40.2, 41.0, 42.0, 70.0]):
+        since = seconds - onset
+        samples += (-1) ** index * 8 * (since > 0) * np.exp(-np.abs(since) / 0.08)
+    usable = np.arange(30) != 17  # which holds the last movement
+    rates = movements_per_minute(InMemory(samples, rate), 0, 4, usable)
+    counts = {epoch: rate / 15 for epoch, rate in enumerate(rates.tolist()) if rate > 0}
+    assert counts == {2: 2, 5: 1, 10: 3}
+    assert np.isnan(rates[17])
+    assert np.isnan(movements_per_minute(InMemory(samples * 0, rate), 0, 4, usable)).all()
 
 
 def test_quality_shares_count_each_reason():

@@ -59,6 +59,12 @@ class Clock:
     def has_lights(self) -> bool:
         return self.start is not None and self.lights is not None
 
+    @property
+    def light_hours(self) -> float:
+        assert self.lights
+        on, off = (datetime.combine(NO_DATE, at) for at in self.lights)
+        return (off - on).total_seconds() / HOUR % 24
+
     def local(self, onset: float) -> datetime:
         moment = _UNIX_EPOCH + timedelta(seconds=self._origin + onset)
         return moment.astimezone(self.zone or timezone.utc)

@@ -27,8 +27,8 @@ def movements_per_minute(
     rate = recording.channels[channel].rate
     step, quiet = round(_STEP_SECONDS * rate), round(_QUIET_SECONDS * rate)
     epochs = np.flatnonzero(usable)
-    onsets = epochs * seconds - (step + quiet) / rate
-    length = seconds + (2 * step + quiet - 1) / rate
+    lead = (2 * step + quiet - 1) / rate  # a jump is timed by its last sample
+    onsets, length = epochs * seconds - lead, seconds + lead
 
     sample = onsets[:: max(1, len(onsets) // _THRESHOLD_EPOCHS)]
     noise = [

@@ -14,7 +14,7 @@ from cageside.analysis.timeline import overlaps
 from cageside.recording import Recording
 
 WINDOW_SECONDS = 4.0  # the longest FFT window; a longer epoch is the mean of several
-_BLOCK_SAMPLES = 1 << 19
+_BLOCK_SAMPLES = 1 << 17
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "nv": 1e-3}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -181,10 +182,15 @@ def _score(
     if not recording.roles:
         options = options.over(ReadOptions(eeg=str(electrode + 1)))
     try:
-        return score(recording, options)
+        scores = score(recording, options)
     except CagesideError as error:
         notes.append(f"{error} (so there is no profile by stage)")
         return None
+    notes.append(
+        f"{recording.path}: it was scored just now, and a drug that changes the EEG can mislead "
+        "the scorer; check the stages with cageside view before trusting the profile by stage"
+    )
+    return replace(scores, warnings=[])
 
 
 def _faults(recording: Recording, channel: int) -> list[tuple[float, float]]:

@@ -113,6 +113,11 @@ def place(
     count = int(end / seconds + 1e-6)
     # A recording that is still running is pulled a file at a time, and its scores trail.
     if is_box_folder(source.path) and scores.duration > end - _TRAILING_SECONDS:
+        if scores.duration > end + _TRAILING_SECONDS:
+            notes.append(
+                f"{source.path}: its signals end {(scores.duration - end) / 60:.0f} min before its "
+                "scores, so spectra cover only a part; pull it from the box again"
+            )
         end = max(end, scores.duration)
     else:
         notes += check_fit(scores, seconds, count, source.start, name=name, other=source.path)

@@ -34,7 +34,7 @@ SECTIONS = (
     Section(
         "overview",
         "Overview",
-        "The dark phase is shaded. Where bouts are too many to draw, a lane's height is its "
+        "The dark phase, if known, is shaded. Where bouts are too many to draw, height is the "
         "stage's share of the time.",
         ("marks",),
         {"marks": {"onset": "Seconds from start", "time": "Time", "text": "Mark"}},

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from pathlib import Path
 
-from cageside.analysis.clock import HOUR, NO_DATE, Clock
+from cageside.analysis.clock import HOUR, Clock
 from cageside.analysis.table import Row, distinct
 from cageside.report import page
 from cageside.report.batch import Batch, Progress
@@ -64,7 +63,7 @@ def _chapter(batch: Batch, found: Findings, folder: Path, many: bool) -> Chapter
     subject, job = found.subject, found.subject.job
     totals = found.tables["time_in_stage"]
     shares = {row["stage"]: row["percent"] for row in totals if row["scored_minutes"]}
-    chapter = Chapter(job.title, subject.facts(), subject.notes, shares, folded=many)
+    chapter = Chapter(job.title, subject.facts(), subject.notes, shares, folded=len(batch.jobs) > 2)
     if not found.clock.has_lights:
         why = (
             "the files do not say when the lights come on; give --lights-on"
@@ -142,7 +141,7 @@ def _groups(
     members = dict.fromkeys((row["group"], row["animal"]) for row in animals["time_in_stage"])
     sizes = Counter(group for group, _ in members)
     lit = [clock for clock in clocks if clock.has_lights]
-    light_hours = {_light_hours(clock) for clock in lit}
+    light_hours = {clock.light_hours for clock in lit}
     dark_from = light_hours.pop() if len(light_hours) == 1 else None
     cohort = Cohort(sizes, means, animals, len(lit) == len(clocks), dark_from)
     facts = {group: f"{size} animal{'s' * (size > 1)}" for group, size in sizes.items()}
@@ -180,9 +179,3 @@ def _side_by_side(name: str, means: Sequence[Row]) -> page.ShownTable:
     headings = {key: _HEADINGS[key] for key in keys}
     headings |= {f"#{group}": f"{group} ({unit})" for group in groups}
     return page.shown_table(list(lines.values()), headings)
-
-
-def _light_hours(clock: Clock) -> float:
-    assert clock.lights
-    on, off = (datetime.combine(NO_DATE, at) for at in clock.lights)
-    return (off - on).total_seconds() / HOUR % 24

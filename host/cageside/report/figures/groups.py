@@ -162,14 +162,14 @@ def _one_panel(cohort: Cohort, table: str, by: str, measure: str, label: str) ->
 
 def _hours(axes: Axes, cohort: Cohort, *, labelled: bool) -> None:
     if cohort.by_zeitgeber:
-        style.shade(axes, [] if cohort.dark_from is None else [(cohort.dark_from, 24)])
-        axes.set_xticks(range(0, 25, 3))
-        axes.set_xlim(0, max(24, max(distinct(cohort.tables["time_by_zt"], "zt")) + 1))
+        hours = distinct(cohort.tables["time_by_zt"], "zt")
+        style.zeitgeber_day_axis(axes, hours, cohort.dark_from)
     else:
         axes.set_xlim(0, max(distinct(cohort.tables["time_by_hour"], "hour")) + 1)
         axes.locator_params(axis="x", steps=[1, 2, 3, 6, 10], integer=True)
-    if labelled:
-        axes.set_xlabel("Zeitgeber time (h)" if cohort.by_zeitgeber else "Time from start (h)")
+        axes.set_xlabel("Time from start (h)")
+    if not labelled:
+        axes.set_xlabel("")
 
 
 def _lines(axes: Axes, cohort: Cohort, means: Sequence[Row], by: str, shift: float = 0.0) -> None:
@@ -205,7 +205,7 @@ def _bars(
             )
         for place, row in zip(x.tolist(), own, strict=True):
             values = column(where(animals, group=group, **{by: row[by]}), measure)
-            spread = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
+            spread = (np.arange(len(values)) + 0.5) / len(values) - 0.5
             axes.plot(place + 0.6 * width * spread, values, "o", color=colour, ms=2.6, mew=0)
     axes.set_xticks(range(len(names)), [name[0].upper() + name[1:] for name in names])
     axes.set_xlim(-0.6, len(names) - 0.4)

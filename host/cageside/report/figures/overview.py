@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from cageside.analysis.clock import DAY, HOUR
+from cageside.analysis.clock import HOUR
 from cageside.analysis.signals import Eeg
 from cageside.analysis.spectra import Series
 from cageside.analysis.timeline import Timeline
@@ -22,7 +22,6 @@ from cageside.report.findings import Findings
 from cageside_models.stages import NOT_STAGES, Stage
 
 _TOP_DOWN = (Stage.WAKE, Stage.REM, Stage.NREM, Stage.N1, Stage.N2, Stage.N3)
-_LONGEST_DRAWN_BY_BOUT = 1.5 * DAY
 _MOST_BOUTS_DRAWN = 4000
 _SHOWN_HZ = 25.0
 _MOST_MARKS_NAMED = 8
@@ -57,7 +56,7 @@ def overview(found: Findings) -> Figure:
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)
     if clock.has_lights:
-        _light_bar(rows[0], found)
+        _zeitgeber_bar(rows[0], found)
     _marks(rows[0], found)
     figure.align_ylabels(rows)
     return figure
@@ -66,7 +65,7 @@ def overview(found: Findings) -> Figure:
 def days(found: Findings) -> Figure | None:
     """Each day's stages on a row of its own, as in an actogram."""
     timeline, clock = found.timeline, found.clock
-    if timeline.end <= _LONGEST_DRAWN_BY_BOUT:
+    if timeline.end <= style.SEVERAL_DAYS:
         return None
     starts = clock.day_starts(timeline.end)
     count = len(starts) - 1
@@ -78,11 +77,10 @@ def days(found: Findings) -> Figure | None:
         row = np.where(seconds.any(axis=1)[:, None], colours[seconds.argmax(axis=1)], 1.0)
         extent = (0, (stop - start) / HOUR, day + 0.4, day - 0.4)
         axes.imshow(row[None], extent=extent, aspect="auto", interpolation="none")
+    longest = max(24, np.diff(starts).max() / HOUR)
     if clock.has_lights:
-        dark = next((start for start, _ in clock.dark(timeline.end) if start > 0), None)
-        if dark is not None:
-            style.shade(axes, [((dark - starts[starts <= dark][-1]) / HOUR, 24)])
-    axes.set_xlim(0, max(24, np.diff(starts).max() / HOUR))
+        style.light_bar(axes, [(clock.light_hours, longest)], longest)
+    axes.set_xlim(0, longest)
     axes.set_ylim(count + 0.7, 0.3)
     axes.set_xticks(range(0, 25, 3))
     axes.set_yticks(range(1, count + 1, -(-count // 35)))
@@ -98,7 +96,7 @@ def days(found: Findings) -> Figure | None:
 def _hypnogram(axes: Axes, timeline: Timeline) -> None:
     lanes = [stage for stage in _TOP_DOWN if stage in timeline.scheme]
     lanes += [stage for stage in NOT_STAGES if stage in timeline.stages]
-    if timeline.end <= _LONGEST_DRAWN_BY_BOUT and len(timeline.stages) <= _MOST_BOUTS_DRAWN:
+    if timeline.end <= style.SEVERAL_DAYS and len(timeline.stages) <= _MOST_BOUTS_DRAWN:
         levels = np.full(len(timeline.stages), np.nan)
         for level, stage in enumerate(lanes):
             here = timeline.stages == stage
@@ -165,25 +163,22 @@ def _trace(axes: Axes, label: str, series: Series) -> None:
     axes.locator_params(axis="y", nbins=3)
 
 
-def _light_bar(axes: Axes, found: Findings) -> None:
+def _zeitgeber_bar(axes: Axes, found: Findings) -> None:
     end = found.timeline.end
-    bar = axes.inset_axes((0, 1.03, 1, 0.06))
-    for start, stop in found.clock.dark(end):
-        bar.axvspan(start, stop, color=style.INK, linewidth=0)
+    bar = style.light_bar(axes, found.clock.dark(end), end)
     style.zeitgeber_axis(bar, found.clock, end)
-    bar.set_yticks([])
     bar.xaxis.tick_top()
     bar.xaxis.set_label_position("top")
-    bar.spines[:].set_visible(True)
     if not bar.get_xlabel().startswith("Zeitgeber"):
-        bar.set_xticks([])
-        bar.set_xlabel("")
+        bar.set(xticks=[], xlabel="")
 
 
 def _marks(axes: Axes, found: Findings) -> None:
     marks = found.subject.marks
-    if len(marks) > _MOST_MARKS_NAMED:
+    if not 0 < len(marks) <= _MOST_MARKS_NAMED:
         return
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom + 0.5, top)  # room for their text
     for mark in marks:
         axes.axvline(mark.onset, color=style.INK, linewidth=0.7, linestyle=(0, (3, 2)), zorder=4)
         late = mark.onset > 0.8 * found.timeline.end

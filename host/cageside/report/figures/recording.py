@@ -21,13 +21,55 @@ _MOST_RULES = 4
 
 def time_in_stage(found: Findings) -> Figure:
     stages = [stage.label for stage in found.timeline.scheme]
-    figure, (course, totals) = style.panels(1, 2, 2.3, width_ratios=[3.2, 1])
-    for stage in stages:
-        rows = where(found.tables["time_by_bin"], stage=stage)
-        _course(course, rows, "percent", color=stage_colour(stage), label=stage)
-    _finish_course(course, found, f"Time in stage (% of {_bin_name(found)})")
+    if found.timeline.end <= style.SEVERAL_DAYS:
+        figure, (course, totals) = style.panels(1, 2, 2.3, width_ratios=[3.2, 1])
+        for stage in stages:
+            rows = where(found.tables["time_by_bin"], stage=stage)
+            _course(course, rows, "percent", color=stage_colour(stage), label=stage)
+        _finish_course(course, found, f"Time in stage (% of {_bin_name(found)})")
+    else:
+        figure = Figure(figsize=(style.PAGE_INCHES, 4.2), layout="constrained")
+        grid = figure.add_gridspec(2, 2, width_ratios=[3.2, 1])
+        _stacked_course(figure.add_subplot(grid[0, :]), found, stages)
+        course, totals = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+        _days_pooled(course, found, stages)
     course.set_ylim(0, 100)
+    _totals(totals, found, stages)
+    style.legend_above(figure, course)
+    return figure
 
+
+def _stacked_course(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
+    edges, end = found.divisions["bin"].edges, found.timeline.end
+    below = np.zeros(len(edges) - 1)
+    for stage in stages:
+        shares = np.nan_to_num(column(where(found.tables["time_by_bin"], stage=stage), "percent"))
+        axes.stairs(below + shares, edges, baseline=below, fill=True, color=stage_colour(stage))
+        below = below + shares
+    style.course_axis(axes, found.clock, end)
+    axes.set(ylim=(0, 100), ylabel=f"Time in stage (% of {_bin_name(found)})")
+    if found.clock.has_lights:
+        style.light_bar(axes, found.clock.dark(end), end)
+
+
+def _days_pooled(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
+    """The mean day by zeitgeber time; without a light schedule, each day's totals."""
+    by = "zt" if found.clock.has_lights else "day"
+    rows = sorted(found.tables[f"time_by_{by}"], key=lambda row: row[by])
+    for stage in stages:
+        own = where(rows, stage=stage)
+        x, y = column(own, by) + 0.5 * (by == "zt"), column(own, "percent")
+        axes.plot(x, y, "o-", color=stage_colour(stage), label=stage, clip_on=False)
+    axes.set_ylabel("Time in stage (%)")
+    if by == "zt":
+        style.zeitgeber_day_axis(axes, distinct(rows, by), found.clock.light_hours)
+        axes.set_xlabel("Zeitgeber time (h), all days pooled")
+    else:
+        axes.locator_params(axis="x", integer=True)
+        axes.set_xlabel("Day")
+
+
+def _totals(totals: Axes, found: Findings, stages: Sequence[str]) -> None:
     rows = [{"phase": "all"} | row for row in found.tables["time_in_stage"]]
     phases = found.tables.get("time_by_phase", [])
     rows += (
@@ -44,8 +86,6 @@ def time_in_stage(found: Findings) -> Figure:
         below += shares
     totals.set_xlim(-0.7 - 0.4 * (len(names) == 1), len(names) - 0.3 + 0.4 * (len(names) == 1))
     totals.set(ylim=(0, 100), ylabel="Time in stage (%)")
-    style.legend_above(figure, course)
-    return figure
 
 
 def bouts(found: Findings) -> Figure:

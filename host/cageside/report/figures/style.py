@@ -21,6 +21,7 @@ from cageside_models.stages import Stage
 
 PAGE_INCHES = 7.2  # 183 mm, two columns
 DPI = 300
+SEVERAL_DAYS = 1.5 * DAY  # beyond this, single bouts and hours are too fine to draw
 INK = "#222222"
 MUTED = "#777777"
 DARK_PHASE = "#E7E7EC"
@@ -115,6 +116,24 @@ def shade(axes: Axes, spans: Sequence[tuple[float, float]]) -> None:
         axes.axvspan(start, stop, color=DARK_PHASE, linewidth=0, zorder=-1)
 
 
+def light_bar(axes: Axes, dark: Sequence[tuple[float, float]], end: float) -> Axes:
+    """The white and black bar of the light schedule, just above a panel."""
+    bar = axes.inset_axes((0, 1.03, 1, 0.05))
+    for start, stop in dark:
+        bar.axvspan(start, stop, color=INK, linewidth=0)
+    bar.set(xlim=(0, end), xticks=[], yticks=[])
+    bar.spines[:].set_visible(True)
+    return bar
+
+
+def zeitgeber_day_axis(axes: Axes, hours: Sequence[int], dark_from: float | None) -> None:
+    """Label an axis of zeitgeber hours, all days pooled, over the `hours` that were recorded."""
+    first, last = min(hours), max(hours) + 1
+    shade(axes, [] if dark_from is None else [(dark_from, max(24, last))])
+    axes.set_xticks(range(0, 25, 3 if last - first > 8 else 1))
+    axes.set(xlim=(first, last), xlabel="Zeitgeber time (h)")
+
+
 def time_axis(axes: Axes, clock: Clock, end: float, most_ticks: int = 10) -> None:
     """Label an axis of seconds from the start with round local times, or with time elapsed."""
     step = _tick_seconds(end, most_ticks)
@@ -133,7 +152,7 @@ def time_axis(axes: Axes, clock: Clock, end: float, most_ticks: int = 10) -> Non
         ticks = ticks[(ticks >= 0) & (ticks <= end + 1)][:: max(1, round(step / DAY))]
         moments = [clock.local(tick) for tick in ticks.tolist()]
         labels = [f"{at:%H:%M}" if step < DAY else f"{at.day} {at:%b}" for at in moments]
-        if step < DAY and end > 1.5 * DAY:
+        if step < DAY and end > SEVERAL_DAYS:
             labels = [
                 f"{at:%H:%M}\n{at.day} {at:%b}" if at.hour * HOUR < step else f"{at:%H:%M}"
                 for at in moments
@@ -156,7 +175,7 @@ def zeitgeber_axis(axes: Axes, clock: Clock, end: float, most_ticks: int = 10) -
         for since in np.arange(0, DAY, min(step, DAY / 2)).tolist()
         if 0 <= start + since <= end + 1
     ]
-    if end < 1.5 * DAY and len(ticks) > 1 and ticks[-1][1] == "0" and ticks[-1][0] > end - 60:
+    if end < SEVERAL_DAYS and len(ticks) > 1 and ticks[-1][1] == "0" and ticks[-1][0] > end - 60:
         ticks[-1] = ticks[-1][0], "24"
     axes.set_xticks([at for at, _ in ticks], [label for _, label in ticks])
     axes.set_xlabel("Zeitgeber time (h)")
