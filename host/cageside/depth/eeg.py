@@ -49,9 +49,9 @@ class Eeg:
         self, bands: Bands, progress: Progress | None = None
     ) -> Iterator[NDArray[np.float32]]:
         """All 38, evenly spread. The signal is read twice: first for its usual amplitude."""
-        amplitudes = [bands.amplitudes(windows) for windows in self._windows(progress, 0.0)]
+        amplitudes = [bands.amplitudes(windows) for windows in self._windows(bands, progress, 0)]
         levels = centred_levels(np.concatenate(amplitudes))
-        for windows in self._windows(progress, 0.5):
+        for windows in self._windows(bands, progress, 0.5):
             yield spread_evenly(bands.features(windows, levels[: len(windows)]))
             levels = levels[len(windows) :]
 
@@ -63,9 +63,9 @@ class Eeg:
         live = LiveDepth(model, self.channel.rate)
         return np.concatenate([live.push(block) for block in self._blocks(progress)])
 
-    def _windows(self, progress: Progress | None, start: float) -> Iterator[Floats]:
+    def _windows(self, bands: Bands, progress: Progress | None, start: float) -> Iterator[Floats]:
         half = progress and (lambda share: progress(start + share / 2))
-        return map(WindowCutter(self.channel.rate).push, self._blocks(half))
+        return map(WindowCutter(self.channel.rate, 0, bands.lines_hz).push, self._blocks(half))
 
     def _blocks(self, progress: Progress | None) -> Iterator[Floats]:
         count = self.channel.sample_count

@@ -17,11 +17,13 @@ from cageside.recording import Recording
 from cageside.scores import Scores
 from cageside_models.depth.arousals import AWAKE_FROM, waking_by_depth, windows_touched
 from cageside_models.depth.model import HUMAN_MODEL, QUANTITY, DepthModel
+from cageside_models.depth.staging import moving_mean
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.errors import CagesideError
 from cageside_models.model import Model, load_model
 
 SPECIES = ("mouse", "rat", "human")
+_STEADY = 2  # windows to each side, so that one light window is not taken for waking
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Depth:
 
     def waking(self) -> NDArray[np.int64]:
         """[tenth of depth, 2]: moments of sleep, and those that an arousal or wake followed."""
-        awake = self.values >= AWAKE_FROM
+        awake = np.isfinite(self.values) & (moving_mean(self.values, _STEADY) >= AWAKE_FROM)
         if self.arousals is not None:
             awake |= windows_touched(self.arousals, len(self))
         return waking_by_depth(self.values, np.isfinite(self.values) & ~awake, awake)
@@ -84,7 +86,7 @@ def estimate_depth(
         values = (eeg.live_depth if live else eeg.depth)(chosen, progress)
     if (empty := np.isnan(values).mean()) > 0.1:
         warnings.append(
-            f"{path}: {empty:.0%} of the EEG is flat or missing and has no depth; look at the signal"
+            f"{path}: {empty:.0%} of the EEG is flat or missing, and has no depth; look at it"
         )
     details = {
         **describe_run(eeg, chosen.model),

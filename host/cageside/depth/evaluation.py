@@ -131,7 +131,7 @@ def _test(animal: str, method: Plan | Model, cohort: Cohort, seed: int) -> _Resu
     return _Result(
         staging[f"{model.stager.kind}+hmm"],
         {
-            **depth_measures(tracks, depths, cohort.stages),
+            **depth_measures(tracks, depths, cohort.stages, cohort.epoch_seconds),
             **arousal_measures(model.detector, tracks, depths, seed),
             "export_error": model.model.provenance["export"]["mean_error"],
         },

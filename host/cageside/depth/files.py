@@ -60,6 +60,7 @@ def summarise(depth: Depth) -> str:
     known = depth.values[np.isfinite(depth.values)]
     parts = [f"{len(depth):,} windows of {SECONDS:g} s"]
     parts += [f"mean depth {known.mean():.2f}"] if len(known) else []
-    parts += [] if depth.arousals is None else [f"{len(depth.arousals):,} arousals"]
+    found = depth.arousals
+    parts.append("no arousal detector" if found is None else f"{len(found):,} arousals")
     origin = depth.details["learnt_from"]
     return ", ".join(parts) + (f"; learnt from {origin}" if origin else "")

@@ -6,29 +6,42 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
 from cageside_models.depth.arousals import Detector, count_matches
 from cageside_models.depth.learning.arousals import balanced_segments
 from cageside_models.depth.learning.track import DepthTrack
+from cageside_models.depth.staging import epoch_means
 from cageside_models.depth.windows import Floats
 from cageside_models.stages import Stage
 
 
 def depth_measures(
-    tracks: Sequence[DepthTrack], depths: Sequence[Floats], stages: Sequence[Stage]
+    tracks: Sequence[DepthTrack],
+    depths: Sequence[Floats],
+    stages: Sequence[Stage],
+    epoch_seconds: float,
 ) -> dict[str, float]:
-    """Depth's mean and SD in each stage, and the AUC of single windows: Wake against deep sleep."""
+    """Depth's mean and SD in each stage, and how well it tells Wake from deep sleep."""
     labels, depth = np.concatenate([track.stages for track in tracks]), np.concatenate(depths)
     measures = {}
     for stage in stages:
         own = depth[labels == stage]
         measures[f"mean_{stage.label.lower()}"] = float(own.mean()) if len(own) else math.nan
         measures[f"sd_{stage.label.lower()}"] = float(own.std()) if len(own) else math.nan
-    ends = np.isin(labels, (Stage.WAKE, Stage.N3, Stage.NREM))
+    means = [
+        epoch_means(own[:, None], len(track.epochs), epoch_seconds)[:, 0]
+        for track, own in zip(tracks, depths, strict=True)
+    ]
+    by_epoch = _auc(np.concatenate([track.epochs for track in tracks]), np.concatenate(means))
+    return {"auc": _auc(labels, depth), "auc_of_epochs": by_epoch, **measures}
+
+
+def _auc(labels: NDArray[np.int8], depth: Floats) -> float:
+    ends = np.isin(labels, (Stage.WAKE, Stage.N3, Stage.NREM)) & np.isfinite(depth)
     awake = labels[ends] == Stage.WAKE
-    both = awake.any() and not awake.all()
-    return {"auc": float(roc_auc_score(awake, depth[ends])) if both else math.nan, **measures}
+    return float(roc_auc_score(awake, depth[ends])) if 0 < awake.sum() < len(awake) else math.nan
 
 
 def arousal_measures(

@@ -26,8 +26,15 @@ def score_by_depth(
     model: Model,
     rules: Rules,
     progress: Progress | None = None,
+    *,
+    other_choices: bool = False,
 ) -> Scores:
     """Stages from the EEG's depth alone, by the classifier and HMM that the model carries."""
+    if other_choices:
+        raise CagesideError(
+            f"{model.source}: a depth model stages a whole recording, with no calibration; "
+            "leave out --live, --calibration and --labels"
+        )
     opened = DepthModel(model)
     stager = opened.stager
     if stager is None:

@@ -28,7 +28,6 @@ NAMES = (
     *(f"{band}_entropy" for band in _BANDS),
     *(f"{band}_maximum" for band in _BANDS),
 )
-BAND_ENERGIES = [NAMES.index(f"{band}_energy") for band in _BANDS]
 
 _THRESHOLDS_UV = np.array([25.0, 25.0, 25.0, 50.0])  # peak to peak
 _FRAME, _HOP = RATE, RATE // 4

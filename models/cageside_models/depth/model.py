@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ class DepthModel:
         try:
             options = model.input.options
             self.human = {"human": True, "rodent": False}[options["species"]]
-            self.bands = Bands(_numbers(options["edges_hz"]), _numbers(options["level_hz"]))
+            self.bands = Bands(*(_numbers(options[field.name]) for field in fields(Bands)))
             self.selection = Selection(
                 tuple(options["features"]), _numbers(options["mean"]), _numbers(options["sd"])
             )
@@ -86,7 +86,7 @@ class LiveDepth:
     """Depth as samples arrive. No value depends on a later window, or on the chunks."""
 
     def __init__(self, model: DepthModel, rate: float, first: int = 0) -> None:
-        self.cutter = WindowCutter(rate, first)
+        self.cutter = WindowCutter(rate, first, model.bands.lines_hz)
         self._model = model
         self._level = RunningLevel()
 

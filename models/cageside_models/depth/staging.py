@@ -26,14 +26,10 @@ class Stager:
     def votes(self, depth: Floats, epochs: int) -> Floats:
         """[epoch, stage]: the share of its windows that the classifier gives to each; or NaN."""
         known = np.isfinite(depth)
-        ballots = np.zeros((len(depth) + 1, len(self.stages)))
+        ballots = np.full((len(depth), len(self.stages)), np.nan)
         chosen = classify(self.kind, self.tables, describe(depth)[known], len(self.stages))
-        ballots[1 + np.flatnonzero(known), chosen] = SECONDS / self.epoch_seconds
-        times, edges = np.arange(len(ballots)) * SECONDS, np.arange(epochs + 1) * self.epoch_seconds
-        so_far = [np.interp(edges, times, column) for column in ballots.cumsum(axis=0).T]
-        shares = np.diff(so_far, axis=1).T
-        covered = shares.sum(axis=1, keepdims=True)
-        return np.asarray(shares / np.where(covered > _LEAST_COVERED - 1e-6, covered, np.nan))
+        ballots[known] = np.eye(len(self.stages))[chosen]
+        return epoch_means(ballots, epochs, self.epoch_seconds)
 
     def refine(self, votes: Floats) -> Floats:
         """Each epoch's probability of each stage, given all the votes."""
@@ -51,14 +47,26 @@ class Stager:
         return stages
 
 
+def epoch_means(rows: Floats, epochs: int, epoch_seconds: float) -> Floats:
+    """[window, column] to [epoch, column], by overlap; NaN where too much of an epoch is NaN."""
+    known = np.isfinite(rows[:, :1])
+    so_far = np.pad(np.where(known, np.hstack([known, rows]), 0), ((1, 0), (0, 0))).cumsum(axis=0)
+    edges = np.arange(epochs + 1) * (epoch_seconds / SECONDS)
+    sums = np.diff([np.interp(edges, np.arange(len(so_far)), column) for column in so_far.T]).T
+    enough = sums[:, :1] > _LEAST_COVERED * epoch_seconds / SECONDS - 1e-6
+    return np.asarray(sums[:, 1:] / np.where(enough, sums[:, :1], np.nan))
+
+
 def describe(depth: Floats) -> Floats:
     """What a classifier sees of a window: depth, its mean and SD over 33 s, and mean over 5 min."""
-    near = _moving_mean(depth, _NEAR)
-    spread = np.sqrt(np.maximum(_moving_mean(depth**2, _NEAR) - near**2, 0))
-    return np.column_stack([depth, near, spread, _moving_mean(depth, _FAR)])
+    near = moving_mean(depth, _NEAR)
+    spread = np.sqrt(np.maximum(moving_mean(depth**2, _NEAR) - near**2, 0))
+    return np.column_stack([depth, near, spread, moving_mean(depth, _FAR)])
 
 
-def _moving_mean(values: Floats, reach: int) -> Floats:
+def moving_mean(values: Floats, reach: int) -> Floats:
+    """Of the values that are known, within `reach` to each side."""
+
     def sums(terms: NDArray[np.generic]) -> Floats:
         return np.convolve(terms.astype(np.float64), np.ones(2 * reach + 1))[reach:-reach]
 

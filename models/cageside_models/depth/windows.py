@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +21,7 @@ LENGTH = round(SECONDS * RATE)
 LEAST_RATE = 100.0
 
 _KEPT_BINS = round(40 * SECONDS)  # resampling keeps what is under 40 Hz, so no hum is left
+_LINE_REACH_HZ = 0.7
 _MOST_LOST = 0.02  # share of a window that may be missing, and is then bridged
 _FLAT_PARTS = 12  # a window is flat if two neighbouring parts hold one value
 _LARGEST_VALUE = 1e30  # beyond which a stored float is damage, and its powers would overflow
@@ -29,9 +31,10 @@ class WindowCutter:
     """Window i is samples round(3 * i * rate) to round(3 * (i + 1) * rate), from window `first`.
 
     A window with a gap or a flat stretch is all NaN, and the filter starts afresh after it.
+    What lies within 0.7 Hz of one of `lines_hz` is taken out.
     """
 
-    def __init__(self, rate: float, first: int = 0) -> None:
+    def __init__(self, rate: float, first: int = 0, lines_hz: Sequence[float] = ()) -> None:
         if rate < LEAST_RATE - 0.01:
             raise CagesideError(
                 f"its EEG is sampled at {rate:g} Hz, and depth needs {LEAST_RATE:g} Hz or more; "
@@ -41,6 +44,8 @@ class WindowCutter:
         self._rate = rate
         self._length = int(SECONDS * rate + 1e-6)
         self._sections = design_bandpass(rate, *PASSBAND_HZ)
+        apart_hz = np.subtract.outer(np.arange(_KEPT_BINS) / SECONDS, np.array(lines_hz))
+        self._kept = (np.abs(apart_hz) > _LINE_REACH_HZ).all(axis=1) * (LENGTH / self._length)
         self._filter: Filter | None = None
         self._baseline = 0.0
         self._held = np.empty(0)
@@ -79,7 +84,7 @@ class WindowCutter:
             self._baseline = float(values[edges[0] : edges[1]].mean())
         filtered = self._filter.push(values[edges[0] : edges[-1]] - self._baseline)
         spectra = np.fft.rfft(self._rows(filtered, edges - edges[0]))[:, :_KEPT_BINS]
-        return np.asarray(np.fft.irfft(spectra, LENGTH) * (LENGTH / self._length), np.float64)
+        return np.asarray(np.fft.irfft(spectra * self._kept, LENGTH), np.float64)
 
     def _rows(self, values: Floats, edges: NDArray[np.intp]) -> Floats:
         if edges[-1] == (len(edges) - 1) * self._length:

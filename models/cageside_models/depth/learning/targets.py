@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 
 from cageside_models.depth.arousals import Mask
-from cageside_models.depth.features import BAND_ENERGIES, NAMES
+from cageside_models.depth.features import NAMES
 from cageside_models.depth.windows import Floats
 
 _BINS = 10
 _MOST_WEIGHT = 4.0
+_MOST_STRETCH = 0.25  # at each end; features that tell nothing must not be made to fill the scale
 _TREES = 60
 _WINDOWS_A_TREE = 2000
 
@@ -38,16 +39,14 @@ def fuse_targets(values: NDArray[np.float32], awake: Mask, weights: dict[int, fl
     # The limit stops a few stray epochs of one from counting for half of the recording.
     sleep_to_wake = np.count_nonzero(~awake) / max(np.count_nonzero(awake), 1)
     weight = np.where(awake, np.clip(sleep_to_wake, 1 / _MOST_WEIGHT, _MOST_WEIGHT), 1.0)
-
-    def mean_within(groups: NDArray[np.intp], terms: Floats) -> Floats:
-        totals = np.bincount(groups, weight * terms)[groups]
-        return np.asarray(totals / np.bincount(groups, weight)[groups])
-
-    energies = tuple(deciles(values[:, column]) for column in BAND_ENERGIES)
-    cells = np.ravel_multi_index(energies, (_BINS,) * len(energies))
-    baseline = mean_within(cells, awake.astype(np.float64))
-    ratios = [mean_within(deciles(values[:, column]), baseline) for column in weights]
-    return np.asarray(np.average(ratios, axis=0, weights=list(weights.values())))
+    ratios = []
+    for column in weights:
+        bins = deciles(values[:, column])
+        ratios.append(np.bincount(bins, weight * awake)[bins] / np.bincount(bins, weight)[bins])
+    # No feature alone is sure, so the mean is stretched until all of them agreeing is 0, or 1.
+    fused = np.average(ratios, axis=0, weights=list(weights.values()))
+    deepest, lightest = min(fused.min(), _MOST_STRETCH), max(fused.max(), 1 - _MOST_STRETCH)
+    return np.asarray((fused - deepest) / (lightest - deepest))
 
 
 def deciles(values: NDArray[np.float32]) -> NDArray[np.intp]:
