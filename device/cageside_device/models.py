@@ -15,6 +15,7 @@ import numpy as np
 from cageside_device.config.settings import CageSettings
 from cageside_device.memory import store
 from cageside_device.storage.disk import Disk
+from cageside_models.depth.model import QUANTITY, DepthModel
 from cageside_models.epochs import ROLES, Signal
 from cageside_models.errors import CagesideError
 from cageside_models.features import FeatureExtractor
@@ -32,7 +33,9 @@ _UPLOADED = "the model"
 class Models:
     def __init__(self, folder: Path) -> None:
         self.current: Model | None = None
+        self.depth: DepthModel | None = None  # runs beside the stager, if one is deployed
         self.problem = ""
+        self._deployed_depth = folder / "depth.model"
         self._deployed = folder / "deployed.model"
         self._upload = folder / "upload.model"
         for path in [self._deployed, None] if self._deployed.exists() else [None]:
@@ -43,6 +46,13 @@ class Models:
                 instead = "the default model is used" if path else "nothing is scored"
                 self.problem = f"{instead}, because {error}"
                 log.error("%s", self.problem)
+        self.depth_problem = ""
+        try:
+            if self._deployed_depth.exists():
+                self.depth = _tested_depth(load_model(self._deployed_depth, quantity=QUANTITY))
+        except Exception as error:
+            self.depth_problem = f"depth is not measured, because {error}"
+            log.error("%s", self.depth_problem)
 
     def describe(self) -> dict[str, str] | None:
         return describe_model(self.current)
@@ -62,12 +72,22 @@ class Models:
         disk.write(self._upload, offset, data)
 
     def deploy(self, sha256: str | None, cages: Iterable[CageSettings]) -> Model:
-        """Switch to the upload with this digest, or to the default. A failure changes nothing."""
+        """Switch to the upload with this digest, or to the default. A failure changes nothing.
+
+        A depth model joins the stager and leaves it as it is. The default has none.
+        """
         try:
             model = _tested(load_model()) if sha256 is None else self._open_upload(sha256)
+            if model.quantity == QUANTITY:
+                depth = _tested_depth(model)
+                store(self._deployed_depth, model.content)
+                self.depth, self.depth_problem = depth, ""
+                return model
             for cage in cages:
                 check_fit(model, cage)
             if sha256 is None:
+                Disk().remove(self._deployed_depth)
+                self.depth, self.depth_problem = None, ""
                 Disk().remove(self._deployed)
                 Disk().sync(self._deployed.parent)
             else:
@@ -126,9 +146,18 @@ def _tested(model: Model) -> Model:
     return model
 
 
+def _tested_depth(model: Model) -> DepthModel:
+    model.self_test()
+    return DepthModel(model)
+
+
 def _try_out(path: Path) -> None:
     """The self-test, then a few epochs of noise along the whole scoring path."""
-    model = _tested(Model(path.read_bytes(), _UPLOADED))
+    model = Model(path.read_bytes(), _UPLOADED)
+    if model.quantity == QUANTITY:
+        _tested_depth(model)
+        return
+    _tested(model)
     seconds, rate = model.input.epoch_seconds or 4.0, 400
     extractor = FeatureExtractor(
         dict.fromkeys(ROLES, Signal(rate)),

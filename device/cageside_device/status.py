@@ -11,6 +11,7 @@ from cageside_device.amplifiers.driver import AmplifierStatus
 from cageside_device.cage.cage import Cage
 from cageside_device.cage.session import Session
 from cageside_device.health import HOT_CELSIUS
+from cageside_device.models import describe_model
 from cageside_device.protocol.frames import PROTOCOL_VERSION
 from cageside_device.protocol.stages import EPOCH, NO_PROBABILITY, PROBABILITY_STEPS
 from cageside_device.storage.edf import EdfShape
@@ -42,6 +43,7 @@ def box_status(daemon: Daemon) -> dict[str, Any]:
         "clock": {"source": daemon.clock.source, "jumps": daemon.clock.jumps},
         "uptime": round(time.monotonic() - daemon.started),
         "model": daemon.models.describe(),
+        "depth_model": describe_model(daemon.models.depth.model) if daemon.models.depth else None,
         "disk": {
             "free_bytes": free,
             "total_bytes": total,
@@ -52,7 +54,12 @@ def box_status(daemon: Daemon) -> dict[str, Any]:
         "under_voltages": daemon.health.under_voltages,
         "cages": [_cage_status(cage) for cage in cages],
     }
-    problems = [daemon.models.problem, daemon.memory.problem, *_box_warnings(status)]
+    problems = [
+        daemon.models.problem,
+        daemon.models.depth_problem,
+        daemon.memory.problem,
+        *_box_warnings(status),
+    ]
     status["warnings"] = [problem for problem in problems if problem]
     return status
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cageside_device.amplifiers.driver import Gap, Samples
+from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.scoring import CageScoring, Listeners, ScoreSheet
 from cageside_device.models import describe_model
 from cageside_models.calibration import Calibration
@@ -44,6 +45,7 @@ class ScoringThread:
         model: Callable[[], Model | None],
         calibration: Calibration | None,
         on_failure: Callable[[float], None],
+        depth: CageDepth | None = None,
     ) -> None:
         self.calibration = calibration
         self.failures = 0
@@ -54,6 +56,7 @@ class ScoringThread:
         self._tell_calibration = listeners.calibration
         self._model = model
         self._on_failure = on_failure
+        self._depth = depth
         info = sheet.recorder.info
         self._rate = info.stream.rate
         self._epoch = info.epoch_seconds * self._rate
@@ -82,9 +85,9 @@ class ScoringThread:
 
     @property
     def problem(self) -> str:
-        return (
-            "scoring is far behind; the signal is still recorded" if self.stuck else self._failure
-        )
+        if self.stuck:
+            return "scoring is far behind; the signal is still recorded"
+        return self._failure or (self._depth.problem if self._depth else "")
 
     @property
     def samples_to_decision(self) -> int:
@@ -133,11 +136,15 @@ class ScoringThread:
     def _run(self) -> None:
         while (batch := self._take()) is not None:
             self._busy_since, self.arrived = time.monotonic(), batch.arrived
-            for event in _joined(batch.events):
+            events = _joined(batch.events)
+            for event in events:
                 try:
                     self._score(event)
                 except Exception as error:
                     self._fail(_end_of(event), error)
+            if self._depth is not None:  # last, so that no trigger waits for it
+                for event in events:
+                    self._depth.add(event)
             self._busy_since = None
         self._stop_scoring(self._epochs_before(self._end))
 

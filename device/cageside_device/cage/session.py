@@ -15,6 +15,7 @@ from typing import Any
 
 from cageside_device.amplifiers import create_link
 from cageside_device.amplifiers.driver import Edge, Event, Gap, Samples, StateChange
+from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.recent import RecentSignal, RecentStages
 from cageside_device.cage.scoring import Listeners, ScoreSheet
 from cageside_device.cage.scoring_thread import ScoringThread
@@ -264,6 +265,7 @@ class Session:
             lambda: box.models.current,
             None if text is None else Calibration.from_json(text, settings.name),
             lambda at: self.controller.interrupt(at, "a scoring failure"),
+            CageDepth(recorder, lambda: box.models.depth),
         )
         log.info("%s: recording to %s", settings.name, folder)
         return recorder, self.scoring

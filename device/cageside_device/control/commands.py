@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar
 from cageside_device.cage.recent import TRACE_SECONDS
 from cageside_device.control.archive import Archive
 from cageside_device.daemon import Daemon
+from cageside_device.models import describe_model
 from cageside_device.protocol.frames import MAX_CHUNK, PROTOCOL_VERSION, Frame, Kind
 from cageside_device.protocol.stages import MOST_EPOCHS
 from cageside_device.status import box_status
@@ -222,8 +223,8 @@ class Commands:
     @_command("changes")
     def deploy(self, given: Arguments) -> Body:
         models = self._daemon.models
-        models.deploy(given.optional("sha256", str), self._daemon.settings.cages)
-        return {"model": models.describe()}
+        model = models.deploy(given.optional("sha256", str), self._daemon.settings.cages)
+        return {"model": describe_model(model)}
 
     @_command("changes")
     def delete(self, given: Arguments) -> Body:

@@ -206,9 +206,9 @@ class Box:
         """Switch every cage to a model that passes its self-test there; None is the default."""
         if model is None:
             return dict(self._link.call("deploy", sha256=None).body["model"])
-        from cageside_models.model import load_model
+        from cageside_models.model import read_model
 
-        content = load_model(Path(model)).content
+        content = read_model(Path(model)).content
         self._upload(content, progress)
         reply = self._link.call("deploy", sha256=hashlib.sha256(content).hexdigest())
         return dict(reply.body["model"])

@@ -44,6 +44,8 @@ def status_lines(status: Mapping[str, Any]) -> Iterator[str]:
     supply = {None: "unknown", False: "good", True: "too low"}[status["under_voltage"]]
     yield _row("board", f"temperature {heat}, supply voltage {supply}")
     yield _row("model", f"{model['name']} ({model['sha256'][:12]})" if model else "none")
+    if depth := status.get("depth_model"):
+        yield _row("depth", f"{depth['name']} ({depth['sha256'][:12]})")
     warnings = list(status["warnings"])
     error = status["clock"]["error"]
     if abs(error) > CLOCK_TOLERANCE_SECONDS:

@@ -232,10 +232,12 @@ def deploy(
         str, typer.Argument(metavar="MODEL", help="A .model file, or 'default' for the built-in.")
     ],
 ) -> None:
-    """Score with another model, if it passes its self-test on the box."""
+    """Score with another model, or add a depth model, if it passes its self-test on the box."""
     with progress("Uploading") as advance:
-        used = _box(context).deploy(None if model == "default" else model, progress=advance)
-    print(f"The box now scores with {used['name']} ({used['sha256'][:12]}).")
+        box = _box(context)
+        used = box.deploy(None if model == "default" else model, progress=advance)
+    job = "also measures depth" if box.status().get("depth_model") == used else "scores"
+    print(f"The box now {job} with {used['name']} ({used['sha256'][:12]}).")
 
 
 @command.command("set-clock")
