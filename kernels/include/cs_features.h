@@ -32,13 +32,7 @@ typedef enum {
     CS_MEASURES
 } cs_measure;
 
-typedef enum {
-    CS_FLAT = 2,
-    CS_CLIPPED = 4,
-    CS_GAP = 8,
-    CS_MAINS = 16,
-    CS_BAD_EMG = 64
-} cs_quality;
+typedef enum { CS_FLAT = 2, CS_CLIPPED = 4, CS_GAP = 8, CS_MAINS = 16, CS_BAD_EMG = 64 } cs_quality;
 
 #define CS_BANDS 5
 #define CS_LEAST_EEG_RATE 25

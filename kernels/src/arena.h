@@ -6,7 +6,8 @@
 
 #define ARENA_ALIGNMENT 64
 
-/* To AddressSanitizer the arena is one block, so it is told of a forbidden strip after each part. */
+/* To AddressSanitizer the arena is one block, so it is told of a forbidden strip after each part.
+ */
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/asan_interface.h>
 #define ARENA_GUARD 256
@@ -18,9 +19,9 @@
 typedef struct {
     unsigned char *memory;
     size_t used;
-} arena;
+} memory_arena;
 
-static inline void *arena_take(arena *arena, size_t count, size_t size)
+static inline void *arena_take(memory_arena *arena, size_t count, size_t size)
 {
     size_t start = (arena->used + ARENA_ALIGNMENT - 1) / ARENA_ALIGNMENT * ARENA_ALIGNMENT;
     arena->used = start + count * size + ARENA_GUARD;
@@ -37,7 +38,8 @@ typedef struct {
     double window_energy;
 } windowed_fft;
 
-static inline void arena_take_fft(arena *arena, size_t count, double taper, windowed_fft *plan)
+static inline void arena_take_fft(memory_arena *arena, size_t count, double taper,
+                                  windowed_fft *plan)
 {
     size_t size = plan->fft.size = cs_fft_size(count);
     float *twiddles = arena_take(arena, 3 * size / 2, sizeof *twiddles);

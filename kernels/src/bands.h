@@ -5,7 +5,7 @@
 #include "lanes.h"
 
 /* Writes powers[lanes->width] from the result of lanes->transform. */
-void band_powers(const lanes *lanes, const cs_fft *fft, const float *work, double rate,
+void band_powers(const lane_loops *lanes, const cs_fft *fft, const float *work, double rate,
                  double window_energy, cs_band band, double *powers);
 
 #endif

@@ -16,9 +16,9 @@ static double bessel_i0(double x)
 }
 
 /* A windowed sinc, with Kaiser's formulas for its length and shape. */
-static void plan_decimator(decimator *d, double rate, channel_design design, arena *arena)
+static void plan_decimator(low_pass *d, double rate, channel_design design, memory_arena *arena)
 {
-    *d = (decimator){.step = design.step, .centre = 1};
+    *d = (low_pass){.step = design.step, .centre = 1};
     if (design.stop_hz == 0)
         return;
     double slope = 2 * PI * (design.stop_hz - design.pass_hz) / rate;
@@ -57,12 +57,13 @@ static size_t hum_period(double rate)
     return (size_t)best;
 }
 
-static size_t stored_behind(const decimator *d, size_t count)
+static size_t stored_behind(const low_pass *d, size_t count)
 {
     return (count - 1) * d->step + 2 * d->half + 1;
 }
 
-void channel_plan(channel *channel, const cs_signal *signal, channel_design design, arena *arena)
+void channel_plan_init(channel_plan *channel, const cs_signal *signal, channel_design design,
+                       memory_arena *arena)
 {
     channel->signal = *signal;
     channel->rate = signal->rate / (double)design.step;
@@ -75,7 +76,7 @@ void channel_plan(channel *channel, const cs_signal *signal, channel_design desi
     channel->reach = stored_behind(&channel->decimator, channel->lead + channel->length);
 }
 
-size_t channel_work(const channel *channel)
+size_t channel_work(const channel_plan *channel)
 {
     return 2 * stored_behind(&channel->decimator, channel->strip);
 }
@@ -87,8 +88,9 @@ static double loaded_sample(const epoch_view *view, cs_sample_type type, ptrdiff
 }
 
 /* A missing lead is made by repeating the epoch's start, shifted so that the joins are smooth. Hum
- * and drift then run on unbroken, and the filters meet the epoch as settled as they do any other. */
-static float mended_sample(const channel *channel, const epoch_view *view, cs_sample_type type,
+ * and drift then run on unbroken, and the filters meet the epoch as settled as they do any other.
+ */
+static float mended_sample(const channel_plan *channel, const epoch_view *view, cs_sample_type type,
                            ptrdiff_t i)
 {
     if (i >= 0 || !view->lacks_lead)
@@ -106,10 +108,10 @@ static bool needs_mending(const epoch_view *view)
 }
 
 /* Loads `count` stored samples of every lane, from `skip` samples into the reach. */
-static void load_strip(const channel *channel, const batch *batch, size_t skip, size_t count,
-                       float *out)
+static void load_strip(const channel_plan *channel, const epoch_batch *batch, size_t skip,
+                       size_t count, float *out)
 {
-    const lanes *lanes = batch->lanes;
+    const lane_loops *lanes = batch->lanes;
     const sample_loops *loops = &lanes->types[batch->type];
     bool direct = batch->type == CS_INT16 || batch->type == CS_FLOAT32;
     for (size_t lane = 0; lane < batch->count; lane++)
@@ -138,9 +140,9 @@ static void load_strip(const channel *channel, const batch *batch, size_t skip, 
     lanes->gather(rows, direct ? batch->type : CS_FLOAT32, count, zero, gain, out);
 }
 
-void channel_load(const channel *channel, batch *batch)
+void channel_load(const channel_plan *channel, epoch_batch *batch)
 {
-    const decimator *d = &channel->decimator;
+    const low_pass *d = &channel->decimator;
     size_t total = channel->lead + channel->length;
     for (size_t done = 0; done < total; done += channel->strip) {
         size_t count = LESSER(channel->strip, total - done);
@@ -161,7 +163,8 @@ void set_lane_section(lane_section *lanes, size_t lane, const cs_section *sectio
     lanes->a2[lane] = (float)section->a2;
 }
 
-void channel_filter(const channel *channel, const cs_section *sections, size_t count, batch *batch)
+void channel_filter(const channel_plan *channel, const cs_section *sections, size_t count,
+                    epoch_batch *batch)
 {
     lane_section spread[MOST_SECTIONS];
     for (size_t k = 0; k < count; k++)
@@ -170,7 +173,7 @@ void channel_filter(const channel *channel, const cs_section *sections, size_t c
     batch->lanes->filter(spread, count, batch->signal, channel->lead + channel->length);
 }
 
-void channel_clip(const channel *channel, cs_percentiles *percentiles, batch *batch,
+void channel_clip(const channel_plan *channel, cs_percentiles *percentiles, epoch_batch *batch,
                   float *magnitude)
 {
     /* Few samples are extreme enough to matter, so only blocks that hold one are looked through. */

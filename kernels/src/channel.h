@@ -1,4 +1,5 @@
-/* What the three signals share: a batch of epochs is inspected, loaded and brought to a low rate. */
+/* What the three signals share: a batch of epochs is inspected, loaded and brought to a low rate.
+ */
 #ifndef CHANNEL_H
 #define CHANNEL_H
 
@@ -12,14 +13,14 @@
 
 typedef struct {
     cs_signal signal;
-    double rate; /* after decimation, as are lead and length */
-    double stop_hz; /* the decimator passes nothing above this */
+    double rate;         /* after decimation, as are lead and length */
+    double stop_hz;      /* the decimator passes nothing above this */
     size_t lead, length; /* samples before the epoch in which filters settle, and in it */
-    size_t reach; /* the stored samples behind those */
-    size_t period; /* stored samples that hold whole cycles of both 50 and 60 Hz */
-    size_t strip; /* samples decimated at a time */
-    decimator decimator;
-} channel;
+    size_t reach;        /* the stored samples behind those */
+    size_t period;       /* stored samples that hold whole cycles of both 50 and 60 Hz */
+    size_t strip;        /* samples decimated at a time */
+    low_pass decimator;
+} channel_plan;
 
 typedef struct {
     double seconds, lead_seconds;
@@ -32,52 +33,58 @@ typedef struct {
     const unsigned char *samples; /* its first */
     size_t count;
     sample_range range; /* of those that are numbers */
-    double zero, unit; /* stored = loaded * unit + zero, and loaded values are about 1 */
-    double whole; /* the share of its samples that are numbers */
-    bool lost; /* too few are, to measure it */
+    double zero, unit;  /* stored = loaded * unit + zero, and loaded values are about 1 */
+    double whole;       /* the share of its samples that are numbers */
+    bool lost;          /* too few are, to measure it */
     bool flat, lacks_lead;
     bool teaches; /* it is whole and alive, so running estimates may learn from it */
 } epoch_view;
 
 /* Up to lanes->width consecutive epochs on their way through. */
 typedef struct {
-    const lanes *lanes;
+    const lane_loops *lanes;
     size_t count;
     float *measures;
     uint16_t *quality;
+    unsigned witnessed[MOST_LANES]; /* the families of hum seen in the signals so far; see hum.h */
 
     /* Of the signal in hand. Spare lanes repeat the last epoch. */
     cs_sample_type type;
     epoch_view views[MOST_LANES];
     float *signal; /* [lead + length][lane] */
-    float *work; /* for the FFT, or a strip of stored samples */
-} batch;
+    float *work;   /* for the FFT, or a strip of stored samples */
+} epoch_batch;
 
-void channel_plan(channel *channel, const cs_signal *signal, channel_design design, arena *arena);
+void channel_plan_init(channel_plan *channel, const cs_signal *signal, channel_design design,
+                       memory_arena *arena);
 
 /* Floats a lane that channel_load needs in batch->work. */
-size_t channel_work(const channel *channel);
+size_t channel_work(const channel_plan *channel);
 
-/* Fills batch->views, and flags epochs with holes. The batch starts at epoch `first` of the input. */
-void channel_inspect(const channel *channel, const cs_input *input, size_t first, batch *batch);
-bool channel_is_clipped(const channel *channel, const batch *batch, const epoch_view *view);
+/* Fills batch->views, and flags epochs with holes. The batch starts at epoch `first` of the input.
+ */
+void channel_inspect(const channel_plan *channel, const cs_input *input, size_t first,
+                     epoch_batch *batch);
+bool channel_is_clipped(const channel_plan *channel, const epoch_batch *batch,
+                        const epoch_view *view);
 
 /* Fills batch->signal. */
-void channel_load(const channel *channel, batch *batch);
+void channel_load(const channel_plan *channel, epoch_batch *batch);
 
 /* Clips the epochs at the running percentiles, and gives their mean magnitudes. */
-void channel_clip(const channel *channel, cs_percentiles *percentiles, batch *batch,
+void channel_clip(const channel_plan *channel, cs_percentiles *percentiles, epoch_batch *batch,
                   float *magnitude);
 
 void set_lane_section(lane_section *lanes, size_t lane, const cs_section *section);
-void channel_filter(const channel *channel, const cs_section *section, size_t count, batch *batch);
+void channel_filter(const channel_plan *channel, const cs_section *section, size_t count,
+                    epoch_batch *batch);
 
-static inline float *channel_epochs(const channel *channel, const batch *batch)
+static inline float *channel_epochs(const channel_plan *channel, const epoch_batch *batch)
 {
     return batch->signal + channel->lead * batch->lanes->width;
 }
 
-static inline float *batch_row(const batch *batch, size_t lane)
+static inline float *batch_row(const epoch_batch *batch, size_t lane)
 {
     return batch->measures + lane * CS_MEASURES;
 }

@@ -25,7 +25,7 @@ static bool part_is_still(const epoch_view *view, cs_sample_type type, size_t pa
     return true;
 }
 
-static bool is_flat(const channel *channel, const epoch_view *view, cs_sample_type type)
+static bool is_flat(const channel_plan *channel, const epoch_view *view, cs_sample_type type)
 {
     double range = view->range.high - view->range.low;
     if (range < LEAST_FLOAT_RANGE)
@@ -67,8 +67,8 @@ static bool lead_is_sound(const sample_loops *loops, const epoch_view *view, siz
            && lead.low > view->zero - allowed && lead.high < view->zero + allowed;
 }
 
-static epoch_view inspect(const channel *channel, const batch *batch, const cs_input *input,
-                          size_t epoch)
+static epoch_view inspect(const channel_plan *channel, const epoch_batch *batch,
+                          const cs_input *input, size_t epoch)
 {
     const sample_loops *loops = &batch->lanes->types[input->type];
     size_t start = (size_t)input->starts[epoch];
@@ -96,7 +96,8 @@ static epoch_view inspect(const channel *channel, const batch *batch, const cs_i
     return view;
 }
 
-void channel_inspect(const channel *channel, const cs_input *input, size_t first, batch *batch)
+void channel_inspect(const channel_plan *channel, const cs_input *input, size_t first,
+                     epoch_batch *batch)
 {
     batch->type = input->type;
     for (size_t lane = 0; lane < batch->count; lane++) {
@@ -109,7 +110,8 @@ void channel_inspect(const channel *channel, const cs_input *input, size_t first
         batch->views[lane] = batch->views[batch->count - 1];
 }
 
-bool channel_is_clipped(const channel *channel, const batch *batch, const epoch_view *view)
+bool channel_is_clipped(const channel_plan *channel, const epoch_batch *batch,
+                        const epoch_view *view)
 {
     const cs_signal *signal = &channel->signal;
     const sample_range range = view->range;

@@ -15,7 +15,7 @@ typedef struct {
 } memories;
 
 struct cs_features {
-    const lanes *lanes;
+    const lane_loops *lanes;
     eeg_plan eeg;
     emg_plan emg;
     em_plan em;
@@ -38,14 +38,14 @@ static bool is_valid(const cs_features_config *config)
 }
 
 /* The channel of a signal that is not read stays all zeros. */
-static const channel *channel_of(const cs_features *features, cs_role role)
+static const channel_plan *channel_of(const cs_features *features, cs_role role)
 {
     return role == CS_EEG   ? &features->eeg.channel
            : role == CS_EMG ? &features->emg.channel
                             : &features->em.channel;
 }
 
-static void lay_out(cs_features *features, const cs_features_config *config, arena *arena)
+static void lay_out(cs_features *features, const cs_features_config *config, memory_arena *arena)
 {
     memset(features, 0, sizeof *features);
     features->lanes = lanes_for(config->path);
@@ -57,7 +57,7 @@ static void lay_out(cs_features *features, const cs_features_config *config, are
 
     size_t signal = 0, work = 0;
     for (cs_role role = CS_EEG; role < CS_ROLES; role++) {
-        const channel *channel = channel_of(features, role);
+        const channel_plan *channel = channel_of(features, role);
         if (channel->reach) {
             signal = GREATER(signal, channel->lead + channel->length);
             work = GREATER(work, channel_work(channel));
@@ -75,7 +75,7 @@ size_t cs_features_bytes(const cs_features_config *config)
     if (!is_valid(config))
         return 0;
     cs_features features;
-    arena arena = {0};
+    memory_arena arena = {0};
     arena_take(&arena, 1, sizeof features);
     lay_out(&features, config, &arena);
     return arena.used + ARENA_ALIGNMENT;
@@ -85,7 +85,7 @@ cs_features *cs_features_init(const cs_features_config *config, void *memory)
 {
     if (!is_valid(config))
         return NULL;
-    arena arena = {(unsigned char *)memory + (0 - (uintptr_t)memory) % ARENA_ALIGNMENT, 0};
+    memory_arena arena = {(unsigned char *)memory + (0 - (uintptr_t)memory) % ARENA_ALIGNMENT, 0};
     cs_features *features = arena_take(&arena, 1, sizeof *features);
     lay_out(features, config, &arena);
     memset(features->kept, 0, sizeof *features->kept);
@@ -100,9 +100,9 @@ size_t cs_features_reach(const cs_features *features, cs_role role)
 }
 
 static bool load(const cs_features *features, cs_role role, const cs_input *inputs, size_t first,
-                 batch *batch)
+                 epoch_batch *batch)
 {
-    const channel *channel = channel_of(features, role);
+    const channel_plan *channel = channel_of(features, role);
     if (!channel->reach)
         return false;
     channel_inspect(channel, inputs + role, first, batch);
@@ -122,7 +122,7 @@ void cs_features_measure(cs_features *features, const cs_input *inputs, size_t c
         quality[i] = 0;
 
     for (size_t first = 0; first < count; first += features->lanes->width) {
-        batch batch = {
+        epoch_batch batch = {
             .lanes = features->lanes,
             .count = LESSER(features->lanes->width, count - first),
             .measures = measures + first * CS_MEASURES,

@@ -161,8 +161,8 @@ double cs_hmm_posteriors(const double *log_likelihood, size_t steps, size_t stat
     /* With the usual count of states as a constant, the compiler unrolls every loop. */
     bool done = states == 3 ? scaled_posteriors(log_likelihood, steps, 3, transitions, initial,
                                                 posteriors, &log_evidence)
-                            : scaled_posteriors(log_likelihood, steps, states, transitions,
-                                                initial, posteriors, &log_evidence);
+                            : scaled_posteriors(log_likelihood, steps, states, transitions, initial,
+                                                posteriors, &log_evidence);
     return done ? log_evidence
                 : log_posteriors(log_likelihood, steps, states, transitions, initial, posteriors);
 }

@@ -31,7 +31,7 @@ static double folded(double hz, double rate)
     return fabs(hz - rate * round(hz / rate));
 }
 
-static void add_line(hum_plan *plan, const channel *channel, unsigned family, int mains_hz,
+static void add_line(hum_plan *plan, const channel_plan *channel, unsigned family, int mains_hz,
                      int harmonic)
 {
     double stored_hz = folded(mains_hz * harmonic, channel->signal.rate);
@@ -50,15 +50,15 @@ static void add_line(hum_plan *plan, const channel *channel, unsigned family, in
     *line = (hum_line){
         .hz = hz,
         .families = family,
-        .needs_witness = harmonic > 1 && hz < SIGNAL_BELOW_HZ && plan->standing_count > 0,
+        .needs_witness = harmonic > 1 && hz < SIGNAL_BELOW_HZ,
         .among_rhythms = plan->role == CS_EEG && hz < RHYTHMS_BELOW_HZ,
     };
     double width = line->among_rhythms ? RHYTHM_LINE_WIDTH_HZ : LINE_WIDTH_HZ;
     cs_design_notch(channel->rate, hz, width, &line->notch);
 }
 
-void hum_plan_init(hum_plan *plan, cs_role role, const channel *channel, int mains_hz,
-                   const cs_band *bands, size_t band_count, arena *arena)
+void hum_plan_init(hum_plan *plan, cs_role role, const channel_plan *channel, int mains_hz,
+                   const cs_band *bands, size_t band_count, memory_arena *arena)
 {
     *plan = (hum_plan){.role = role, .band_count = band_count};
     for (size_t b = 0; b < band_count; b++)
@@ -77,13 +77,16 @@ void hum_plan_init(hum_plan *plan, cs_role role, const channel *channel, int mai
         arena_take_fft(arena, size, (double)size / 2, &plan->survey);
 }
 
-/* How far each lane's line stands above a flank: usually the quieter, as the other may hold a line. */
+/* How far each lane's line stands above a flank: usually the quieter, as the other may hold a line.
+ */
 static void measure_prominence(const cs_fft *fft, const hum_line *line, double rate,
-                               const batch *batch, float *prominence)
+                               const epoch_batch *batch, float *prominence)
 {
-    const lanes *lanes = batch->lanes;
+    const lane_loops *lanes = batch->lanes;
     const size_t centre = (size_t)(line->hz / rate * (double)fft->size + 0.5);
     const size_t last = fft->size / 2, flank_end = FLANK_GAP + FLANK_BINS - 1;
+    /* A line under 1e-4 of the signal's range does no harm, and may be only its rounding. */
+    const float least_flank = 1e-10f * (float)fft->size * (float)fft->size;
     per_lane peak, below, above;
     size_t first = WITHIN(centre, 1, last - 1) - 1;
     lanes->power(fft, batch->work, first, PEAK_BINS, peak);
@@ -94,8 +97,7 @@ static void measure_prominence(const cs_fft *fft, const hum_line *line, double r
     for (size_t lane = 0; lane < batch->count; lane++) {
         float flank = line->among_rhythms ? GREATER(below[lane], above[lane])
                                           : LESSER(below[lane], above[lane]);
-        /* The loaded signal is about 1, so the floor is where rounding noise would have peaks. */
-        prominence[lane] = peak[lane] / PEAK_BINS / (flank / FLANK_BINS + 1e-9f * (float)fft->size);
+        prominence[lane] = peak[lane] / PEAK_BINS / (flank / FLANK_BINS + least_flank);
     }
 }
 
@@ -135,26 +137,26 @@ static void reckon_losses(const hum_plan *plan, double rate, hum_memory *memory)
 }
 
 static void learn(const hum_plan *plan, double rate, hum_memory *memory, per_lane *prominence,
-                  size_t lane)
+                  size_t lane, unsigned *witnessed)
 {
-    unsigned before = memory->present, witnessed = 0;
+    unsigned before = memory->present;
     memory->surveys += memory->surveys < UINT32_MAX;
     for (size_t i = 0; i < plan->line_count; i++)
         if (!plan->lines[i].needs_witness) {
             weigh(plan, memory, i, prominence[i][lane]);
-            witnessed |= memory->present >> i & 1 ? plan->lines[i].families : 0;
+            *witnessed |= memory->present >> i & 1 ? plan->lines[i].families : 0;
         }
     for (size_t i = 0; i < plan->line_count; i++)
         if (plan->lines[i].needs_witness)
-            weigh(plan, memory, i, witnessed & plan->lines[i].families ? prominence[i][lane] : 0);
+            weigh(plan, memory, i, *witnessed & plan->lines[i].families ? prominence[i][lane] : 0);
     if (memory->present != before)
         reckon_losses(plan, rate, memory);
 }
 
-void hum_remove(const hum_plan *plan, const channel *channel, hum_memory *memory, batch *batch,
-                float makeup[][CS_BANDS])
+void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *memory,
+                epoch_batch *batch, float makeup[][CS_BANDS])
 {
-    const lanes *lanes = batch->lanes;
+    const lane_loops *lanes = batch->lanes;
     const cs_fft *fft = &plan->survey.fft;
     const size_t total = channel->lead + channel->length;
     per_lane prominence[MOST_LINES];
@@ -167,7 +169,7 @@ void hum_remove(const hum_plan *plan, const channel *channel, hum_memory *memory
     unsigned present[MOST_LANES] = {0}, anywhere = 0;
     for (size_t lane = 0; lane < batch->count; lane++) {
         if (batch->views[lane].teaches)
-            learn(plan, channel->rate, memory, prominence, lane);
+            learn(plan, channel->rate, memory, prominence, lane, &batch->witnessed[lane]);
         anywhere |= present[lane] = memory->present;
         for (size_t b = 0; b < plan->band_count; b++)
             makeup[lane][b] = 1 / (1 - memory->lost[b]);

@@ -14,9 +14,9 @@
 #define MOST_LINES (2 * HARMONICS)
 
 typedef struct {
-    double hz; /* where it appears after decimation */
-    unsigned families; /* a bit for each mains frequency that it may come from */
-    bool needs_witness; /* it counts only while a plainer line of its family is present */
+    double hz;          /* where it appears after decimation */
+    unsigned families;  /* a bit for each mains frequency that it may come from */
+    bool needs_witness; /* it counts only while its family shows more plainly, in any signal */
     bool among_rhythms;
     cs_section notch;
 } hum_line;
@@ -35,15 +35,16 @@ typedef struct {
     float evidence[MOST_LINES];
     unsigned present; /* a bit for each line */
     uint32_t surveys;
-    float lost[CS_BANDS]; /* the share of each band that the notches of those lines take with them */
+    float
+        lost[CS_BANDS]; /* the share of each band that the notches of those lines take with them */
 } hum_memory;
 
-void hum_plan_init(hum_plan *plan, cs_role role, const channel *channel, int mains_hz,
-                   const cs_band *bands, size_t band_count, arena *arena);
+void hum_plan_init(hum_plan *plan, cs_role role, const channel_plan *channel, int mains_hz,
+                   const cs_band *bands, size_t band_count, memory_arena *arena);
 
 /* Filters batch->signal. makeup[lane][band] is the factor that gives a band's power back what the
  * surveyed notches took, so that a level does not step when hum comes or goes. */
-void hum_remove(const hum_plan *plan, const channel *channel, hum_memory *memory, batch *batch,
-                float makeup[][CS_BANDS]);
+void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *memory,
+                epoch_batch *batch, float makeup[][CS_BANDS]);
 
 #endif

@@ -4,8 +4,8 @@
  * filled with separate epochs. A signal is then stored as [sample][lane]. No lane ever reads
  * another, which is why an epoch gives the same bits whichever others share its batch.
  *
- * The loops are written once, in lanes_loops.h, lanes_fft.h and lanes_scan.h. Each lanes_*.c defines
- * the vector type and its few operations, and includes them.
+ * The loops are written once, in lanes_loops.h, lanes_fft.h and lanes_scan.h. Each lanes_*.c
+ * defines the vector type and its few operations, and includes them.
  */
 #ifndef LANES_H
 #define LANES_H
@@ -33,7 +33,7 @@ typedef struct {
     size_t step, half, pair_count; /* it spans 2 * half + 1 samples */
     float centre, *weights;
     uint32_t *distances;
-} decimator;
+} low_pass;
 
 typedef struct {
     per_lane mean, mean_square, slope; /* slope is of the least-squares line, per sample */
@@ -66,7 +66,7 @@ typedef struct {
     void (*gather)(const void *const *rows, cs_sample_type type, size_t count, const float *zero,
                    const float *gain, float *out);
     /* out[i] is centred on in[half + i * step]. */
-    void (*decimate)(const decimator *decimator, const float *in, size_t count, float *out);
+    void (*decimate)(const low_pass *decimator, const float *in, size_t count, float *out);
     /* In place and from rest, on the signal less its first sample. */
     void (*filter)(const lane_section *sections, size_t section_count, float *x, size_t count);
     void (*moments)(const float *x, size_t count, lane_moments *moments);
@@ -84,11 +84,11 @@ typedef struct {
     void (*bin)(const cs_fft *fft, const float *work, size_t k, float *re, float *im);
     /* The squared magnitudes of `count` bins, summed. */
     void (*power)(const cs_fft *fft, const float *work, size_t first, size_t count, float *sum);
-} lanes;
+} lane_loops;
 
-extern const lanes lanes_portable, lanes_avx2, lanes_neon;
+extern const lane_loops lanes_portable, lanes_avx2, lanes_neon;
 
 /* NULL if the path is not available. */
-const lanes *lanes_for(cs_simd path);
+const lane_loops *lanes_for(cs_simd path);
 
 #endif

@@ -1,4 +1,4 @@
-/* Eight lanes. Only this file is compiled for AVX2, and simd.c asks the processor before using it. */
+/* Eight lanes. Only this file is compiled for AVX2; simd.c asks the processor before using it. */
 #include "lanes.h"
 
 #ifdef HAS_AVX2

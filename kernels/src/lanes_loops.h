@@ -41,7 +41,7 @@ static void gather(const void *const *given, cs_sample_type type, size_t count, 
 }
 
 /* Several outputs at once, so that one's sum need not wait for its own last product. */
-static inline void decimate_some(const decimator *d, const float *centre, size_t count, float *out)
+static inline void decimate_some(const low_pass *d, const float *centre, size_t count, float *out)
 {
     vec sums[4];
     const size_t step = d->step;
@@ -59,9 +59,9 @@ static inline void decimate_some(const decimator *d, const float *centre, size_t
         store(AT(out, i), sums[i]);
 }
 
-static void decimate(const decimator *given, const float *in, size_t count, float *out)
+static void decimate(const low_pass *given, const float *in, size_t count, float *out)
 {
-    const decimator d = *given;
+    const low_pass d = *given;
     size_t i = 0;
     for (; i + 4 <= count; i += 4)
         decimate_some(&d, AT(in, d.half + i * d.step), 4, AT(out, i));
@@ -185,14 +185,15 @@ static void movements(const float *x, size_t lead, size_t count, const movement_
     store(begun, total);
 }
 
-const lanes LANES = {
+const lane_loops LANES = {
     .width = WIDTH,
-    .types = {
-        [CS_INT16] = SAMPLE_LOOPS(int16, int16_t),
-        [CS_INT32] = SAMPLE_LOOPS(int32, int32_t),
-        [CS_FLOAT32] = SAMPLE_LOOPS(float32, float),
-        [CS_FLOAT64] = SAMPLE_LOOPS(float64, double),
-    },
+    .types =
+        {
+            [CS_INT16] = SAMPLE_LOOPS(int16, int16_t),
+            [CS_INT32] = SAMPLE_LOOPS(int32, int32_t),
+            [CS_FLOAT32] = SAMPLE_LOOPS(float32, float),
+            [CS_FLOAT64] = SAMPLE_LOOPS(float64, double),
+        },
     .gather = gather,
     .decimate = decimate,
     .filter = filter,

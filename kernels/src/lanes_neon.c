@@ -16,7 +16,11 @@ static inline vec sub(vec a, vec b) { return vsubq_f32(a, b); }
 static inline vec mul(vec a, vec b) { return vmulq_f32(a, b); }
 static inline vec lesser(vec a, vec b) { return vminq_f32(a, b); }
 static inline vec greater(vec a, vec b) { return vmaxq_f32(a, b); }
-static inline vec if_less(vec a, vec b, vec yes, vec no) { return vbslq_f32(vcltq_f32(a, b), yes, no); }
+
+static inline vec if_less(vec a, vec b, vec yes, vec no)
+{
+    return vbslq_f32(vcltq_f32(a, b), yes, no);
+}
 
 #if defined(__ARM_FEATURE_FMA) || defined(_M_ARM64)
 static inline vec add_product(vec sum, vec a, vec b) { return vfmaq_f32(sum, a, b); }

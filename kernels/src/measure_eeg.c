@@ -21,16 +21,16 @@ channel_design waveform_design(double rate, double seconds)
     return design;
 }
 
-void eeg_plan_init(eeg_plan *plan, const cs_features_config *config, arena *arena)
+void eeg_plan_init(eeg_plan *plan, const cs_features_config *config, memory_arena *arena)
 {
     const cs_signal *signal = &config->signals[CS_EEG];
-    channel *channel = &plan->channel;
-    channel_plan(channel, signal, waveform_design(signal->rate, config->epoch_seconds), arena);
+    channel_plan *channel = &plan->channel;
+    channel_plan_init(channel, signal, waveform_design(signal->rate, config->epoch_seconds), arena);
     hum_plan_init(&plan->hum, CS_EEG, channel, config->mains_hz, config->bands, CS_BANDS, arena);
     arena_take_fft(arena, channel->length, TAPER_SECONDS * channel->rate, &plan->spectrum);
 }
 
-static void judge(const channel *channel, batch *batch, size_t lane)
+static void judge(const channel_plan *channel, epoch_batch *batch, size_t lane)
 {
     epoch_view *view = &batch->views[lane];
     if (view->lost)
@@ -43,10 +43,10 @@ static void judge(const channel *channel, batch *batch, size_t lane)
     }
 }
 
-void eeg_measure(const eeg_plan *plan, eeg_memory *memory, batch *batch)
+void eeg_measure(const eeg_plan *plan, eeg_memory *memory, epoch_batch *batch)
 {
-    const channel *channel = &plan->channel;
-    const lanes *lanes = batch->lanes;
+    const channel_plan *channel = &plan->channel;
+    const lane_loops *lanes = batch->lanes;
     const windowed_fft *spectrum = &plan->spectrum;
     float *epochs = channel_epochs(channel, batch), makeup[MOST_LANES][CS_BANDS];
     lane_moments with_hum, without_hum;

@@ -21,7 +21,7 @@
 #define MOST_POWER_RATIO 100
 #define EPOCHS_BEFORE_CAPPING 15
 
-void em_plan_init(em_plan *plan, const cs_features_config *config, arena *arena)
+void em_plan_init(em_plan *plan, const cs_features_config *config, memory_arena *arena)
 {
     const cs_signal *signal = &config->signals[CS_EM];
     channel_design design = {.seconds = config->epoch_seconds, .lead_seconds = 1, .step = 1};
@@ -31,7 +31,7 @@ void em_plan_init(em_plan *plan, const cs_features_config *config, arena *arena)
         design.stop_hz = LESSER(STOP_HZ, signal->rate - 62);
         design.stop_db = 70;
     }
-    channel_plan(&plan->channel, signal, design, arena);
+    channel_plan_init(&plan->channel, signal, design, arena);
     hum_plan_init(&plan->hum, CS_EM, &plan->channel, config->mains_hz, NULL, 0, arena);
     plan->seconds = config->epoch_seconds;
     plan->rule = (movement_rule){
@@ -40,7 +40,8 @@ void em_plan_init(em_plan *plan, const cs_features_config *config, arena *arena)
         .fade = (float)exp(-1 / (ECHO_SECONDS * plan->channel.rate)),
     };
 
-    /* Two first-order high-pass filters: of all that remove a ramp, this overshoots a step least. */
+    /* Two first-order high-pass filters: of all that remove a ramp, this overshoots a step least.
+     */
     double warped = tan(PI * DRIFT_HZ / plan->channel.rate);
     double pole = (1 - warped) / (1 + warped), gain = 1 / squared(1 + warped);
     plan->drift = (cs_section){gain, -2 * gain, gain, -2 * pole, pole * pole};
@@ -104,20 +105,34 @@ static void thresholds(const running_moments *state, const running_moments *over
     rule->high[lane] = (float)((mean + margin) / unit);
 }
 
-void em_measure(const em_plan *plan, em_memory *memory, batch *batch)
+/* The decimator has taken the mains, which would bear witness for its aliases. If it took most of
+ * the signal's range, that is witness enough. */
+static void suspect_hum(const channel_plan *channel, epoch_batch *batch)
 {
-    const channel *channel = &plan->channel;
-    const lanes *lanes = batch->lanes;
+    per_lane low, high;
+    batch->lanes->extremes(channel_epochs(channel, batch), channel->length, low, high);
+    for (size_t lane = 0; lane < batch->count; lane++) {
+        const epoch_view *view = &batch->views[lane];
+        if (2 * (high[lane] - low[lane]) * view->unit < view->range.high - view->range.low)
+            batch->witnessed[lane] = ~0u;
+    }
+}
+
+void em_measure(const em_plan *plan, em_memory *memory, epoch_batch *batch)
+{
+    const channel_plan *channel = &plan->channel;
+    const lane_loops *lanes = batch->lanes;
     per_lane magnitude, begun[2];
     movement_rule rules[2] = {plan->rule, plan->rule};
     lane_moments moments;
 
+    suspect_hum(channel, batch);
     hum_remove(&plan->hum, channel, &memory->hum, batch, NULL);
     channel_filter(channel, &plan->drift, 1, batch);
     channel_clip(channel, &memory->percentiles, batch, magnitude);
     lanes->moments(channel_epochs(channel, batch), channel->length, &moments);
 
-    bool has_thresholds[MOST_LANES];
+    bool has_thresholds[MOST_LANES] = {false};
     for (size_t lane = 0; lane < batch->count; lane++) {
         double unit = batch->views[lane].unit;
         if (batch->views[lane].teaches && !(batch->quality[lane] & (CS_GAP | CS_CLIPPED)))

@@ -13,14 +13,14 @@
 #define FEWEST_FOR_A_MEAN 8
 #define MOST_VOTES 64
 
-void emg_plan_init(emg_plan *plan, const cs_features_config *config, arena *arena)
+void emg_plan_init(emg_plan *plan, const cs_features_config *config, memory_arena *arena)
 {
     const cs_signal *signal = &config->signals[CS_EMG];
     channel_design design = waveform_design(signal->rate, config->epoch_seconds);
     plan->has_band = signal->rate >= LEAST_WAVEFORM_RATE;
     if (!plan->has_band)
         design.lead_seconds = 0;
-    channel_plan(&plan->channel, signal, design, arena);
+    channel_plan_init(&plan->channel, signal, design, arena);
     cs_band band = {LOW_HZ, LESSER(HIGH_HZ, HIGHEST_SHARE_OF_RATE * plan->channel.rate)};
     hum_plan_init(&plan->hum, CS_EMG, &plan->channel, config->mains_hz, &band, 1, arena);
     if (plan->has_band)
@@ -33,19 +33,19 @@ static bool is_dead(const emg_plan *plan, emg_memory *memory, const epoch_view *
         return view->flat;
     bool same = view->flat && view->zero == memory->last_value;
     memory->has_moved |= !view->flat || (memory->unchanged > 0 && !same);
-    memory->unchanged = same ? LESSER(memory->unchanged, DEAD_SAMPLES) + view->count
-                             : view->flat * view->count;
+    memory->unchanged =
+        same ? LESSER(memory->unchanged, DEAD_SAMPLES) + view->count : view->flat * view->count;
     memory->last_value = view->zero;
     return view->flat && (!memory->has_moved || memory->unchanged >= DEAD_SAMPLES);
 }
 
 /* Whether one epoch looks like a rectified or integrated EMG, and not a raw one with an offset. */
-static bool looks_rectified(const emg_plan *plan, const epoch_view *view, double mean, double spread,
-                            double in_band)
+static bool looks_rectified(const emg_plan *plan, const epoch_view *view, double mean,
+                            double spread, double in_band)
 {
     const cs_signal *signal = &plan->channel.signal;
-    double least = (signal->scale < 0 ? view->range.high : view->range.low) * signal->scale
-                   + signal->offset;
+    double least =
+        (signal->scale < 0 ? view->range.high : view->range.low) * signal->scale + signal->offset;
     if (view->count < FEWEST_FOR_A_MEAN)
         return true;
     if (least < -0.05 * mean)
@@ -54,7 +54,8 @@ static bool looks_rectified(const emg_plan *plan, const epoch_view *view, double
     return touches_zero || (smooth && mean < (plan->has_band ? 50 : 200) * spread);
 }
 
-/* The two readings differ in scale, so the choice changes only after a long run of contrary votes. */
+/* The two readings differ in scale, so the choice changes only after a long run of contrary votes.
+ */
 static void vote(emg_memory *memory, bool rectified)
 {
     memory->votes = WITHIN(memory->votes + (rectified ? 1 : -1), -MOST_VOTES, MOST_VOTES);
@@ -63,12 +64,12 @@ static void vote(emg_memory *memory, bool rectified)
         memory->rectified = !memory->rectified;
 }
 
-static size_t part_start(const channel *channel, size_t part, size_t parts)
+static size_t part_start(const channel_plan *channel, size_t part, size_t parts)
 {
     return channel->length * part / parts;
 }
 
-static void measure_parts(const channel *channel, const batch *batch, size_t parts,
+static void measure_parts(const channel_plan *channel, const epoch_batch *batch, size_t parts,
                           lane_moments *moments)
 {
     for (size_t p = 0; p < parts; p++) {
@@ -78,11 +79,12 @@ static void measure_parts(const channel *channel, const batch *batch, size_t par
     }
 }
 
-static double mean_of_parts(const channel *channel, const double *values, size_t parts)
+static double mean_of_parts(const channel_plan *channel, const double *values, size_t parts)
 {
     double sum = 0;
     for (size_t p = 0; p < parts; p++)
-        sum += values[p] * (double)(part_start(channel, p + 1, parts) - part_start(channel, p, parts));
+        sum +=
+            values[p] * (double)(part_start(channel, p + 1, parts) - part_start(channel, p, parts));
     return sum / (double)channel->length;
 }
 
@@ -97,9 +99,9 @@ static double median_root(double *squares, size_t count)
     return (sqrt(squares[(count - 1) / 2]) + sqrt(squares[count / 2])) / 2;
 }
 
-void emg_measure(const emg_plan *plan, emg_memory *memory, batch *batch)
+void emg_measure(const emg_plan *plan, emg_memory *memory, epoch_batch *batch)
 {
-    const channel *channel = &plan->channel;
+    const channel_plan *channel = &plan->channel;
     const cs_signal *signal = &channel->signal;
     const size_t parts = LESSER(PARTS, channel->length);
     lane_moments raw[PARTS], banded[PARTS], without_hum;
@@ -124,9 +126,8 @@ void emg_measure(const emg_plan *plan, emg_memory *memory, batch *batch)
         double unit = view->unit * signal->scale, means[PARTS], squares[PARTS];
         for (size_t p = 0; p < parts; p++) {
             means[p] = raw[p].mean[lane] * unit + (view->zero * signal->scale + signal->offset);
-            squares[p] = plan->has_band
-                             ? banded[p].mean_square[lane] * makeup[lane][0] * unit * unit
-                             : 0;
+            squares[p] =
+                plan->has_band ? banded[p].mean_square[lane] * makeup[lane][0] * unit * unit : 0;
         }
         double mean = mean_of_parts(channel, means, parts);
         if (view->teaches || view->count < FEWEST_FOR_A_MEAN) {
@@ -138,7 +139,8 @@ void emg_measure(const emg_plan *plan, emg_memory *memory, batch *batch)
         if (memory->rectified || !plan->has_band) {
             double baseline = memory->rectified || view->flat ? 0 : mean;
             for (size_t p = 0; p < parts; p++)
-                squares[p] = variance_of(raw + p, lane) * unit * unit + squared(means[p] - baseline);
+                squares[p] =
+                    variance_of(raw + p, lane) * unit * unit + squared(means[p] - baseline);
         }
         /* A hole is filled with the mean, which adds nothing unless the EMG is rectified. */
         double filled = memory->rectified ? 1 : view->whole;

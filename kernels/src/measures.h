@@ -7,7 +7,7 @@
 #define EMG_ORDER 4
 
 typedef struct {
-    channel channel;
+    channel_plan channel;
     hum_plan hum;
     windowed_fft spectrum;
 } eeg_plan;
@@ -18,7 +18,7 @@ typedef struct {
 } eeg_memory;
 
 typedef struct {
-    channel channel;
+    channel_plan channel;
     hum_plan hum;
     cs_section band[EMG_ORDER];
     bool has_band;
@@ -33,7 +33,7 @@ typedef struct {
 } emg_memory;
 
 typedef struct {
-    channel channel;
+    channel_plan channel;
     hum_plan hum;
     cs_section drift;
     movement_rule rule;
@@ -49,19 +49,19 @@ typedef struct {
     hum_memory hum;
     cs_percentiles percentiles;
     running_moments log_tone, log_ratio; /* what the guess at the state is made against */
-    running_moments overall, wake, rem; /* of the EM signal */
+    running_moments overall, wake, rem;  /* of the EM signal */
 } em_memory;
 
 /* The decimation that the EEG and the EMG share: to about 250 Hz, keeping all below 70 Hz. */
 channel_design waveform_design(double rate, double seconds);
 
-void eeg_plan_init(eeg_plan *plan, const cs_features_config *config, arena *arena);
-void emg_plan_init(emg_plan *plan, const cs_features_config *config, arena *arena);
-void em_plan_init(em_plan *plan, const cs_features_config *config, arena *arena);
+void eeg_plan_init(eeg_plan *plan, const cs_features_config *config, memory_arena *arena);
+void emg_plan_init(emg_plan *plan, const cs_features_config *config, memory_arena *arena);
+void em_plan_init(em_plan *plan, const cs_features_config *config, memory_arena *arena);
 
 /* Each takes a batch that has been inspected and loaded. The EM reads the others' measures. */
-void eeg_measure(const eeg_plan *plan, eeg_memory *memory, batch *batch);
-void emg_measure(const emg_plan *plan, emg_memory *memory, batch *batch);
-void em_measure(const em_plan *plan, em_memory *memory, batch *batch);
+void eeg_measure(const eeg_plan *plan, eeg_memory *memory, epoch_batch *batch);
+void emg_measure(const emg_plan *plan, emg_memory *memory, epoch_batch *batch);
+void em_measure(const em_plan *plan, em_memory *memory, epoch_batch *batch);
 
 #endif

@@ -21,7 +21,7 @@ static bool runs_avx2(void)
 }
 #endif
 
-const lanes *lanes_for(cs_simd path)
+const lane_loops *lanes_for(cs_simd path)
 {
 #if defined(HAS_AVX2)
     if (path == CS_SIMD_AVX2 && runs_avx2())

@@ -45,7 +45,7 @@ double cs_tukey(float *window, size_t count, double taper)
     return energy;
 }
 
-void band_powers(const lanes *lanes, const cs_fft *fft, const float *work, double rate,
+void band_powers(const lane_loops *lanes, const cs_fft *fft, const float *work, double rate,
                  double window_energy, cs_band band, double *powers)
 {
     double size = (double)fft->size;

@@ -13,6 +13,7 @@ from models.tests.features_reference import reference_measures
 from models.tests.features_signals import (
     MOVEMENTS_HZ,
     as_type,
+    assert_same,
     measure,
     mouse,
     stage_at,
@@ -116,6 +117,12 @@ def test_neither_type_nor_unit_nor_offset_matters(dtype, gain, shift):
     epochs = FeatureExtractor(dict.fromkeys(stored, Signal(250, 1 / gain))).push(stored)
     np.testing.assert_allclose(epochs.measures, expected.measures, rtol=1e-3)
     assert not epochs.quality.any()
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
+def test_the_same_counts_give_the_same_bits_in_any_type(dtype):
+    counts = mouse(400, 80)
+    assert_same(measure(as_type(counts, dtype), 400), measure(as_type(counts, np.int16), 400))
 
 
 def test_measures_are_in_physical_units():

@@ -63,6 +63,20 @@ def test_theta_is_not_taken_for_an_alias():
     np.testing.assert_allclose(humming[rem[::512]], clean[rem[::512]], rtol=0.05)
 
 
+def test_an_alias_in_the_em_is_removed_only_when_there_is_hum():
+    """At 250 Hz the fourth harmonic of 60 Hz folds to 10 Hz."""
+    samples = mouse(250, 160)
+    quiet = samples["em"] = np.random.default_rng(0).normal(0, 10, 40_000)
+    rhythm = 50 * wave(10, 250, 40_000)
+
+    def amplitude(em):
+        return np.median(measure({**samples, "em": em}, 250).measures[:, Measure.EM_AMPLITUDE])
+
+    assert amplitude(quiet + rhythm) == pytest.approx(100 / np.pi, rel=0.05)
+    humming = quiet + rhythm + 500 * wave(60, 250, 40_000)
+    assert amplitude(humming) == pytest.approx(amplitude(quiet), rel=0.15)
+
+
 def test_a_real_recording_with_harmonics_of_60_hz(real_data):
 
     eeg, emg = edfio.read_edf(real_data / "mouse-29min.edf").signals[:2]
