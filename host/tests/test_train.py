@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,9 +17,10 @@ from cageside.score_files import read_scores, scores_path, write_scores
 from cageside.scores import Scores
 from cageside.scoring import score
 from cageside_models.errors import CagesideError
-from cageside_models.model import load_model
+from cageside_models.model import ModelInput, load_model
 from cageside_models.runtime import Runtime
 from cageside_models.stages import Stage
+from cageside_models.training import ARCHITECTURES
 from host.tests.labelled_mice import QUICK, QUICK_FLAGS, write_mouse
 
 
@@ -116,6 +119,25 @@ def test_a_model_worse_than_the_default_is_pointed_out(mice):
     assert "does better on the labels held back" in result.warnings[-1]
 
 
+def test_an_architecture_that_reads_samples_trains_and_scores(mice, monkeypatch):
+    def encode(epochs, calibration, options):
+        sizes = [epochs.samples[role].std(axis=1) for role in options["roles"]]
+        return np.log(np.stack(sizes, axis=1) / 30, dtype=np.float32)
+
+    monkeypatch.setitem(sys.modules, "cageside_models.inputs.toy", SimpleNamespace(encode=encode))
+    for module in ("inputs", "model"):
+        monkeypatch.setattr(f"cageside_models.{module}.SAMPLE_KINDS", ("toy",))
+    spec = ModelInput("toy", 8, 2, options={"roles": ["eeg", "emg"]})
+    monkeypatch.setitem(
+        ARCHITECTURES, "toy", replace(ARCHITECTURES["mls-net"], name="toy", input=spec)
+    )
+    (source,), _ = find_labelled(mice[:1])
+    model = train([source], architecture="toy", settings=QUICK).model
+    assert compare(labels_of(mice[0]), score(mice[0], model=model)).accuracy > 0.8
+    with pytest.raises(CagesideError, match="needs an EMG channel"):
+        train([replace(source, options=replace(source.options, emg="none"))], architecture="toy")
+
+
 def test_mixed_up_labels_are_doubted(mice):
     labels = read_scores(labels_of(mice[0]))
     wrong = replace(labels, stages=(labels.stages + 1) % 3)
@@ -154,7 +176,10 @@ def test_a_bids_folder_is_one_argument(mice, tmp_path):
         rows = [f"{4 * i}\t4\t{stage + 1}" for i, stage in enumerate(stages)]
         events = stem.with_name(f"{stem.name}_events.tsv")
         events.write_text("\n".join(["onset\tduration\tstage", *rows]), encoding="utf-8")
-    result = train(find_labelled([tmp_path])[0], settings=QUICK)
+    shutil.copy(events, events.with_name("sub-002_task-sleep_run-2_events.tsv"))
+    sources, notes = find_labelled([tmp_path])
+    assert "for want of a recording: 1 of 4" in notes[0]
+    result = train(sources, settings=QUICK)
     animals = [recording["animal"] for recording in result.model.provenance["recordings"]]
     assert animals == ["sub-001", "sub-001", "sub-002"]
     assert result.agreement.accuracy > 0.8

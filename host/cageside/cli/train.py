@@ -105,10 +105,12 @@ def _summary(result: Training, out: Path, before: str) -> str:
     epochs = sum(recording["labelled_epochs"] for recording in recordings)
     lengths = {recording["epoch_seconds"] for recording in recordings}
     usual = model.input.epoch_seconds or DEFAULT_EPOCH_SECONDS
-    epoch = f" --epoch {min(lengths):g}" if len(lengths) == 1 and usual not in lengths else ""
+    other_epoch = model.stages and len(lengths) == 1 and usual not in lengths
+    epoch = f" --epoch {min(lengths):g}" if other_epoch else ""
     verb = "Fine-tuned" if model.provenance["fine_tuned_from"] else "Trained"
     lines = [
-        f"{verb} {model.architecture} with {epochs:,} labelled epochs of {animals} animal{'s' * (animals != 1)}.",
+        f"{verb} {model.architecture} with {epochs:,} labelled epochs of "
+        f"{animals} animal{'s' * (animals != 1)}.",
         result.validation,
     ]
     if result.agreement:
@@ -127,7 +129,7 @@ def _summary(result: Training, out: Path, before: str) -> str:
         match = f"is {check['mean_error']:.4f} from torch on average"
     lines += [
         f"Wrote {out}. Its integer network {match}. To use it:",
-        f"  cageside {model.quantity or 'score'} RECORDING --model {shared.quoted(out)}",
+        f"  cageside {model.quantity or 'score'} RECORDING --model {shared.quoted(out)}{epoch}",
         f"  cageside box --port PORT deploy {shared.quoted(out)}",
     ]
     return "\n".join(lines)

@@ -131,6 +131,6 @@ def _rehearsal(
     """
     below = example.probabilities(base, hidden).cumsum(axis=1)
     drawn = (below[:, :-1] < random.random((len(below), 1))).sum(axis=1)
-    stages = np.array(base.stages, np.int8)[drawn]
+    stages = np.asarray(np.take(base.stages, drawn), np.int8)
     stages[(example.labels != Stage.UNSCORED) | (below[:, -1] == 0)] = Stage.UNSCORED
     return stages

@@ -71,7 +71,8 @@ class Example:
 
     def stages(self, model: Model, hidden: Hidden = NOTHING) -> NDArray[np.int8]:
         """The likeliest stage of every epoch, even of those that the scorer calls Artifact."""
-        return np.array(model.stages, np.int8)[self.probabilities(model, hidden).argmax(axis=1)]
+        likeliest = self.probabilities(model, hidden).argmax(axis=1)
+        return np.asarray(np.take(model.stages, likeliest), np.int8)
 
     def _calibration(self, hidden: Hidden) -> WholeCalibration:
         whole = self._calibrations.get(hidden) or WholeCalibration(_hide(self.epochs, hidden))

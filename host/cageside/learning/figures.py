@@ -14,8 +14,8 @@ from cageside.learning.evaluation import Evaluation
 from cageside.learning.tables import BY_STAGE, confusion_of, spreads_of
 from cageside_models.files import replacing
 
-# Apart from the stage colours, so that a bar is not taken for a stage.
-_CONDITION_COLOURS = {"standard": "#009E73", "no-em": "#D55E00", "rebalanced": "#999999"}
+# Apart from the stage colours, so that a condition is not taken for a stage.
+_CONDITION_COLOURS = {"standard": "#009E73", "no-em": "#D55E00", "rebalanced": "#666666"}
 _TITLES = {
     "accuracy": "Accuracy",
     "kappa": "Kappa",
@@ -23,7 +23,7 @@ _TITLES = {
     "recall": "Recall",
     "f1": "F1",
 }
-_SPREAD = "Bars are means, whiskers the SEM, and each circle is an animal left out."
+_SPREAD = "Diamonds are means, lines the SEM, and each circle is an animal left out."
 
 
 def write_figures(evaluation: Evaluation, out: Path) -> None:
@@ -34,9 +34,9 @@ def write_figures(evaluation: Evaluation, out: Path) -> None:
     ]
     figures = {
         "confusion": _confusion(evaluation),
-        "overall": _bars(evaluation, overall),
-        "stages": _bars(evaluation, by_stage),
-        "variation": _bars(evaluation, overall, variation=True),
+        "overall": _panels(evaluation, overall),
+        "stages": _panels(evaluation, by_stage),
+        "variation": _panels(evaluation, overall, variation=True),
     }
     for name, figure in figures.items():
         with replacing(out / f"{name}.png") as partial:
@@ -71,26 +71,26 @@ def _confusion(evaluation: Evaluation) -> Figure:
     return figure
 
 
-def _bars(
+def _panels(
     evaluation: Evaluation, panels: Sequence[Sequence[tuple[str, str]]], *, variation: bool = False
 ) -> Figure:
     """A grid of panels, each a measure's name and its title."""
     methods, conditions = _methods_and_conditions(evaluation)
     height = 0.7 + len(methods) * (0.15 + 0.15 * len(conditions))
     figure = Figure((10, len(panels) * height + 0.7), layout="constrained")
-    grid = figure.subplots(len(panels), len(panels[0]), sharey=True, squeeze=False)
+    grid = figure.subplots(len(panels), len(panels[0]), sharex="row", sharey=True, squeeze=False)
     thickness = 0.8 / len(conditions)
     for (method, condition), folds in evaluation.groups().items():
         spreads = spreads_of(folds, evaluation.stages)
         place = methods.index(method) - 0.4 + (conditions.index(condition) + 0.5) * thickness
         for axes, (name, title) in zip(grid.flat, [p for row in panels for p in row], strict=True):
             spread, colour = spreads[name], _CONDITION_COLOURS[condition]
-            axes.barh(
-                place, spread.cv_percent if variation else spread.mean, thickness, color=colour
-            )
-            if not variation:
-                axes.plot(spread.values, [place] * len(spread.values), "ok", ms=3, mfc="w", mew=0.6)
-                axes.plot(spread.mean + spread.sem * np.array([-1, 1]), [place] * 2, "|-k", lw=0.8)
+            if variation:
+                axes.barh(place, spread.cv_percent, thickness, color=colour)
+            else:
+                places = [place] * len(spread.values)
+                axes.plot(spread.values, places, "o", ms=4, mfc="none", mew=0.8, color=colour)
+                axes.errorbar(spread.mean, place, xerr=spread.sem, fmt="D", ms=5, color=colour)
             _label(axes, f"{title}: CV (%)" if variation else title, methods)
     figure.legend(
         handles=[Patch(color=_CONDITION_COLOURS[c], label=c) for c in conditions],
@@ -106,4 +106,7 @@ def _label(axes: Axes, title: str, methods: Sequence[str]) -> None:
     axes.set_title(title, fontsize=10)
     axes.set_yticks(range(len(methods)), [Path(method).name for method in methods])
     axes.set_ylim(len(methods) - 0.5, -0.5)
+    axes.set_yticks([row + 0.5 for row in range(len(methods) - 1)], minor=True)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(axis="y", which="minor", color="0.9")
     axes.spines[["top", "right"]].set_visible(False)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cageside.corrections import Corrections
-from cageside.manifest import Entry, is_manifest, read_manifest
+from cageside.manifest import is_manifest, read_manifest
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
 from cageside.recording import BandTable, Recording
@@ -92,7 +92,7 @@ def find_labelled(
         if labels:
             found.append(_source(path, Path(labels[number]), options))
         elif is_manifest(path):
-            found += _labelled_among(path, [*_listed(read_manifest(path, options))], notes)
+            found += _labelled_among(path, _listed(path, options, notes), notes)
         elif inside := _recordings_in(path):
             found += _labelled_among(path, [_source(p, None, options) for p in inside], notes)
         else:
@@ -148,14 +148,17 @@ def _scored_with(sidecar: dict[str, object]) -> ReadOptions:
     )
 
 
-def _listed(entries: Sequence[Entry]) -> Iterator[Labelled]:
-    for entry in entries:
-        if entry.recording is None:
-            raise CagesideError(
-                f"{entry.scores}: there is no recording for these stages of {entry.animal}; "
-                "training needs the signals too, so add or download them"
-            )
-        yield _source(entry.recording, entry.scores, entry.options, entry.animal)
+def _listed(manifest: Path, options: ReadOptions, notes: list[str]) -> list[Labelled]:
+    entries = read_manifest(manifest, options)
+    sources = [_source(e.recording, e.scores, e.options, e.animal) for e in entries if e.recording]
+    if not sources:
+        raise CagesideError(
+            f"{manifest}: it has stages but no recordings; training needs the signals too, so add "
+            "or download them"
+        )
+    if missing := len(entries) - len(sources):
+        notes.append(f"{manifest}: left out for want of a recording: {missing} of {len(entries)}")
+    return sources
 
 
 def _recordings_in(folder: Path) -> list[Path]:

@@ -121,7 +121,7 @@ class _Validation:
         temperature = float(_TEMPERATURES[np.argmin(losses)])
         with torch.no_grad():
             for parameter in network.output.parameters():
-                parameter /= temperature
+                parameter.div_(temperature)
         return temperature
 
     def _logits(self, network: Network) -> torch.Tensor:

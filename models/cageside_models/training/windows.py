@@ -40,7 +40,7 @@ class Track:
 
 def window_indices(ends: NDArray[np.intp], context: int) -> NDArray[np.intp]:
     """The rows of the windows that end at `ends`. Before the first row, it is repeated."""
-    return np.maximum(ends[:, None] + np.arange(1 - context, 1), 0)
+    return np.maximum(np.add.outer(ends, np.arange(1 - context, 1)), 0).astype(np.intp)
 
 
 def batches(windows: Array) -> Iterator[Array]:
@@ -55,7 +55,7 @@ def targets_of(labels: NDArray[Any], design: Design) -> Array:
         return np.asarray(labels, np.float32)
     outputs = np.full(len(Stage), np.nan, np.float32)
     outputs[list(design.stages)] = np.arange(len(design.stages))
-    return outputs[labels]
+    return outputs.take(labels.astype(np.intp))
 
 
 class Sampler:

@@ -1,0 +1,86 @@
+"""The pharmaco-EEG LSTM: three LSTM layers over 100 points of EEG, then two dense layers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from cageside_models.errors import CagesideError
+from cageside_models.inputs import ModelInput
+from cageside_models.training.graph import Array, Graph, Tensor
+from cageside_models.training.layers import weights_of, write_lstm
+from cageside_models.training.network import Architecture, Design, Network, Recipe
+
+_RATES = (10, 400)
+
+
+class RatLstm(Network):
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        sizes = [design.row_shape[-1], *design.settings["layers"]]
+        self.lstms = nn.ModuleList(_lstm(inputs, units) for inputs, units in pairwise(sizes))
+        self.dropout = nn.Dropout(design.settings["dropout"])
+        self.hidden = nn.Linear(sizes[-1], design.settings["dense"])
+        self.output = nn.Linear(design.settings["dense"], design.outputs)
+
+    def forward(self, windows: torch.Tensor) -> torch.Tensor:
+        """An epoch's logits are the mean of those of its windows."""
+        x = windows.flatten(0, 2)
+        for number, lstm in enumerate(self.lstms, 1):
+            x = lstm(x)[0]
+            x = self.dropout(x[:, -1] if number == len(self.lstms) else x)
+        logits = self.output.forward(self.dropout(self.hidden(x).relu()))
+        return logits.reshape(*windows.shape[:3], -1).mean(dim=2)
+
+    def write(self, graph: Graph, windows: Tensor) -> Tensor:
+        _, context, count, points, channels = windows.shape
+        x = graph.reshape(windows, (points, channels))
+        for lstm in self.lstms:
+            assert isinstance(lstm, nn.LSTM)
+            # A scale of its own, or every layer would share the coarsest.
+            x = write_lstm(graph, graph.requantize(x, 16), lstm)
+        units, outputs = x.shape[-1], self.design.outputs
+        x = graph.columns(graph.reshape(x, (points * units,)), (points - 1) * units, points * units)
+        x = graph.dense(x, weights_of(self.hidden), relu=True)
+        x = graph.reshape(graph.dense(x, weights_of(self.output)), (1, count, outputs))
+        return graph.reshape(graph.pool(x, (1, count), "average"), (context, outputs))
+
+
+def _lstm(inputs: int, units: int) -> nn.LSTM:
+    """With the weights of Keras, in which the paper's is described: one bias, and its start."""
+    lstm = nn.LSTM(inputs, units, batch_first=True)
+    input_weights, state_weights, bias, second_bias = lstm.parameters()
+    nn.init.xavier_uniform_(input_weights)
+    nn.init.orthogonal_(state_weights)
+    nn.init.zeros_(bias)
+    nn.init.ones_(bias[units : 2 * units])  # the forget gates
+    nn.init.zeros_(second_bias).requires_grad_(False)
+    return lstm
+
+
+def _either_way_round(windows: Array, random: np.random.Generator) -> Array:
+    windows *= random.choice(np.float32([-1, 1]), (len(windows), 1, 1, 1, windows.shape[-1]))
+    return windows
+
+
+def _check(settings: Mapping[str, Any]) -> None:
+    if not _RATES[0] <= settings["eeg_rate"] <= _RATES[1]:
+        raise CagesideError(
+            f"eeg_rate cannot be {settings['eeg_rate']}; give {_RATES[0]} to {_RATES[1]} (Hz)"
+        )
+
+
+RAT_LSTM = Architecture(
+    "rat-lstm",
+    RatLstm,
+    ModelInput("eeg_windows", 1, 0, options={"roles": ["eeg"], "eeg_rate": 25}),
+    {"layers": [55, 100, 40], "dense": 100, "dropout": 0.2},
+    Recipe(batch=32, learning_rate=0.0003),
+    augment=_either_way_round,
+    check=_check,
+)
