@@ -19,7 +19,7 @@ from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
 from cageside_models.features import FeatureExtractor
-from cageside_models.model import Model, load_model
+from cageside_models.model import DEFAULT_MODEL, Model, read_model
 from cageside_models.rules import NO_RULES, Rules
 from cageside_models.scorer import LiveScorer, score_whole
 from cageside_models.stages import NOT_STAGES, Quality
@@ -106,11 +106,16 @@ def score(
         Called with the share of the work done.
     """
     _check_choices(mains, calibration, frozen, labels, live, rules)
-    model = model if isinstance(model, Model) else load_model(model)
+    model = model if isinstance(model, Model) else read_model(Path(model or DEFAULT_MODEL))
     if isinstance(calibration, str | Path):
         calibration = Calibration.load(calibration)
     if isinstance(source, str | Path):
         source = open_input(Path(source), options)
+    if model.quantity == "depth":
+        from cageside.depth.staging import score_by_depth
+
+        others = live or calibration is not None or labels is not None
+        return score_by_depth(source, options, model, rules, progress, other_choices=others)
     if is_box_folder(source.path):
         box = scoring_settings(source.path)
         options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains

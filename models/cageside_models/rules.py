@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,4 +59,4 @@ NO_RULES = Rules()
 
 def _runs(values: NDArray[np.int8]) -> list[tuple[int, int]]:
     edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
-    return list(zip(edges, edges[1:], strict=False))
+    return list(itertools.pairwise(edges))

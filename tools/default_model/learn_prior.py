@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -83,7 +84,7 @@ def _train_first_guess(
     labels = torch.from_numpy(np.concatenate([each for _, each in parts])).long()
     torch.manual_seed(0)
     sizes = (inputs.shape[1], *_HIDDEN, 3)
-    layers = [torch.nn.Linear(*pair) for pair in zip(sizes, sizes[1:], strict=False)]
+    layers = [torch.nn.Linear(*pair) for pair in itertools.pairwise(sizes)]
     network = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
     steps = round(20_000 * effort)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
