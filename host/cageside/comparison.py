@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cageside.align import check_fit, stages_during, start_offset
 from cageside.readers import NO_OPTIONS, ReadOptions
-from cageside.readers.dates import UNKNOWN_START
+from cageside.readers.edf_records import UNKNOWN_START
 from cageside.score_files import EpochUnknown, read_scores
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError

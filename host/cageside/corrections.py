@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cageside.align import stages_during
-from cageside.score_files.bouts import as_epochs
+from cageside.score_files.bouts import as_epochs, to_microseconds
 from cageside.score_files.finding import BOX_SCORES
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError, check_format_version
@@ -112,13 +112,14 @@ class Corrections:
 
     def _spans(self) -> Scores:
         edits = self.edits
-        limits = np.round([(e.onset, e.onset + e.duration) for e in edits], 6).reshape(-1, 2)
+        limits = np.reshape([(edit.onset, edit.onset + edit.duration) for edit in edits], (-1, 2))
+        limits = to_microseconds(limits)
         edges = np.unique(limits)
         stages = np.full(max(len(edges) - 1, 0), -1, np.int8)
         for edit, (first, last) in zip(edits, np.searchsorted(edges, limits), strict=True):
             stages[first:last] = -1 if edit.stage is None else edit.stage
         kept = stages >= 0
-        return Scores(edges[:-1][kept], np.round(np.diff(edges)[kept], 6), stages[kept])
+        return Scores(edges[:-1][kept], to_microseconds(np.diff(edges)[kept]), stages[kept])
 
     def _catch_up(self) -> None:
         """Replay the whole lines that are new. A last line without its end was never confirmed."""

@@ -63,6 +63,12 @@ def test_other_columns_are_passed_over(tmp_path):
         "Stage",
         "Activity",
         "Temp (°C)",
+        "log_Delta",
+        "log_Theta",
+        "Delta_z",
+        "Theta_z",
+        "EMG_z",
+        "EMG 95th percentile",
         "Theta/Delta",
         "Delta %",
         "Sigma",
@@ -95,6 +101,34 @@ def test_one_of_two_channels_must_be_chosen(tmp_path, names):
 def test_one_of_two_animals(tmp_path):
     header = [f"{mouse} {band}" for mouse in ("m1", "m2") for band in BANDS]
     assert_powers(read(tmp_path, header, np.column_stack([POWERS[::-1], POWERS]), animal="m2"))
+
+
+def test_animals_and_channels_named_in_a_column(tmp_path):
+    rows = [
+        [mouse, channel, 4 * n, *(row if (mouse, channel) == ("m2", "EEG1") else [1] * 6)]
+        for n, row in enumerate(POWERS.tolist())
+        for mouse in ("m1", "m2")
+        for channel in ("EEG1", "EEG2")
+    ]
+    path = table(tmp_path / "x.csv", ["Mouse ID", "Channel", "Time", *BANDS], rows)
+    with pytest.raises(CagesideError, match="'m1', 'm2'; choose one with --animal"):
+        open_input(path)
+    with pytest.raises(CagesideError, match="choose one with --eeg"):
+        open_input(path, ReadOptions(animal="m2"))
+    assert_powers(open_input(path, ReadOptions(animal="M2", eeg="EEG1")))
+
+
+def test_titles_over_repeated_headings(tmp_path):
+    lines = [",Relative,,,,,Absolute", ",".join(["Time", *BANDS[:5], *BANDS])]
+    lines += [",".join(map(str, [4 * n, *[20] * 5, *row])) for n, row in enumerate(POWERS.tolist())]
+    assert_powers(open_input(save(tmp_path / "x.csv", lines)))
+
+
+def test_standardised_powers_are_not_taken_for_logarithms(tmp_path):
+    opened = read(tmp_path, values=(POWERS - POWERS.mean(axis=0)) / POWERS.std(axis=0))
+    for measure, powers in zip(MEASURES, POWERS.T, strict=True):
+        assert np.corrcoef(opened.epochs.measures[:, measure], powers)[0, 1] > 0.999
+    assert "standardised" in opened.warnings[0]
 
 
 SCALES = {"dB": lambda x: 10 * np.log10(x), "log10": np.log10, "ln": np.log}
@@ -181,6 +215,11 @@ def excel_day(seconds):
         ("Time", spelled("%a %d-%b-%Y %H:%M:%S"), START),
         ("Day,Clock", spelled("%Y/%m/%d,%H:%M:%S"), START),
         ("Time", excel_day, START),
+        ("TimeStamp", spelled("%Y%m%d%H%M%S"), START),
+        ("Time", spelled("%Y-%m-%d_%H-%M-%S"), START),
+        ("Time", lambda s: excel_day(s) % 1, None),
+        ("Time", lambda s: f"{(s + 86360) // 86400:.0f} days {moment(s):%H:%M:%S}", None),
+        ("Hour,Minute,Second", spelled("%H,%M,%S"), None),
         ("Time", spelled("%H:%M:%S"), None),
         ("Time", lambda s: f"{s // 60 % 60:02.0f}:{s % 60:04.1f}", None),
         ("time_s", lambda s: s + 4, None),

@@ -1,6 +1,7 @@
 """Reading every layout of scores, and writing ours without harming anyone's."""
 
 import json
+import random
 from collections import Counter
 from dataclasses import replace
 from datetime import datetime
@@ -11,6 +12,7 @@ import openpyxl
 import pytest
 import scipy.io
 
+from cageside.info import describe_file
 from cageside.readers import ReadOptions
 from cageside.score_files import find_labels, find_scores, read_scores, scores_path, write_scores
 from cageside.scores import Scores
@@ -80,6 +82,33 @@ def test_probabilities_are_read_by_their_names(tmp_path):
 )
 def test_tables_that_labs_make_themselves(tmp_path, lines):
     assert_stages(read(tmp_path, lines))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["state,duration"] + [f"{s},{b - a}" for s, a, b in bouts()],
+        ["state,duration (epochs)"] + [f"{s},{b - a}" for s, a, b in bouts(1)],
+        ["start_epoch,end_epoch,stage"] + [f"{a + 1},{b},{s}" for s, a, b in bouts(1)],
+    ],
+)
+def test_bouts_are_not_taken_for_epochs(tmp_path, lines):
+    assert_stages(read(tmp_path, lines, epoch=4))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_damaged_file_is_read_or_refused_and_nothing_else(tmp_path, layout):
+    path, rng, outcomes = save(tmp_path / "x.txt", LAYOUTS[layout][0]), random.Random(0), set()
+    whole = path.read_bytes()
+    for _ in range(25):
+        at, stray = rng.randrange(len(whole)), rng.choice([b",", b"\n", b"e99", b'"', b"x", b"-"])
+        path.write_bytes(whole[:at] + stray + whole[at + rng.choice([0, 1, 9, 9999]) :])
+        try:
+            outcomes.add(describe_file(path, ReadOptions(epoch=10))["kind"])
+        except CagesideError as error:
+            assert str(error).startswith(str(path)) and "\n" not in str(error)
+    assert outcomes & {"scores", "band table"}
 
 
 DIGITS = [{"Wake": 1, "NREM": 2, "REM": 3}[stage] for stage in STAGES]

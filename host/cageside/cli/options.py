@@ -65,7 +65,7 @@ _FLAGS: dict[str, Any] = {
     "encoding": Encoding,
     "sheet": Sheet,
 }
-SIGNAL_FLAGS = ("eeg", "eeg2", "emg", "em", "animal", "rate", "power")
+SIGNAL_FLAGS = ("eeg", "eeg2", "emg", "em", "rate", "power")
 SCORE_FLAGS = ("coding", "scorer")
 
 _Command = Callable[..., None]

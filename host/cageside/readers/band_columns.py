@@ -10,8 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from cageside.readers.channels import find_named, is_none, listing, of_animal, role_of, words
-from cageside.readers.options import ReadOptions
+from cageside.readers.channels import (
+    FIRST,
+    find_named,
+    is_none,
+    listing,
+    of_animal,
+    role_of,
+    spaced,
+    words,
+)
+from cageside.readers.options import NO_OPTIONS, ReadOptions
 from cageside.readers.table import Row
 from cageside_models.epochs import BANDS_HZ, Measure, Role
 from cageside_models.errors import CagesideError
@@ -40,8 +49,11 @@ _HERTZ = r"(\d+(?:[.,]\d+)?)"
 _RANGE = re.compile(rf"(?<![a-z\d.]){_HERTZ}\s*(?:hz)?\s*(?:[-–—~_]|to)\s*{_HERTZ}\s*(?:hz)?")
 _FREQUENCY = re.compile(rf"{_HERTZ}[\s_]*(hz)?\W*$")
 _UNIT = re.compile(r"(?<![a-z])[uμmn]?v\s*(\^?2|\*\*2)?(\s*/\s*hz)?(?![a-z])|log\s*_?10")
+_PERCENTILE = re.compile(r"\d+(th)?[ _]?(percentile|quantile)|(?<![a-z])[pq]\d\d")
 _RELATIVE = {"rel", "relative", "pct", "percent", "percentage", "fraction", "frac", "norm"}
 _RELATIVE |= {"normalized", "normalised", "ratio", "share"}
+_LOGS = {"log", "ln", "db"}
+_DERIVED = {"z", "zscore", "zscored", "score", "scaled", "smooth", "smoothed"}
 _PARTS = {"low", "high", "lo", "hi", "slow", "fast", "mid", "lower", "upper"}
 _PLAIN = {"power", "pow", "pwr", "band", "bandpower", "abs", "absolute", "psd", "fft", "hz", "db"}
 _PLAIN |= {"log", "ln", "mean", "p", "f", "x", "freq", "bin", "total", "of", "au", "spectrum"}
@@ -68,7 +80,7 @@ class Heading:
     channel: str  # what is left of the heading, such as `eeg 1`
     name: str | None  # `delta`, `sigma`, ...; None for a column named only by frequency
     hertz: tuple[float, float] | None
-    relative: bool
+    steps: int  # how far from the plain power; the nearest is used
     part: bool  # such as `low gamma`
 
 
@@ -76,8 +88,18 @@ def is_relative(label: str) -> bool:
     return "%" in label or bool(_RELATIVE & set(words(label)))
 
 
+def _plain(label: str) -> str:
+    return spaced(label).casefold()
+
+
+def _steps(label: str) -> int:
+    """0 for a plain value, then a logarithm, a share and anything else worked out from it."""
+    named = set(words(label))
+    return max(bool(named & _LOGS), 2 * is_relative(label), 3 * bool(named & _DERIVED))
+
+
 def _heading(column: int, label: str) -> Heading | None:
-    text = _UNIT.sub(" ", label.casefold())
+    text = _UNIT.sub(" ", _plain(label))
     names = _BAND.findall(text)
     if len({_measure(name) for name in names}) > 1 or role_of(label) in ("emg", "em"):
         return None
@@ -92,9 +114,9 @@ def _heading(column: int, label: str) -> Heading | None:
     rest = words(_BAND.sub(" ", text))
     if (not names and not hertz) or {"peak", "frequency", "t", "time", "temp"} & set(rest):
         return None
-    channel = " ".join(word for word in rest if word not in _PLAIN | _RELATIVE | _PARTS)
+    channel = " ".join(word for word in rest if word not in _PLAIN | _RELATIVE | _DERIVED | _PARTS)
     name = names[0] if names else None
-    return Heading(column, channel, name, hertz, is_relative(label), bool(_PARTS & set(rest)))
+    return Heading(column, channel, name, hertz, _steps(label), bool(_PARTS & set(rest)))
 
 
 def _measure(name: str | None) -> Measure | None:
@@ -104,10 +126,17 @@ def _measure(name: str | None) -> Measure | None:
 def eeg_headings(header: Row) -> list[Heading]:
     """The columns named for bands, or else those named for frequencies; none if too few."""
     found = [h for column, label in enumerate(header) if label and (h := _heading(column, label))]
+    nearest: dict[object, int] = {}
+    for h in sorted(found, key=lambda heading: heading.steps):
+        nearest.setdefault((h.channel, _measure(h.name)), h.steps)
+    found = [h for h in found if h.steps == nearest[h.channel, _measure(h.name)]]
     named = [heading for heading in found if heading.name]
     measures = {_measure(heading.name) for heading in named}
     spectrum = [heading for heading in found if not heading.name]
     in_hertz = [h for h in spectrum if "hz" in header[h.column].casefold()]
+    ranges = [h.hertz for h in spectrum if h.hertz and h.hertz[0] < h.hertz[1]]
+    if not in_hertz and ranges and min(ranges)[0] <= 1 and max(high for low, high in ranges) >= 3:
+        in_hertz = [h for h in spectrum if h.hertz in ranges and not h.channel]
     if {Measure.DELTA, Measure.THETA} <= measures:
         return _numbered(named)
     if len(in_hertz) >= 2:
@@ -148,9 +177,6 @@ def choose_columns(path: Path, header: Row, options: ReadOptions) -> dict[Measur
     """The columns of each measure that the table has, for one EEG channel of one animal."""
     among = of_animal(path, header, options.animal)
     headings = _one_channel(path, [h for h in eeg_headings(header) if h.column in among], options)
-    if any(not heading.relative for heading in headings if _measure(heading.name) is Measure.DELTA):
-        absolute = {_measure(h.name) for h in headings if not h.relative}
-        headings = [h for h in headings if not h.relative or _measure(h.name) not in absolute]
     chosen: dict[Measure, Weights] = {}
     for measure in BANDS_HZ:
         named = any(heading.name for heading in headings)
@@ -181,6 +207,8 @@ def _one_channel(path: Path, headings: list[Heading], options: ReadOptions) -> l
     whole = [
         c for c, group in groups.items() if len({_measure(h.name) or h.hertz for h in group}) > 1
     ]
+    if options.eeg == FIRST and whole:
+        return groups[whole[0]] if len(whole) > 1 else _one_channel(path, headings, NO_OPTIONS)
     if options.eeg is not None and len(whole) > 1:
         return groups[whole[find_named(path, whole, options.eeg, "--eeg")]]
     if len(whole) > 1:
@@ -239,12 +267,17 @@ def _amplitude_column(
     found = [column for column in found if not _BAND.search(header[column].casefold())] or found
 
     def described(column: int) -> list[str]:
-        return words(_RANGE.sub(" ", _UNIT.sub(" ", header[column].casefold())))
+        return words(
+            _PERCENTILE.sub(" max ", _RANGE.sub(" ", _UNIT.sub(" ", _plain(header[column]))))
+        )
 
-    def rank(column: int) -> int:
-        return min((_STATISTICS.index(w) for w in described(column) if w in _STATISTICS), default=1)
+    def rank(column: int) -> tuple[int, int]:
+        places = [_STATISTICS.index(word) for word in words(header[column]) if word in _STATISTICS]
+        unknown = 99 if "max" in described(column) else 1
+        return _steps(header[column]), min(places, default=unknown)
 
-    sources = {tuple(w for w in described(c) if w not in {*_STATISTICS, *_PLAIN}) for c in found}
+    ignored = {*_STATISTICS, *_PLAIN, *_RELATIVE, *_DERIVED}
+    sources = {tuple(w for w in described(c) if w not in ignored) for c in found}
     if len(sources) > 1 or len({header[column] for column in found}) < len(found):
         raise CagesideError(
             f"{path}: it has several {role.upper()} columns, {listing(header, found)}; "

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from cageside.readers import band_scale
 from cageside.readers.band_columns import Weights, choose_columns, eeg_headings, is_relative
-from cageside.readers.channels import words
+from cageside.readers.channels import role_of, words
 from cageside.readers.limits import EPOCH_SECONDS
 from cageside.readers.numbers import is_number
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import place_rows
-from cageside.readers.sections import one_series
+from cageside.readers.sections import Subject, carried_on, one_series
 from cageside.readers.table import Block, Row, Table, is_units, is_value, join_blocks
-from cageside.readers.time_column import find_count_column, find_time_column, stated_epoch
+from cageside.readers.time_headings import find_count_column, find_time_column, stated_epoch
 from cageside.recording import BandTable
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 from cageside_models.errors import CagesideError
@@ -60,8 +60,12 @@ def _holds_waves(table: Table, header_row: int) -> bool:
 def read_band_table(table: Table, header_row: int, options: ReadOptions) -> BandTable:
     """Read the measures. A stage column, like any other that is not a measure, is never read."""
     header, first = table.head[header_row], header_row + 1
-    labels = _with_units(table, header_row)
+    labels = _full_labels(table, header_row)
+    subject = Subject(table, header, options, ("animal", "eeg"))
+    options = subject.other_options
     chosen = choose_columns(table.path, labels, options)
+    if Measure.EMG_RMS not in chosen and options.emg is None:
+        _warn_of_unnamed_emg(table, labels)
     used = sorted({column for weights in chosen.values() for column in weights})
     time = find_time_column(table, labels, first, options, taken=used)
     counter = None if time else find_count_column(table, header, first)
@@ -71,7 +75,7 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
     def parsed() -> Iterator[Block]:
         key, needed = (placing or used)[-1 if time else 0], max([*used, *placing])
         blocks = table.blocks(first, header, key=key, needed=needed, keep_empty=not placing)
-        for block in one_series(table, blocks, placing, options):
+        for block in one_series(table, subject.rows_of(blocks), placing, options):
             for column, values in parts.items():
                 values.append(table.numbers(block, column))
             yield block
@@ -111,14 +115,24 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
     )
 
 
-def _with_units(table: Table, header_row: int) -> Row:
-    """The headings, joined with a row of units under them if there is one."""
-    header = table.head[header_row]
+def _full_labels(table: Table, header_row: int) -> Row:
+    """The headings, with the units under them, and with the titles over them if they repeat."""
+    labels = list(table.head[header_row])
+    above = table.head[header_row - 1] if header_row else []
+    if len(set(labels)) < len(labels) - 1 and sum(map(bool, above)) > 1:
+        titles = carried_on(above + [""] * len(labels))
+        repeated = [labels.count(label) > 1 for label in labels]
+        rows = zip(titles, labels, repeated, strict=False)
+        labels = [f"{title} {label}" if twice else label for title, label, twice in rows]
     below = next((row for row in table.head[header_row + 1 :] if row), [])
-    if not is_units(below):
-        return header
-    units = below + [""] * len(header)
-    return [f"{label} {unit}".strip() for label, unit in zip(header, units, strict=False)]
+    units = (below if is_units(below) else []) + [""] * len(labels)
+    return [f"{label} {unit}".strip() for label, unit in zip(labels, units, strict=False)]
+
+
+def _warn_of_unnamed_emg(table: Table, labels: Row) -> None:
+    for label in labels:
+        if {"integral", "rms"} & set(words(label)) and role_of(label) is None:
+            table.warnings.append(f"{table.path}: if {label!r} is the EMG, give --emg {label!r}")
 
 
 def _describe(header: Row, weights: Weights) -> str:
@@ -154,12 +168,14 @@ def _measure(
     flat = (np.nan_to_num(stored) == 0).all(axis=1) & (stored == 0).any(axis=1)
 
     def usable(column: int) -> NDArray[np.float64]:
-        return columns[column][~flat & np.isfinite(columns[column])]
+        return np.compress(~flat & np.isfinite(columns[column]), columns[column])
 
     filled = [values for values in map(usable, eeg) if values.any()]
     if not filled:
         raise CagesideError(f"{table.path}: its band columns are empty or zero; export it again")
-    relative = all(is_relative(labels[column]) for column in eeg) or _sums_to_whole(stored[~flat])
+    relative = all(is_relative(labels[column]) for column in eeg) or _sums_to_whole(
+        stored[~flat], 0.9
+    )
     scale = _band_scale(table, labels[eeg[0]], filled, relative, options)
 
     measures = np.full((len(stored), len(Measure)), np.nan)
@@ -188,18 +204,17 @@ def _measure(
     quality = np.select(
         [flat, gap, no_emg & ~no_emg.all()], [Quality.FLAT, Quality.GAP, Quality.BAD_EMG], 0
     )
-    return measures, quality.astype(np.uint16), relative or _sums_to_whole(measures[:, bands])
+    return measures, quality.astype(np.uint16), relative or _sums_to_whole(measures[:, bands], 0.4)
 
 
-def _sums_to_whole(powers: NDArray[np.float64]) -> bool:
+def _sums_to_whole(powers: NDArray[np.float64], least: float) -> bool:
+    """Whether rows never add up to more than 1 or 100, and mostly to the share `least` of it."""
     sums = powers.sum(axis=1)
     sums = sums[np.isfinite(sums)]
-    if len(sums) < 10 or powers.shape[1] < 3:
+    if len(sums) < 10 or powers.shape[1] < 2:
         return False
-    low, high = np.percentile(sums, [5, 95])
-    return any(
-        0.6 * whole < low and high < 1.02 * whole and high > 0.9 * whole for whole in (1, 100)
-    )
+    middle, high = np.percentile(sums, [50, 99.9])
+    return any(least * whole < middle and high < 1.02 * whole for whole in (1, 100))
 
 
 def _explicit(label: str) -> str | None:
@@ -221,8 +236,9 @@ def _band_scale(
     if not logs and not negative and (relative or not band_scale.looks_logarithmic(filled)):
         return "linear"
     scale = band_scale.likeliest_base(filled, ("log10", "ln") if logs else ("log10", "ln", "db"))
+    found = {"db": "in dB", band_scale.SHIFTED: "standardised"}.get(scale, f"in {scale}")
     table.warnings.append(
-        f"{table.path}: by their values its powers are in {scale.replace('db', 'dB')}, and were "
+        f"{table.path}: by their values its powers are {found}, and were "
         "read so; if not, give --power linear, db, log10 or ln"
     )
     return scale

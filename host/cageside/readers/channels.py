@@ -20,14 +20,20 @@ _PATTERNS: tuple[tuple[Role, re.Pattern[str]], ...] = (
     ("em", re.compile(r"eog|\b(em|eyes?|loc|roc)\d*\b")),
     ("eeg", re.compile(r"eeg|ecog")),
 )
+_JOINT = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=E[EMO]G)(?=[A-Za-z])")
 _LESS_SURELY_EEG = re.compile(
     rf"lfp|\b(frontal|parietal|occipital|cortex|cortical)\b|^{_ELECTRODE}\b"
 )
 
 
+def spaced(label: str) -> str:
+    """A label with a space wherever a change of case starts a word."""
+    return _JOINT.sub(" ", label)
+
+
 def words(label: str) -> list[str]:
-    """A label's runs of letters and of digits, in lower case."""
-    return re.findall(r"[^\W\d_]+|\d+", label.casefold())
+    """A label's words and numbers in lower case; `EEG1DeltaPower` has four."""
+    return re.findall(r"[^\W\d_]+|\d+", spaced(label).casefold())
 
 
 def role_of(label: str) -> Role | None:
@@ -70,7 +76,7 @@ def find_named(
     number = int(name) - 1 if name.isdecimal() else -1
     for found in (
         [i for i in among if labels[i] == name],
-        [i for i in among if words(labels[i]) == words(name)],
+        [i for i in among if "".join(words(labels[i])) == "".join(words(name))],
         [number] if 0 <= number < len(labels) else [],
         [i for i in among if number < 0 and has_words(labels[i], name)],
     ):

@@ -8,7 +8,6 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 ORIGIN = datetime(1970, 1, 1)  # of local times counted in seconds; no time zone is implied
-UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start
 
 _MONTHS = {
     name: number
@@ -29,6 +28,11 @@ STAMP = re.compile(
     r"(?P<zone>Z|[+-]\d\d(?::?\d\d)?)?\s*",
     re.I,
 )
+_PACKED = re.compile(
+    r"((?:19|20)\d\d-?[01]\d-?[0-3]\d)[ _T-]?([0-2]\d)-?([0-5]\d)-?([0-5]\d(?:\.\d+)?)"
+)
+_DOTTED = re.compile(r"(\S+) +(\d\d?)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)")
+_ELAPSED = re.compile(r"(\d+) days?,? (\d\d?)(:.+)")
 
 
 class AmbiguousDate(ValueError):
@@ -65,6 +69,15 @@ def _readings(text: str) -> dict[str, int]:
         if len(orders) == 1 and found
         else found
     )
+
+
+def respelled(text: str) -> str:
+    """Times written without colons, as in a file's name, or with a count of days before them."""
+    if found := _PACKED.fullmatch(text) or _DOTTED.fullmatch(text):
+        return "{} {}:{}:{}".format(*found.groups())
+    if found := _ELAPSED.fullmatch(text):
+        return f"{24 * int(found[1]) + int(found[2])}{found[3]}"
+    return text
 
 
 def is_date(text: str) -> bool:

@@ -13,8 +13,7 @@ from typing import Any, BinaryIO
 import edfio
 from numpy.typing import NDArray
 
-from cageside.readers.dates import UNKNOWN_START
-from cageside.readers.edf_records import Records, damaged, find_records
+from cageside.readers.edf_records import UNKNOWN_START, Records, damaged, find_records
 from cageside.readers.limits import MAX_RATE, check_duration, check_limit
 from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
 from cageside.readers.text import decode
@@ -48,7 +47,7 @@ def open_edf(path: Path) -> EdfRecording:
     records, warnings = find_records(path)
     header = _parse_header(records)
     first_onset = 0.0
-    stretches = (Stretch(0.0, 0.0, records.count * records.seconds),)
+    stretches: tuple[Stretch, ...] = (Stretch(0.0, 0.0, records.count * records.seconds),)
     with path.open("rb", buffering=0) as file:
         stamp = records.onset(file, 0) if records.annotations else None
         if stamp is not None and records.ordinary:

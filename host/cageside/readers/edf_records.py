@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,7 +21,8 @@ from cageside.readers.limits import MAX_CHANNELS, MAX_RECORD_BYTES, check_limit
 from cageside.readers.text import decode
 from cageside_models.errors import CagesideError
 
-_BLOCK_BYTES = 1 << 20
+UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start
+_BLOCK_BYTES = 1 << 18  # stays in the processor's cache
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _TIME = rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?\x14"
 _RECORD_ONSET = re.compile(_TIME + rb"[\x14\x00]")

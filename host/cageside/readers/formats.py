@@ -27,6 +27,14 @@ class WrongKindOfFile(CagesideError):
     """A file that can be read, but does not hold the kind of data that was asked for."""
 
 
+class EpochUnknown(CagesideError):
+    """A file gives no times, and the user no epoch length."""
+
+    @classmethod
+    def of(cls, path: object) -> EpochUnknown:
+        return cls(f"{path}: it does not say how long an epoch is; give --epoch SECONDS")
+
+
 def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
     """One of folder, edf, matlab, numpy, parquet, vendor, excel and text."""
     if path.is_dir():

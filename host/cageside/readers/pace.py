@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.readers.formats import EpochUnknown
 from cageside.readers.limits import MAX_EPOCHS, check_duration, check_limit
 from cageside.readers.options import ReadOptions
 from cageside.readers.table import Block, Table
@@ -18,14 +19,6 @@ from cageside_models.errors import CagesideError
 
 class Uneven(CagesideError):
     """Times that run backwards, or rows that come too soon."""
-
-
-class EpochUnknown(CagesideError):
-    """A file gives no times, and the user no epoch length."""
-
-    @classmethod
-    def of(cls, path: object) -> EpochUnknown:
-        return cls(f"{path}: it does not say how long an epoch is; give --epoch SECONDS")
 
 
 @dataclass
@@ -171,7 +164,7 @@ def place_rows(
     elif epoch:
         numbers = np.arange(len(block.lines)) if counter is None else table.numbers(block, counter)
         pace.push((numbers - np.fmin.reduce(numbers)) * epoch, block.lines, epoch)
-    step = pace.step() or epoch
+    step = float(pace.step() or epoch or 0)
     if not step:
         raise EpochUnknown.of(table.path)
     runs = pace.runs(step)

@@ -16,7 +16,7 @@ from cageside.readers.limits import MAX_CHANNELS, check_limit, reading
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import Pace
 from cageside.readers.table import Row, Table
-from cageside.readers.time_column import find_count_column, find_time_column
+from cageside.readers.time_headings import find_count_column, find_time_column
 from cageside.readers.traces import Spool, Trace, from_traces, rate_and_stretches, rate_unknown
 from cageside.recording import Recording
 

@@ -17,7 +17,8 @@ from cageside.readers.numbers import is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import Pace, Uneven
 from cageside.readers.table import Block, Row, Table, is_units, is_value
-from cageside.readers.time_column import TimeColumn, find_count_column, find_time_column
+from cageside.readers.time_column import TimeColumn
+from cageside.readers.time_headings import find_count_column, find_time_column
 from cageside.readers.traces import (
     Spool,
     Trace,
@@ -94,8 +95,8 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
                     f"{table.path}: its times are uneven, so only --rate was used"
                 )
                 pace = None
-        for column in block.columns[len(names) :] if layout.format == "LabChart text" else ():
-            comments += [(spool.rows + i, cell) for i, cell in enumerate(column) if cell.strip()]
+        for cells in block.columns[len(names) :] if layout.format == "LabChart text" else ():
+            comments += [(spool.rows + i, cell) for i, cell in enumerate(cells) if cell.strip()]
         spool.append([table.numbers(block, column) for column in columns])
 
     rate, stretches = (pace and rate_and_stretches(pace)) or (stated, ())

@@ -1,4 +1,4 @@
-"""The column of a table that says when each row is."""
+"""Reading the column of a table that says when each row is."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from cageside.readers import dates
 from cageside.readers.channels import words
 from cageside.readers.limits import EPOCH_SECONDS
-from cageside.readers.numbers import is_missing, is_number, to_numbers
+from cageside.readers.numbers import is_missing, is_number
 from cageside.readers.options import ReadOptions
-from cageside.readers.table import Block, Row, Table
+from cageside.readers.table import Block, Table
 
-_UNITS = {
+UNITS = {
     word: seconds
     for seconds, names in (
         (1e-6, "us μs usec"),
@@ -29,26 +29,8 @@ _UNITS = {
     for word in names.split()
 }
 _UNIT_NAMES = {1e-3: "milliseconds", 60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
-_TIME_WORDS = {
-    "time",
-    "times",
-    "timestamp",
-    "timestamps",
-    "datetime",
-    "onset",
-    "start",
-    "starttime",
-}
-_TIME_WORDS |= {"clock", "elapsed", "begin", "zeit", "uhrzeit", "temps", "tiempo", "t"}
-_END_WORDS = {"end", "endtime", "stop", "offset", "duration", "length"}
-_COUNT = re.compile(
-    r"(epochs?|page|sample|row|index|idx|no|nr|n)( ?(no|nr|num|number|index|idx|id))?"
-)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
 _DAY_NUMBERS = ((20_000, 80_000, 25_569), (710_000, 770_000, 719_529))  # Excel's, MATLAB's
-_STATED_EPOCH = re.compile(
-    r"epoch[ _]*(length|duration|size|time|len|sec)\D{0,14}(\d+([.,]\d+)?)", re.I
-)
 
 
 class TimeColumn:
@@ -64,9 +46,9 @@ class TimeColumn:
         of_epochs: bool = True,
         usual_order: str | None = None,
     ) -> None:
-        """`columns` is one column, or a date's and a time's."""
-        self.table, self.label, self.columns = table, label, tuple(columns)
-        self.unit: float | None = next((_UNITS[w] for w in words(label)[::-1] if w in _UNITS), None)
+        """`columns` is one column; or a date's and a time's; or hours, minutes and seconds."""
+        self.table, self.label, self.columns = table, label.strip(), tuple(columns)
+        self.unit: float | None = next((UNITS[w] for w in words(label)[::-1] if w in UNITS), None)
         self.names_unit = self.unit is not None
         self.numeric = False
         self.first = 0.0  # seconds: the first number, or the first time of day
@@ -103,6 +85,11 @@ class TimeColumn:
         if len(self.columns) == 2:
             pairs = zip(cells, block.columns[self.columns[1]], strict=True)
             cells = [f"{day.removesuffix('T00:00:00')} {clock}" for day, clock in pairs]
+        elif len(self.columns) == 3:
+            parts = zip(*(block.columns[column] for column in self.columns), strict=True)
+            cells = [":".join(part.strip().zfill(2) for part in row) for row in parts]
+        if dates.respelled(cells[0]) != cells[0]:
+            cells = list(map(dates.respelled, cells))
         if not self._begun:
             self.numeric = is_number(next((c for c in cells if not is_missing(c)), ""))
         seconds = self._from_numbers(block) if self.numeric else self._from_stamps(block, cells)
@@ -112,7 +99,7 @@ class TimeColumn:
         if not self._begun:
             self.first = self._last = float(seconds[known][0])
             self._begun = True
-        if not self.numeric or "zt" in words(self.label):
+        if not self.numeric or self.unit == 86400 or "zt" in words(self.label):
             seconds[known] = self._unwound(seconds[known], np.array(block.lines)[known])
         return seconds - self.first
 
@@ -186,10 +173,7 @@ class TimeColumn:
 
     def _from_iso(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
         """The usual case, parsed by NumPy many times faster."""
-        joined = "".join(cells)
-        if not _ISO.fullmatch(cells[0]) or joined.count("-") != 2 * len(cells):
-            return None
-        if "+" in joined or "Z" in joined or joined.count(" ") > len(cells):
+        if not all(map(_ISO.fullmatch, cells)):
             return None
         try:
             times = np.array(cells, "datetime64[us]")
@@ -246,89 +230,3 @@ class TimeColumn:
 
 def _which_order(date: str) -> str:
     return f"{date!r} could have the day or the month first; give --date-order dmy, mdy or ymd"
-
-
-def names_time(label: str) -> bool:
-    """Whether a heading is that of a time, such as `Time (s)`, `onset` or `seconds`."""
-    named = set(words(label)) - {"epoch"}
-    return bool(named & _TIME_WORDS or (named and named <= set(_UNITS)))
-
-
-def find_time_column(
-    table: Table,
-    header: Row,
-    first: int,
-    options: ReadOptions,
-    *,
-    of_epochs: bool = True,
-    taken: Sequence[int] = (),
-) -> TimeColumn | None:
-    """The column that best tells the time: dates with times, then a clock, then a number."""
-    kinds: dict[str, list[int]] = {"stamp": [], "date": [], "clock": [], "number": []}
-    for column, label in enumerate(header):
-        cells = table.sample(first, column)[:40]
-        named = set(words(label))
-        if column in taken or named & _END_WORDS or not cells:
-            continue
-        cell = cells[len(cells) // 2]
-        stamp = dates.STAMP.fullmatch(cell)
-        if len({*cells}) <= 2 + len(cells) // 4 and dates.is_date(cell.removesuffix("T00:00:00")):
-            kinds["date"].append(column)
-        elif stamp and (not stamp["date"] or dates.is_date(stamp["date"])):
-            kinds["stamp" if stamp["date"] else "clock"].append(column)
-        # A column that stands still, such as the hour of the day, does not place a row.
-        elif is_number(cell) and names_time(label) and len(set(cells)) > len(cells) / 8:
-            kinds["number"].append(column)
-    exact = [c for c in kinds["number"] if "onset" in words(header[c])]
-    columns = (
-        exact[:1]
-        or kinds["stamp"][:1]
-        or (kinds["clock"] and kinds["date"][:1] + kinds["clock"][:1])
-        or kinds["number"][:1]
-    )
-    if not columns:
-        return None
-    return TimeColumn(
-        table,
-        header[columns[-1]],
-        columns,
-        options,
-        of_epochs=of_epochs,
-        usual_order=usual_order(table),
-    )
-
-
-def usual_order(table: Table) -> str | None:
-    """The date order of the program that wrote a table, where that is known."""
-    for row in table.head[:60]:
-        names = {"".join(words(cell)) for cell in row[:8]}
-        if "resultanalysisfilename" in names or {"epochno", "stage", "time"} <= names:
-            return "dmy"  # SleepSign
-        if {"epoch", "starttime", "endtime", "score"} <= names or "timefromstart" in names:
-            return "mdy"  # Sirenia
-    return None
-
-
-def find_count_column(table: Table, header: Row, first: int) -> int | None:
-    """The column that numbers the rows; one named for epochs before any other."""
-    found = [
-        column
-        for column, label in enumerate(header)
-        if _COUNT.fullmatch(" ".join(words(label)))
-        or (not column and words(label) in ([], ["unnamed", "0"]))
-    ]
-    found.sort(key=lambda column: "epoch" not in header[column].casefold())
-    for column in found:
-        numbers = [cell for cell in table.sample(first, column) if is_number(cell)]
-        values = to_numbers(numbers, table.decimal or "point")
-        if len(values) == 1 or (len(values) and np.mean(np.diff(values) == 1) > 0.5):
-            return column
-    return None
-
-
-def stated_epoch(table: Table, header_row: int) -> float | None:
-    """An epoch length in the lines above the header."""
-    for row in table.head[:header_row]:
-        if stated := _STATED_EPOCH.search(" ".join(row)):
-            return float(stated[2].replace(",", ".")) or None
-    return None

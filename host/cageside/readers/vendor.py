@@ -41,7 +41,7 @@ class NeoRecording(Recording):
         source, described = self.sources[channel], self.channels[channel]
         stop = min(stop, described.sample_count)
         zero = -described.signal.offset / described.signal.scale
-        samples = np.full(max(0, stop - start), zero).astype(source.dtype)
+        samples: NDArray[Any] = np.full(max(0, stop - start), zero).astype(source.dtype)
         with reading(self.path, self.format):
             for segment, (at, count) in enumerate(source.segments):
                 low, high = max(start, at), min(stop, at + count)
@@ -50,7 +50,8 @@ class NeoRecording(Recording):
                         0, segment, low - at, high - at, source.stream, [source.within]
                     )[:, 0]
         _let_go_of_pages(self.reader)
-        return np.nan_to_num(samples, posinf=0, neginf=0)
+        samples[~np.isfinite(samples)] = 0
+        return samples
 
 
 def _let_go_of_pages(reader: Any) -> None:

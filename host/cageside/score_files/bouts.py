@@ -51,9 +51,14 @@ def as_epochs(
     counts = np.maximum(1, np.ceil(rows.durations / epoch - 1e-3)).astype(np.intp)
     source = np.repeat(np.arange(len(rows)), counts)
     within = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
-    onsets = np.round(rows.onsets[source] + within * epoch, 6)
-    durations = np.round(np.minimum(epoch, ends[source] - onsets), 6)
+    onsets = to_microseconds(rows.onsets[source] + within * epoch)
+    durations = to_microseconds(np.minimum(epoch, ends[source] - onsets))
     return replace(_take(rows, source), onsets=onsets, durations=durations)
+
+
+def to_microseconds(seconds: NDArray[Any]) -> NDArray[np.float64]:
+    """Rounded, so that 3 * 2.2 is the 6.6 that a file gives."""
+    return np.asarray(seconds, np.float64).round(6)
 
 
 def _take(scores: Scores, rows: NDArray[np.intp]) -> Scores:

@@ -14,7 +14,7 @@ from cageside.readers.numbers import is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.table import Row, Table, is_value
 from cageside.readers.text import read_text
-from cageside.readers.time_column import usual_order
+from cageside.readers.time_headings import usual_order
 from cageside.score_files.codes import CODINGS, Coding, code_of, is_stage_name
 from cageside_models.errors import CagesideError
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside.readers import dates
-from cageside.readers.formats import WrongKindOfFile
+from cageside.readers.formats import EpochUnknown, WrongKindOfFile
+from cageside.readers.limits import MAX_EPOCHS
 from cageside.readers.numbers import is_number
 from cageside.readers.options import ReadOptions
-from cageside.readers.pace import EpochUnknown
 from cageside.readers.table import Block, Table, tidy
 from cageside.score_files.bouts import as_epochs
 from cageside.score_files.codes import CODINGS, Coding, decode_stages, is_stage_name
@@ -33,7 +34,7 @@ def is_visbrain(table: Table) -> bool:
 
 def read_visbrain(table: Table, options: ReadOptions) -> Scores:
     """After the lines that start with *, a state and the time at which it ends."""
-    lines, names, cells = [], [], []
+    lines, names, cells = list[int](), [], []
     for line, row in enumerate(map(tidy, table.rows()), 1):
         if not row or row[0].startswith(("*", "#")) or (not lines and not is_number(row[-1])):
             continue
@@ -158,12 +159,7 @@ def read_array_stages(path: Path, container: str, options: ReadOptions) -> Score
     variables = variables_in(path)
     accusleep = container == "matlab" and "labels" in variables
     name = "labels" if "labels" in variables or len(variables) != 1 else next(iter(variables))
-    labels = variables.get(name)
-    cells = [] if labels is None else labels if isinstance(labels, list) else None
-    if cells is None:
-        vector = sum(size > 1 for size in labels.shape) <= 1 and max(labels.shape, default=0) < 1e7
-        values = np.asarray(labels[...]).ravel() if vector else np.empty(0)
-        cells = [f"{value:g}" for value in values.tolist()] if len(np.unique(values)) < 16 else []
+    cells = _vector_of_codes(variables.get(name, []))
     if not cells:
         raise WrongKindOfFile(f"{path}: it has no vector of stages named labels; give a score file")
     warnings: list[str] = []
@@ -179,3 +175,13 @@ def read_array_stages(path: Path, container: str, options: ReadOptions) -> Score
         details={"layout": "AccuSleep" if accusleep else "array of stages", "timed": False},
         warnings=warnings,
     )
+
+
+def _vector_of_codes(labels: Any) -> list[str]:
+    """Nothing, for an array that is a signal or a matrix."""
+    if isinstance(labels, list):
+        return labels
+    if sum(size > 1 for size in labels.shape) > 1 or max(labels.shape, default=0) > MAX_EPOCHS:
+        return []
+    values = np.asarray(labels[...]).ravel()
+    return [f"{value:g}" for value in values.tolist()] if len(np.unique(values)) < 16 else []

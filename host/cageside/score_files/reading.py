@@ -6,15 +6,11 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from cageside.readers.dates import UNKNOWN_START, parse_moment
+from cageside.readers.edf_records import UNKNOWN_START
 from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.readers.options import NO_OPTIONS, ReadOptions
-from cageside.readers.table import open_table
-from cageside.score_files import others
 from cageside.score_files.finding import BOX_SCORES
-from cageside.score_files.headers import find_layout
 from cageside.score_files.own import read_sidecar
-from cageside.score_files.tables import read_score_table
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 
@@ -24,6 +20,7 @@ def read_scores(
 ) -> Scores:
     """One row an epoch, with the corrections saved beside the file unless `corrected` is off."""
     from cageside.corrections import Corrections
+    from cageside.readers.dates import parse_moment
 
     path = _in_folder(Path(path)) if Path(path).is_dir() else Path(path)
     if sidecar := read_sidecar(path):
@@ -51,6 +48,12 @@ def _in_folder(folder: Path) -> Path:
 
 
 def _read(path: Path, options: ReadOptions) -> Scores:
+    # Imported here, so that scoring a recording does not wait for the text readers.
+    from cageside.readers.table import open_table
+    from cageside.score_files import others
+    from cageside.score_files.headers import find_layout
+    from cageside.score_files.tables import read_score_table
+
     container = container_of(path, options)
     if container == "edf":
         return others.read_edf_stages(path, options)

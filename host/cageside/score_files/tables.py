@@ -12,18 +12,15 @@ from numpy.typing import NDArray
 
 from cageside.readers import dates
 from cageside.readers.channels import words
+from cageside.readers.formats import EpochUnknown
 from cageside.readers.numbers import BadNumber, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import place_rows
-from cageside.readers.sections import one_series
+from cageside.readers.sections import Subject, one_series
 from cageside.readers.table import Block, Row, Table, join_blocks
-from cageside.readers.time_column import (
-    TimeColumn,
-    find_count_column,
-    find_time_column,
-    stated_epoch,
-)
-from cageside.score_files.bouts import as_epochs
+from cageside.readers.time_column import UNITS, TimeColumn
+from cageside.readers.time_headings import find_count_column, find_time_column, stated_epoch
+from cageside.score_files.bouts import as_epochs, to_microseconds
 from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
 from cageside.scores import Scores
@@ -40,7 +37,7 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
     time = find_time_column(table, header, first, options, taken=layout.stage_columns)
     counter = None if time else find_count_column(table, header, first)
     placing = time.columns if time else () if counter is None else (counter,)
-    length = _column(header, "duration", "dur", "length") if time else None
+    length = _column(header, "duration", "dur", "length")
     end = _column(header, "end", "stop", "endtime", "offset") if time else None
     extras = _extra_columns(header, layout, time)
     needed = [stage, *placing, *(c for c in (length, end) if c is not None), *extras.values()]
@@ -51,7 +48,10 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         needed=max(needed),
         keep_empty=not placing,
     )
-    rows = join_blocks(table.path, one_series(table, blocks, placing, options, alike=True), needed)
+    own_rows = Subject(table, header, options, ("animal",)).rows_of(blocks)
+    rows = join_blocks(
+        table.path, one_series(table, own_rows, placing, options, alike=True), needed
+    )
     rows = _without_cut_stage(table, rows, stage, layout, options)
 
     def where(row: int) -> str:
@@ -61,7 +61,12 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         table.path, rows.columns[stage], layout.coding, options, table.warnings, where
     )
     details: dict[str, Any] = {"layout": layout.name}
-    timing = _explicit_times(table, rows, time, header, length, end, stages) if time else None
+    timing = None
+    if time is not None:
+        timing = _explicit_times(table, rows, time, header, (length, end), stages, options)
+    elif length is not None and len(set(rows.columns[length])) > 1:  # bouts, end to end
+        durations = _lengths(table, rows, length, header, 1.0, options)
+        timing = to_microseconds(np.cumsum(durations) - durations), durations
     lead = 0.0
     if timing is None:
         stated = _SPINDLE_EPOCH if layout.name == "SPINDLE" else stated_epoch(table, first - 1)
@@ -126,20 +131,23 @@ def _explicit_times(
     rows: Block,
     time: TimeColumn,
     header: Row,
-    length: int | None,
-    end: int | None,
+    length_and_end: tuple[int | None, int | None],
     stages: NDArray[np.int8],
+    options: ReadOptions,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
     """Onsets and durations where each row has its own, and None where rows are even epochs."""
     named_onset = bool({"onset", "start", "begin"} & set(words(time.label)))
+    length, end = length_and_end
+    tick = 1.0  # the seconds in one count of the column
     if length is not None or end is not None:
-        time.unit = time.unit or 1.0  # bouts are too uneven to infer it from
+        tick = _epoch_if_counted(table, time.label, options) or tick
+        time.unit = time.unit or tick  # bouts are too uneven to infer it from
     seconds = time.seconds(rows)
     if time.numeric and (named_onset or length is not None) and not time.start and time.first < 3e8:
-        seconds = seconds + time.first
+        seconds = seconds + time.first - (tick if tick != 1 and time.first == tick else 0)
     steps = np.diff(seconds)
     if length is not None:
-        durations = _lengths(table, rows, length, header, time)
+        durations = _lengths(table, rows, length, header, time.unit if time.numeric else 1, options)
     elif end is not None and time.numeric:
         starts = table.numbers(rows, time.columns[0])
         durations = (table.numbers(rows, end) - starts) * (time.unit or 1.0)
@@ -156,18 +164,33 @@ def _explicit_times(
     if len(steps) and not time.numeric and (even or np.mean(steps == 0) > 0.3):
         return None
     until_next = np.append(steps, np.median(steps) if len(steps) else np.nan)
-    if len(steps) and np.mean(np.abs(until_next - durations - 1) < 1e-6) > 0.9 and length is None:
-        durations = durations + 1  # the end is the last second inside the bout
-    return np.round(seconds, 6), np.round(np.where(durations > 0, durations, until_next), 6)
+    if (
+        length is None
+        and len(steps)
+        and np.mean(np.abs(steps - durations[:-1] - tick) < 1e-6) > 0.9
+    ):
+        durations = durations + tick  # the end is the last second or epoch inside the bout
+    return to_microseconds(seconds), to_microseconds(np.where(durations > 0, durations, until_next))
+
+
+def _epoch_if_counted(table: Table, label: str, options: ReadOptions) -> float | None:
+    """The epoch length, if a heading such as `start epoch` counts in epochs."""
+    named = set(words(label))
+    if not named & {"epoch", "epochs"} or named & {"time", *UNITS} or words(label)[0] == "epoch":
+        return None
+    if options.epoch is None:
+        raise EpochUnknown.of(table.path)
+    return options.epoch
 
 
 def _lengths(
-    table: Table, rows: Block, column: int, header: Row, time: TimeColumn
+    table: Table, rows: Block, column: int, header: Row, usual: float | None, options: ReadOptions
 ) -> NDArray[np.float64]:
     if ":" in rows.columns[column][0]:
         return _clock(rows, column)
-    unit = TimeColumn(table, header[column], [column], ReadOptions()).unit
-    return table.numbers(rows, column) * (unit or (time.unit if time.numeric else 1.0) or 1.0)
+    unit = TimeColumn(table, header[column], [column], options).unit
+    unit = unit or _epoch_if_counted(table, header[column], options) or usual
+    return table.numbers(rows, column) * (unit or 1.0)
 
 
 def _clock(rows: Block, column: int) -> NDArray[np.float64]:
@@ -233,7 +256,7 @@ def _with_extras(table: Table, rows: Block, scores: Scores, extras: dict[Any, in
         columns = [to_numbers(rows.columns[extras[c]], table.decimal or "point") for c in classes]
     except BadNumber:
         return scores
-    shares = np.column_stack(columns).astype(np.float32) if columns else np.empty(0, np.float32)
+    shares = np.column_stack(columns) if columns else np.empty(0)
     if np.isnan(shares).all() or np.nanmin(shares) < 0 or np.nanmax(shares) > 1:
         return scores
-    return replace(scores, classes=classes, probabilities=shares)
+    return replace(scores, classes=classes, probabilities=shares.astype(np.float32))
