@@ -9,7 +9,6 @@ import edfio
 import numpy as np
 import pytest
 
-
 from cageside.readers.box_folder import open_box_folder, read_info
 from cageside.scoring import score
 from hil_tests.rig import RATE, events, noise, score_rows, stored_counts, wait_for

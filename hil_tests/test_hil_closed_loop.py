@@ -61,7 +61,7 @@ def test_deciding_every_second_gives_a_pulse_train_between_epochs(rig, configure
         wait_for(lambda: levels(amplifier)[:2] == [True, False])
         recording = rig.finish()
     assert [event.onset for event in events(recording, "trigger")] == [9]
-    assert 9 * RATE <= amplifier.output_changes[0].sample
+    assert amplifier.output_changes[0].sample >= 9 * RATE
 
 
 def test_nothing_fires_while_the_calibration_is_provisional(rig, sleeper):

@@ -10,9 +10,9 @@ import edfio
 import numpy as np
 import pytest
 
+from cageside import compare
 from cageside.box.cable import Cable, Socket
 from cageside.box.local import LocalBox
-from cageside import compare
 from cageside.replay import RecordingSource, replay_counts
 from cageside.score_files import find_scores, read_scores
 from cageside.simulation import simulate, write_simulation

@@ -60,7 +60,8 @@ def test_a_schedule_starts_and_stops_the_recording(rig):
         assert "-20310302-0700" in wait_for(lambda: rig.status()["recording"])
         rig.box.set_clock(start + timedelta(days=3))
         wait_for(lambda: rig.status()["state"] == "stopped")
-    rig.box.set_clock()
+    assert "has been set" in rig.box.correct_idle_clock()[0]
+    assert not rig.box.correct_idle_clock()
 
 
 def variant(path, name, spoil=False):

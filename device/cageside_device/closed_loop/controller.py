@@ -62,20 +62,21 @@ class Controller:
             if self._closed:
                 return
             if now - arrived > LATEST_SECONDS:
-                self._end_all(lambda trials: trials.interrupt(verdict.end, "scoring was late"))
+                self.interrupt(verdict.end, "scoring was late")
                 return
             for trials in self._rules:
                 if verdict.whole or trials.rule.every_second:
                     change = trials.decide(verdict, time_of_day)
                     self._follow(trials, change, verdict, now, now - arrived)
             self._drive(now)
-            if self._holds:
-                self._changed.notify()
+            self._changed.notify()
 
     def interrupt(self, at: float, reason: str) -> None:
         """Put every output off now. None comes on again for an epoch that began before `at`."""
         with self._changed:
-            self._end_all(lambda trials: trials.interrupt(at, reason))
+            for trials in self._rules:
+                self._release(trials, trials.interrupt(at, reason))
+            self._drive(time.monotonic())
             self._changed.notify()
 
     def close(self, at: float, reason: str) -> None:
@@ -118,11 +119,6 @@ class Controller:
             self._release(trials, change)
         elif trials in self._holds:
             self._holds[trials].lease_ends = lease_ends
-
-    def _end_all(self, end: Callable[[Trials], Ended | None]) -> None:
-        for trials in self._rules:
-            self._release(trials, end(trials))
-        self._drive(time.monotonic())
 
     def _release(self, trials: Trials, ended: Ended | None) -> None:
         self._holds.pop(trials, None)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cageside.box.discovery import find_port
+from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration
 from cageside.box.link import DEFAULT_BAUD, Link, NoAnswer
 from cageside.box.live import LiveEpoch, Trace, unpack_epochs, unpack_traces
 from cageside.box.pacing import Pacer
@@ -104,6 +105,17 @@ class Box:
             if time.monotonic() - began < _QUICK_SECONDS:
                 break
         return moved
+
+    def correct_idle_clock(self) -> list[str]:
+        """Before a start: set a wrong clock, unless a cage is recording. Gives what to tell."""
+        status = self.status()
+        error = abs(status["clock"]["error"])
+        if error <= CLOCK_TOLERANCE_SECONDS and status["clock"]["source"] != "wrong":
+            return []
+        if any(cage["state"] == "recording" for cage in status["cages"]):
+            return [f"the box's clock is out by {duration(error)}; run: cageside box set-clock"]
+        self.set_clock()
+        return [f"the box's clock was out by {duration(error)}, and has been set"]
 
     def stages(
         self, cages: Names = (), *, last: int = 900, seen: dict[str, int] | None = None

@@ -93,7 +93,7 @@ def configure(
 
     parse_toml(read_text(file), file)  # a file that cannot be sent needs no box to say so
     box = _box(context)
-    _correct_idle_clock(box)
+    warn(box.correct_idle_clock())
     outcome = box.configure(file)
     print("\n".join(f"{cage}: {what}" for cage, what in outcome.items()) or "There are no cages.")
 
@@ -114,7 +114,7 @@ def start(
 ) -> None:
     """Start recording. After a power cut the box carries on by itself."""
     box = _box(context)
-    _correct_idle_clock(box)
+    warn(box.correct_idle_clock())
     for cage, outcome in box.start(cages or (), new_animal=new_animal).items():
         if not outcome["started"]:
             print(f"{cage}: already started")
@@ -244,18 +244,3 @@ def deploy(
 def set_clock(context: typer.Context) -> None:
     """Set the box's time and time zone to this computer's."""
     print(f"The box's clock is set; it moved by {_box(context).set_clock():+.1f} s.")
-
-
-def _correct_idle_clock(box: Box) -> None:
-    """A recording keeps the time that it starts with, so that had better be right."""
-    from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration
-
-    found = box.status()
-    error = abs(found["clock"]["error"])
-    if error <= CLOCK_TOLERANCE_SECONDS:
-        return
-    if any(cage["state"] == "recording" for cage in found["cages"]):
-        warn([f"the box's clock is out by {duration(error)}; run: cageside box set-clock"])
-    else:
-        box.set_clock()
-        warn([f"the box's clock was out by {duration(error)}, and has been set"])
