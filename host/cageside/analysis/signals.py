@@ -39,7 +39,8 @@ class Grid:
 
     @classmethod
     def over(cls, timeline: Timeline, seconds: float, quality: NDArray[np.uint16]) -> Grid:
-        stages = timeline.stage_throughout(np.arange(len(quality)) * seconds, seconds)
+        onsets = np.arange(len(quality), dtype=np.float64) * seconds
+        stages = timeline.stage_throughout(onsets, seconds)
         stages[quality & int(UNUSABLE) != 0] = Stage.UNSCORED
         return cls(seconds, stages)
 

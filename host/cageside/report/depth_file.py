@@ -37,4 +37,4 @@ def read_depth(path: Path, end: float) -> NDArray[np.float64]:
     rows = rows[(rows[:, 0] >= 0) & (rows[:, 1] >= 0.1) & (rows[:, 0] + rows[:, 1] / 2 < end)]
     if not np.isfinite(rows[:, 2]).any() or np.any(np.abs(rows[:, 2] - 0.5) > 0.5):
         raise CagesideError(f"{path}: it has no depths from 0 to 1 for this recording; {_REMEDY}")
-    return rows
+    return np.asarray(rows, np.float64)

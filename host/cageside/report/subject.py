@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ from cageside.scores import Scores
 from cageside.scoring import Source, measure, score
 from cageside_models.epochs import Epochs, Role
 from cageside_models.errors import CagesideError
-from cageside_models.stages import Quality, Stage
+from cageside_models.stages import NOT_STAGES, Quality, Stage
 
 Progress = Callable[[float], None]
 
@@ -114,20 +115,32 @@ def load_subject(job: Job, progress: Progress) -> Subject:
     )
     if isinstance(source, Recording):
         subject.channels = choose_channels(source, options)
+    elif source and "relative" in source.format:
+        notes.append(f"{source.path}: its band powers are relative, and so is its NREM delta")
     if depth := find_depth(job.path, scores_file):
         try:
             subject.depth = read_depth(depth, timeline.end)
         except CagesideError as error:
             notes.append(str(error))
-    if scores_file and scores.quality is not None:
-        share = np.mean(scores.quality & int(Quality.PROVISIONAL) > 0)
-        if share > 0.1:
-            notes.append(
-                f"{scores_file}: {share:.0%} of its stages are provisional; "
-                "scoring the whole recording with cageside score may settle them"
-            )
+    notes += _doubts(scores, scores_file) if scores_file else []
     subject.notes = list(dict.fromkeys(map(printable, notes)))
     return subject
+
+
+def _doubts(scores: Scores, path: Path) -> Iterator[str]:
+    if scores.quality is None:
+        return
+    if (share := np.mean(scores.quality & int(Quality.PROVISIONAL) > 0)) > 0.1:
+        yield (
+            f"{path}: {share:.0%} of its stages are provisional, as too little of some stage had "
+            "been seen to calibrate on; check them with cageside view"
+        )
+    flagged = scores.quality & int(Quality.ARTIFACT) > 0
+    if count := np.sum(flagged & ~np.isin(scores.stages, NOT_STAGES)):
+        yield (
+            f"{path}: {count:,} epochs have both a stage and an artefact flag; they count as that "
+            "stage, and are left out of spectra"
+        )
 
 
 def _length(seconds: float) -> str:

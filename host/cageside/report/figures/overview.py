@@ -74,7 +74,7 @@ def days(found: Findings) -> Figure | None:
     colours = np.array([to_rgb(STAGE_COLOURS[stage]) for stage in stages])
     for day, (start, stop) in enumerate(itertools.pairwise(starts), 1):
         seconds = timeline.seconds_between(np.linspace(start, stop, 1441))[:, stages]
-        row = np.where(seconds.any(axis=1)[:, None], colours[seconds.argmax(axis=1)], 1.0)
+        row = np.where(seconds.sum(axis=1, keepdims=True) > 0, colours[seconds.argmax(axis=1)], 1.0)
         extent = (0, (stop - start) / HOUR, day + 0.4, day - 0.4)
         axes.imshow(row[None], extent=extent, aspect="auto", interpolation="none")
     longest = max(24, np.diff(starts).max() / HOUR)

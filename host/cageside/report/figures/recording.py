@@ -237,7 +237,7 @@ def triggers(found: Findings) -> Figure:
         axes.set(title=stage, xlabel="Time from onset (s)", ylim=(-3, 103), xlim=(-60, 180))
         axes.set_xticks(range(-60, 181, 60))
         if stage == stages[0]:
-            axes.set_ylabel(f"{rule[:24]}\nTrials in stage (%)".strip())
+            axes.set_ylabel((f"Rule: {rule[:20]}\n" if rule else "") + "Trials in stage (%)")
         if stage == stages[-1]:
             axes.legend()
     return figure

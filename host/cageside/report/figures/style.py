@@ -17,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cageside.analysis.clock import DAY, HOUR, NO_DATE, Clock
 from cageside.palette import STAGE_COLOURS
+from cageside_models.files import replacing
 from cageside_models.stages import Stage
 
 PAGE_INCHES = 7.2  # 183 mm, two columns
@@ -76,12 +77,12 @@ def panels(
 
 def save(figure: Figure, svg: Path) -> None:
     """As SVG, and as PNG beside it."""
-    svg.parent.mkdir(exist_ok=True)
     if engine := figure.get_layout_engine():
         engine.execute(figure)  # once, where each savefig would draw everything twice
         figure.set_layout_engine(None)
-    figure.savefig(svg, dpi=DPI, metadata={"Date": None})
-    figure.savefig(svg.with_suffix(".png"), dpi=DPI, pil_kwargs={"compress_level": 3})
+    with replacing(svg) as drawing, replacing(svg.with_suffix(".png")) as picture:
+        figure.savefig(drawing, dpi=DPI, metadata={"Date": None})
+        figure.savefig(picture, dpi=DPI, pil_kwargs={"compress_level": 3})
 
 
 def stage_colour(label: str) -> str:
