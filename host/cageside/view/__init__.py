@@ -1,0 +1,10 @@
+"""The browser app: reviewing a recording, and watching the cages of a box."""
+
+from cageside.extras import require_extra
+
+require_extra("host", "The viewer", "flask", "waitress", "uplot")
+
+from cageside.view.review.opening import Choices  # noqa: E402
+from cageside.view.server import Viewer  # noqa: E402
+
+__all__ = ["Choices", "Viewer"]

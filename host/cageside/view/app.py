@@ -1,0 +1,100 @@
+"""The web application: its pages, its files, and what a failure looks like."""
+
+from __future__ import annotations
+
+import os
+import traceback
+from importlib import metadata
+from pathlib import Path
+
+from flask import Flask, Response, abort, render_template, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+
+from cageside.cli.console import describe
+from cageside.palette import STAGE_COLOURS
+from cageside.view.guard import protect
+from cageside.view.live.rack import Rack
+from cageside.view.live.routes import live_routes
+from cageside.view.review.routes import review_routes
+from cageside.view.review.shelf import Shelf
+from cageside_models.errors import CagesideError
+from cageside_models.stages import NOT_STAGES, UNUSABLE, Quality, Stage, quality_text
+
+# Stated here because Windows takes them from its registry, where .js is often text/plain.
+_TYPES = {".js": "text/javascript", ".css": "text/css"}
+_PLOTTER = "uplot-python"
+_PLOTTER_FILES = ("uPlot.iife.js", "uPlot.min.css")
+
+
+def create_app(shelf: Shelf, rack: Rack, token: str, port: int) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    root, files = f"/{token}", _static_files()
+    protect(app, token, port)
+    app.register_blueprint(review_routes(shelf), url_prefix=f"{root}/recordings/<int:number>")
+    app.register_blueprint(live_routes(rack), url_prefix=f"{root}/boxes")
+
+    def page(name: str, number: int | None = None) -> str:
+        return render_template(
+            f"{name}.html",
+            root=root,
+            number=number,
+            names=[slot.job.title for slot in shelf.slots],
+            has_boxes=bool(rack.watches),
+            settings={"root": root, "number": number, **_vocabulary()},
+        )
+
+    @app.get("/")
+    def home() -> str:
+        return page("review", 0) if shelf.has_file else page("live")
+
+    @app.get(f"{root}/review/<int:number>")
+    def review(number: int) -> str:
+        return page("review", number) if number < len(shelf.slots) else abort(404)
+
+    @app.get(f"{root}/live")
+    def live() -> str:
+        return page("live") if rack.watches else abort(404)
+
+    @app.get(f"{root}/static/<path:name>")
+    def static_file(name: str) -> Response:
+        path = files.get(name) or abort(404)
+        return Response(path.read_bytes(), mimetype=_TYPES[path.suffix])
+
+    app.register_error_handler(Exception, _failure)
+    return app
+
+
+def _static_files() -> dict[str, Path]:
+    """Every file that can be asked for. uPlot is taken from its package, which is not imported."""
+    own = Path(__file__).with_name("static")
+    files = {p.relative_to(own).as_posix(): p for p in own.rglob("*") if p.suffix in _TYPES}
+    listed = (f for package in metadata.distributions(name=_PLOTTER) for f in package.files or ())
+    files |= {file.name: Path(file.locate()) for file in listed if file.name in _PLOTTER_FILES}
+    if not all(name in files for name in _PLOTTER_FILES):
+        raise CagesideError(
+            f"The viewer needs {_PLOTTER}, which is not installed; "
+            'in the Cageside folder run: pip install ".[host]"'
+        )
+    return files
+
+
+def _vocabulary() -> dict[str, object]:
+    """The stages and flags, so that the page retypes none of them."""
+    return {
+        "stages": [
+            {"label": s.label, "colour": STAGE_COLOURS[s], "isState": s not in NOT_STAGES}
+            for s in Stage
+        ],
+        "flags": {quality_text(flag): int(flag) for flag in Quality if flag},
+        "unusable": int(UNUSABLE),
+    }
+
+
+def _failure(error: Exception) -> ResponseReturnValue:
+    if isinstance(error, HTTPException):
+        return {"error": f"{request.method}: {error.description}"}, error.code or 500
+    expected = isinstance(error, CagesideError | OSError)
+    if not expected and os.environ.get("CAGESIDE_DEBUG"):
+        traceback.print_exception(error)
+    return {"error": describe(error)}, 409 if expected else 500

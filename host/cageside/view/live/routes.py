@@ -1,0 +1,82 @@
+"""The requests of the live page. An empty list of cages means all of them."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from flask import Blueprint, abort
+
+from cageside.view import wire
+from cageside.view.live.rack import Rack
+from cageside.view.live.watch import Watch
+from cageside.view.wire import Json, packed
+
+
+def live_routes(rack: Rack) -> Blueprint:
+    routes = Blueprint("boxes", __name__)
+
+    def watch_at(number: int) -> Watch:
+        return rack.watches[number] if number < len(rack.watches) else abort(404)
+
+    @routes.get("")
+    def boxes() -> Json:
+        return rack.describe()
+
+    @routes.get("/<int:number>/traces")
+    def traces(number: int) -> Json:
+        seconds, points = wire.number("seconds", 0.1, 30), int(wire.number("points", 1, 8000))
+        with watch_at(number).using() as box:
+            found = box.traces(wire.field("cage", str), seconds=seconds, points=points)
+        return {
+            "traces": [
+                {
+                    "start": trace.onset,
+                    "step": trace.step / 2,
+                    "values": packed(np.column_stack([trace.low, trace.high])),
+                }
+                for trace in found
+            ]
+        }
+
+    @routes.post("/<int:number>/start")
+    def start(number: int) -> Json:
+        cages, new_animal = _cages(), wire.field("newAnimal", bool)
+        with watch_at(number).using(changes=True) as box:
+            notes = box.correct_idle_clock()
+            outcomes = box.start(cages, new_animal=new_animal)
+        started = [cage for cage, outcome in outcomes.items() if outcome["started"]]
+        return {"message": f"Started {', '.join(started) or 'nothing new'}.", "notes": notes}
+
+    @routes.post("/<int:number>/stop")
+    def stop(number: int) -> Json:
+        with watch_at(number).using(changes=True) as box:
+            outcomes = box.stop(_cages())
+        stopped = [cage for cage, outcome in outcomes.items() if outcome["stopped"]]
+        notes = [outcome["problem"] for outcome in outcomes.values() if outcome["problem"]]
+        return {"message": f"Stopped {', '.join(stopped) or 'nothing'}.", "notes": notes}
+
+    @routes.post("/<int:number>/mark")
+    def mark(number: int) -> Json:
+        text = wire.field("text", str)
+        with watch_at(number).using(changes=True) as box:
+            onsets = box.mark(text, _cages())
+        places = ", ".join(f"{cage} at {onset or 0:,.1f} s" for cage, onset in onsets.items())
+        return {"message": f"Marked “{text}” in {places}."}
+
+    @routes.post("/<int:number>/pull")
+    def pull(number: int) -> Json:
+        watch = watch_at(number)
+        work = partial(rack.pull, watch, _cages(), wire.field("scoresOnly", bool))
+        return watch.worker.start("Pulling", work)
+
+    @routes.post("/<int:number>/cancel")
+    def cancel(number: int) -> Json:
+        watch_at(number).worker.cancel()
+        return {}
+
+    return routes
+
+
+def _cages() -> list[str]:
+    return [str(name) for name in wire.field("cages", list)]

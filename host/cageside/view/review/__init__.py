@@ -1,0 +1,1 @@
+"""Looking at one recording and correcting its scores."""

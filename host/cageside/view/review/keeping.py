@@ -1,0 +1,96 @@
+"""Choosing the score file to work on, in a folder where corrections can be saved."""
+
+from __future__ import annotations
+
+import hashlib
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from cageside.corrections import Corrections
+from cageside.report.jobs import Job
+from cageside.score_files import find_labels, find_scores, read_scores, scores_path, write_scores
+from cageside.score_files.finding import BOX_SCORES
+from cageside_models.errors import CagesideError
+from cageside_models.files import write_whole
+
+SPARE_FOLDER = "Cageside reviews"  # in the home folder
+
+
+def wanted_scores(job: Job, given: Path | None) -> Path:
+    """The score file that `job` stands for, which may be yet to be made."""
+    path, animal = job.path, job.options.animal
+    if given is not None and not given.is_dir():
+        return given
+    if given is not None:
+        return find_scores(given / path.name, animal) or scores_path(path, given, animal)
+    if job.scores is not None:
+        return job.scores / BOX_SCORES if job.scores.is_dir() else job.scores
+    found, labels = find_scores(path, animal), find_labels(path, animal)
+    # A person's labels are the second scorer, unless they have been corrected here before.
+    if found is None or (found == labels and not Corrections(found).edits):
+        return scores_path(path, animal=animal)
+    return found
+
+
+def kept_scores(job: Job, wanted: Path, notes: list[str]) -> Path:
+    """`wanted`, or its stand-in under the home folder if nothing can be saved beside it."""
+    spare, log = _spare_path(wanted), Corrections(wanted)
+    only_spare_corrected = bool(Corrections(spare).edits) and not log.edits
+    if can_write(wanted.parent) and _can_append(log.path) and not only_spare_corrected:
+        if Corrections(spare).edits:
+            notes.append(f"{spare}: it has other corrections of this recording, which are not used")
+        return wanted
+    spare.parent.mkdir(parents=True, exist_ok=True)
+    if not can_write(spare.parent):
+        raise CagesideError(
+            f"{wanted.parent}: it is read-only, and so is {spare.parent}, so corrections could "
+            "not be saved; give --scores a folder that you can write to"
+        )
+    if not Corrections(spare).edits and log.edits:
+        write_whole(Corrections(spare).path, log.path.read_bytes())
+    if wanted.exists() and not spare.exists():
+        _copy_scores(job, wanted, spare)
+    notes.append(
+        f"{wanted.parent.resolve()} {'was' if can_write(wanted.parent) else 'is'} read-only, so "
+        f"the scores and your corrections are kept as {spare}; give that file to report and convert"
+    )
+    return spare
+
+
+def can_write(folder: Path) -> bool:
+    """A folder marked read-only is respected even by an administrator, who could write there."""
+    try:
+        if not folder.stat().st_mode & 0o222:
+            return False
+        tempfile.TemporaryFile(dir=folder, prefix=".cageside-").close()
+    except OSError:
+        return False
+    return True
+
+
+def _can_append(log: Path) -> bool:
+    if not can_write(log.parent):
+        return False
+    try:
+        log.open("rb+").close()
+        return bool(log.stat().st_mode & 0o222)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+
+
+def _spare_path(wanted: Path) -> Path:
+    home = wanted.resolve().parent
+    name = wanted.with_suffix(".csv").name
+    if wanted.name == BOX_SCORES:
+        home, name = home.parent, scores_path(home).name
+    mark = hashlib.sha256(bytes(home)).hexdigest()[:8]
+    return Path.home() / SPARE_FOLDER / f"{home.name}-{mark}" / name
+
+
+def _copy_scores(job: Job, source: Path, target: Path) -> None:
+    scores = read_scores(source, job.options, corrected=False)
+    details = dict(scores.details)
+    if source != job.path:
+        details["recording"] = str(job.path.resolve())
+    write_scores(replace(scores, details=details), target)

@@ -1,0 +1,193 @@
+"""One open recording: its scores, the corrections to them, and what the page is told of both."""
+
+from __future__ import annotations
+
+import threading
+from datetime import timezone
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.align import check_fit, stages_during, start_offset
+from cageside.analysis.clock import Clock
+from cageside.corrections import Corrections, Edit
+from cageside.recording import BandTable, Recording
+from cageside.report.depth_file import find_depth, read_depth
+from cageside.report.jobs import Job
+from cageside.report.opening import events_of
+from cageside.report.schedule import clock_of
+from cageside.score_files import read_scores
+from cageside.scores import Scores
+from cageside.scoring import Source
+from cageside.view.review.bands import Bands
+from cageside.view.review.sheet import NOT_CORRECTED, Sheet, duration_of
+from cageside.view.review.signals import Signals
+from cageside.view.wire import Json, packed
+from cageside_models.errors import CagesideError
+from cageside_models.stages import Stage
+
+_CLOCK_STEP_SECONDS = 900  # clocks change only on a quarter of an hour
+
+
+class Review:
+    """Safe to share among threads. `path` is the score file, beside which corrections are kept."""
+
+    def __init__(
+        self,
+        job: Job,
+        source: Source | None,
+        path: Path,
+        scores: Scores,
+        notes: list[str],
+        model: Path | None,
+    ) -> None:
+        self.job = job
+        self.source = source
+        self.path = path
+        self.notes = notes
+        self.model = model
+        self.warning: str | None = None  # a note that must not be missed
+        self.signals: Signals | Bands | None = None
+        if isinstance(source, Recording):
+            self.signals = Signals(source, job.options)
+        elif isinstance(source, BandTable):
+            self.signals = Bands(source)
+        self._corrections = Corrections(path)
+        self._second: tuple[Path, Scores] | None = None
+        self._lock = threading.RLock()
+        self._fit_notes: list[str] = []
+        self.use(scores)
+        self.clock = clock_of(job, self.sheet.start, notes)
+
+    def use(self, scores: Scores) -> None:
+        """Show the scores that the file now holds."""
+        with self._lock:
+            sheet = Sheet(scores, self.source)
+            fit_notes = [*scores.warnings, *self._check_fit(scores, self.path, sheet)]
+            self.notes[:] = [note for note in self.notes if note not in self._fit_notes] + fit_notes
+            self.sheet, self._fit_notes, self._stamp = sheet, fit_notes, self._file_stamp()
+
+    def compare_with(self, path: Path, labels: Scores) -> None:
+        self.notes += [*labels.warnings, *self._check_fit(labels, path, self.sheet)]
+        self._second = path, labels
+
+    def correct(self, start: float, stop: float, stage: Stage | None) -> Json:
+        """Set the epochs between two moments, or with None give them back to the score file."""
+        with self._lock:
+            self._corrections.set(*self.sheet.span(start, stop), stage)
+            return self._describe_corrections()
+
+    def undo(self) -> Json:
+        with self._lock:
+            return self._describe_corrections(self._corrections.undo())
+
+    def redo(self) -> Json:
+        with self._lock:
+            return self._describe_corrections(self._corrections.redo())
+
+    def labels(self) -> Scores:
+        """The corrections, to learn from."""
+        with self._lock:
+            return self._corrections.labels()
+
+    def shown_stages(self) -> NDArray[np.int8]:
+        with self._lock:
+            corrected = self.sheet.corrected(self._corrections)
+            return np.where(corrected == NOT_CORRECTED, self.sheet.stages, corrected)
+
+    def describe(self) -> Json:
+        """All that the page needs to draw the stages."""
+        with self._lock:
+            if self._file_stamp() != self._stamp:  # another command has scored it again
+                self.use(read_scores(self.path, self.job.options, corrected=False))
+            sheet, scores = self.sheet, self.sheet.scores
+            end = sheet.phase + sheet.count * sheet.seconds
+            edits = self._corrections.edits
+            described: Json = {
+                "name": self.job.title,
+                "scoresFile": str(self.path),
+                "correctionsFile": str(self._corrections.path),
+                "notes": self.notes,
+                "warning": self.warning,
+                "count": sheet.count,
+                "seconds": sheet.seconds,
+                "phase": sheet.phase,
+                "clock": _clock_faces(self.clock, end),
+                "dark": self.clock.dark(end),
+                "scheme": sheet.scheme,
+                "stages": packed(sheet.stages, np.int8),
+                "classes": scores.classes,
+                "signals": self.signals and self.signals.describe(),
+                "corrections": self._describe_corrections(edits[-1] if edits else None),
+            }
+        if scores.probabilities is not None and not np.isnan(scores.probabilities).all():
+            described["probabilities"] = packed(sheet.column(scores.probabilities, np.nan))
+        if scores.quality is not None:
+            described["quality"] = packed(sheet.column(scores.quality, 0), np.uint16)
+        if self._second is not None:
+            path, labels = self._second
+            onsets = sheet.onsets - start_offset(labels, sheet.start)
+            stages = stages_during(labels, onsets, np.full(sheet.count, sheet.seconds))
+            described["second"] = {"name": path.name, "stages": packed(stages, np.int8)}
+        return described
+
+    @cached_property
+    def extras(self) -> Json:
+        """Events and depth. They may take a reading of the whole file, so they are sent later."""
+        notes: list[str] = []
+        found: Json = {"notes": notes, "events": []}
+        try:
+            found["events"] = [
+                {"onset": e.onset, "duration": e.duration, "kind": e.kind, "text": e.text}
+                for e in events_of(self.job, self.source, notes)
+                if e.kind != "trial"  # its trigger or sham starts at the same moment
+            ]
+            if depth := find_depth(self.job.path, self.path):
+                end = self.sheet.onsets[-1] + self.sheet.seconds
+                onsets, durations, values = read_depth(depth, end).T
+                found["depth"] = {
+                    "times": packed(onsets + durations / 2, np.float64),
+                    "seconds": float(np.median(durations)),
+                    "values": packed(values),
+                }
+        except CagesideError as error:
+            notes.append(str(error))
+        return found
+
+    def _describe_corrections(self, last: Edit | None = None) -> Json:
+        stages = self.sheet.corrected(self._corrections)
+        epochs = np.flatnonzero(stages != NOT_CORRECTED)
+        return {
+            "epochs": packed(epochs, np.int32),
+            "stages": packed(stages[epochs], np.int8),
+            "canUndo": self._corrections.can_undo,
+            "canRedo": self._corrections.can_redo,
+            "at": last and self.sheet.moment(last.onset),
+        }
+
+    def _check_fit(self, scores: Scores, path: Path, sheet: Sheet) -> list[str]:
+        count = int(duration_of(self.source) / sheet.seconds + 1e-6) or sheet.count
+        return check_fit(scores, sheet.seconds, count, sheet.start, name=path, other=self.job.path)
+
+    def _file_stamp(self) -> tuple[int, int]:
+        stat = self.path.stat()
+        return stat.st_mtime_ns, stat.st_size
+
+
+def _clock_faces(clock: Clock, end: float) -> list[tuple[float, float]]:
+    """From each onset on, the local clock shows this many seconds since 1970, plus the onset."""
+    if clock.start is None:
+        return []
+
+    def face(onset: float) -> float:
+        return round(clock.local(onset).replace(tzinfo=timezone.utc).timestamp() - onset, 3)
+
+    faces = [(0.0, face(0))]
+    if clock.zone is not None:
+        first = -face(0) % _CLOCK_STEP_SECONDS
+        for onset in np.arange(first, end, _CLOCK_STEP_SECONDS).tolist():
+            if abs(face(onset) - faces[-1][1]) > 1:
+                faces.append((onset, face(onset)))
+    return faces

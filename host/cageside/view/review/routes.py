@@ -1,0 +1,164 @@
+"""The requests of the review page."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from flask import Blueprint, Response, abort, request, send_file
+
+from cageside.readers.limits import MAX_DAYS
+from cageside.report.output import read_listing
+from cageside.scoring import Progress
+from cageside.view import wire
+from cageside.view.review import actions
+from cageside.view.review.bands import Bands
+from cageside.view.review.review import Review
+from cageside.view.review.shelf import Shelf, Slot
+from cageside.view.review.signals import Signals
+from cageside.view.wire import Json
+from cageside_models.errors import CagesideError
+from cageside_models.stages import Stage
+
+_LATEST_SECONDS = 2 * MAX_DAYS * 86400
+_MOST_EPOCHS_SHOWN = 301
+_MOST_POINTS = 8000
+_EPOCHS_FOR_TYPICAL = 120
+_REPORT_POLICY = (
+    "sandbox allow-downloads allow-same-origin; default-src 'none'; img-src data:; "
+    "style-src 'unsafe-inline'; frame-ancestors 'none'"
+)
+
+
+def review_routes(shelf: Shelf) -> Blueprint:
+    routes = Blueprint("recordings", __name__)
+
+    def slot_at(number: int) -> Slot:
+        return shelf.slots[number] if number < len(shelf.slots) else abort(404)
+
+    def opened(number: int) -> Review:
+        return slot_at(number).review or abort(409, "the recording is not open; reload the page")
+
+    def signals_of(number: int) -> Signals | Bands:
+        return opened(number).signals or abort(404)
+
+    @routes.post("/open")
+    def open_recording(number: int) -> Json:
+        slot = slot_at(number)
+
+        def work(progress: Progress) -> Json:
+            slot.open(progress)
+            return {}
+
+        if (slot.review is None or slot.outdated) and not slot.worker.busy:
+            slot.worker.start("Opening", work)
+        return {"ready": slot.review is not None and not slot.outdated, "task": slot.worker.status}
+
+    @routes.get("/scores")
+    def scores(number: int) -> Json:
+        return opened(number).describe()
+
+    @routes.get("/extras")
+    def extras(number: int) -> Json:
+        return opened(number).extras
+
+    @routes.get("/overview")
+    def overview(number: int) -> Json:
+        return signals_of(number).overview(*_span(), _points())
+
+    @routes.get("/window")
+    def window(number: int) -> Json:
+        """The traces between two moments, and the spectrum of the epoch at the cursor."""
+        sheet, signals, (start, stop) = opened(number).sheet, signals_of(number), _span()
+        if stop - start > _MOST_EPOCHS_SHOWN * sheet.seconds + 1:
+            abort(400, f"at most {_MOST_EPOCHS_SHOWN} epochs are shown at once")
+        cursor = np.array([wire.number("cursor", 0, _LATEST_SECONDS)])
+        filtered = request.args.get("filtered") == "true"
+        return {
+            "traces": signals.traces(start, stop, _points(), filtered=filtered),
+            "spectrum": signals.spectrum(cursor, sheet.seconds),
+        }
+
+    @routes.get("/typical")
+    def typical(number: int) -> Json:
+        """The usual spectrum of each stage, to hold an epoch's against."""
+        review, signals, spectra = opened(number), signals_of(number), []
+        sheet, stages = review.sheet, review.shown_stages()
+        for stage in sheet.scheme:
+            if len(onsets := sheet.onsets[stages == stage]):
+                some = onsets[:: -(-len(onsets) // _EPOCHS_FOR_TYPICAL)]
+                spectra.append({"stage": stage, **signals.spectrum(some, sheet.seconds)})
+        return {"spectra": spectra}
+
+    @routes.post("/correct")
+    def correct(number: int) -> Json:
+        stage = Stage(int(wire.number("stage", 0, len(Stage) - 1)))
+        return opened(number).correct(*_span(), stage)
+
+    @routes.post("/restore")
+    def restore(number: int) -> Json:
+        return opened(number).correct(*_span(), None)
+
+    @routes.post("/undo")
+    def undo(number: int) -> Json:
+        return opened(number).undo()
+
+    @routes.post("/redo")
+    def redo(number: int) -> Json:
+        return opened(number).redo()
+
+    @routes.get("/caveats")
+    def caveats(number: int) -> Json:
+        return {"caveats": actions.rescoring_caveats(opened(number))}
+
+    @routes.post("/rescore")
+    def rescore(number: int) -> Json:
+        return slot_at(number).worker.start("Rescoring", partial(actions.rescore, opened(number)))
+
+    @routes.post("/rescore-tuned")
+    def rescore_tuned(number: int) -> Json:
+        worker = slot_at(number).worker
+        if "model" not in worker.status:
+            raise CagesideError("no model has just been fine-tuned; fine-tune first")
+        work = partial(actions.rescore, opened(number), model=Path(worker.status["model"]))
+        return worker.start("Rescoring", work)
+
+    @routes.post("/fine-tune")
+    def fine_tune(number: int) -> Json:
+        work = partial(actions.fine_tune, opened(number))
+        return slot_at(number).worker.start("Fine-tuning", work)
+
+    @routes.post("/report")
+    def report(number: int) -> Json:
+        return slot_at(number).worker.start("Reporting", partial(actions.report, opened(number)))
+
+    @routes.get("/report/<path:name>")
+    def report_file(number: int, name: str) -> Response:
+        folder = actions.report_folder(opened(number)).absolute()
+        listing = folder / "report.json"
+        if not listing.is_file() or name not in read_listing(listing):
+            abort(404)
+        response = send_file(folder / name, as_attachment=name != "index.html")
+        response.headers["Content-Security-Policy"] = _REPORT_POLICY
+        return response
+
+    @routes.get("/task")
+    def task(number: int) -> Json:
+        return slot_at(number).worker.status
+
+    @routes.post("/cancel")
+    def cancel(number: int) -> Json:
+        slot_at(number).worker.cancel()
+        return {}
+
+    return routes
+
+
+def _span() -> tuple[float, float]:
+    start = wire.number("start", -_LATEST_SECONDS, _LATEST_SECONDS)
+    return start, wire.number("stop", start, _LATEST_SECONDS)
+
+
+def _points() -> int:
+    return int(wire.number("points", 1, _MOST_POINTS))

@@ -1,0 +1,65 @@
+"""The recordings that the viewer may show. The page names them by number, never by path."""
+
+from __future__ import annotations
+
+import threading
+from pathlib import Path
+
+from cageside.report.jobs import Job, find_jobs
+from cageside.scoring import Progress
+from cageside.view.review.opening import Choices, open_review
+from cageside.view.review.review import Review
+from cageside.view.tasks import Worker
+from cageside_models.errors import CagesideError
+
+
+class Slot:
+    """A recording, which is opened when it is first wanted."""
+
+    def __init__(self, job: Job, choices: Choices) -> None:
+        self.job = job
+        self.worker = Worker()
+        self.review: Review | None = None
+        self.outdated = False  # its files have grown since it was opened
+        self._choices = choices
+
+    def open(self, progress: Progress) -> Review:
+        self.review, self.outdated = open_review(self.job, self._choices, progress), False
+        return self.review
+
+
+class Shelf:
+    def __init__(self, path: Path | None, choices: Choices) -> None:
+        self.has_file = path is not None
+        self._choices = choices
+        self._lock = threading.Lock()
+        jobs = find_jobs(path, choices.options, choices.settings) if path else []
+        for flag in ("scores", "labels", "model"):
+            given = getattr(choices, flag)
+            if given is not None and not given.exists():
+                raise CagesideError(f"{given}: there is no such file; check --{flag}")
+            is_for_one = flag == "labels" or (flag == "scores" and given and given.is_file())
+            if given is not None and is_for_one and len(jobs) != 1:
+                raise CagesideError(f"{given}: --{flag} belongs to one recording; name it as FILE")
+        if choices.scores and len({job.path.stem for job in jobs}) < len({j.path for j in jobs}):
+            raise CagesideError(
+                f"{choices.scores}: recordings of one name would share a score file there; "
+                "view them one at a time, each with its own --scores"
+            )
+        self.slots = [Slot(job, choices) for job in jobs]
+
+    def add_pulled(self, folder: Path) -> int:
+        """Offer a folder that a pull has just made or lengthened, and give its number."""
+        choices = Choices(settings=self._choices.settings, model=self._choices.model)
+        (job,) = find_jobs(folder, choices.options, choices.settings)
+        with self._lock:
+            for number, slot in enumerate(self.slots):
+                if slot.job.path.resolve() == folder.resolve():
+                    slot.outdated = True
+                    return number
+            self.slots.append(Slot(job, choices))
+            return len(self.slots) - 1
+
+    def close(self) -> None:
+        for slot in self.slots:
+            slot.worker.close()

@@ -1,0 +1,66 @@
+// The keyboard, and the keys as the page shows them. Each key in the footer is a button too.
+
+import { ask } from "../shared/dialog.js";
+import { button, byId, element, facts, fill, isTyping } from "../shared/dom.js";
+import { paintChip } from "../shared/settings.js";
+import { commandsOf } from "./commands.js";
+
+const NAMES = {
+  ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", " ": "Space", "-": "−",
+  Escape: "Esc", Delete: "Del", Backspace: "⌫", PageUp: "PgUp", PageDown: "PgDn",
+};
+const SAME_AS = { "=": "+", _: "-" };
+
+function keyCap(key, stage) {
+  const name = NAMES[key] ?? (key.length === 1 ? key.toUpperCase() : key);
+  const cap = element("kbd", {}, name);
+  return stage === undefined ? cap : paintChip(cap, stage, name);
+}
+
+function pressed(event) {
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  const isLetter = /^[a-z]$/.test(key);
+  // AltGr, which many keyboards need for brackets, arrives as Ctrl and Alt, or on a Mac as Alt.
+  if (event.altKey) return "[]".includes(key) ? key : null;
+  if (event.ctrlKey || event.metaKey) return isLetter && "zy".includes(key) ? key : null;
+  return SAME_AS[key] ?? key;
+}
+
+export function bindKeys(page) {
+  const groups = commandsOf(page);
+  groups.Show.push({ keys: ["?"], brief: "all keys", text: "This list", run: () => showHelp(groups) });
+  const commands = Object.values(groups).flat();
+  const run = (command, key, shift) => {
+    command.run(shift, command.keys.indexOf(key) === 0 ? -1 : 1);
+    page.draw();
+  };
+
+  addEventListener("keydown", (event) => {
+    const key = pressed(event);
+    const command = commands.find(({ keys }) => keys.includes(key));
+    const pressesButton = event.target.matches("button, a") && [" ", "Enter"].includes(key);
+    if (!command || pressesButton || isTyping(event)) return;
+    event.preventDefault();
+    // A stage key that sticks would overwrite epochs faster than anyone can see them.
+    if (!(event.repeat && command.once)) run(command, key, event.shiftKey);
+  });
+  // After a click the keys must still score, and not press that button again.
+  addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
+
+  const control = (command) => {
+    const { keys, pair, stage, brief, text } = command;
+    const caps = keys.slice(0, pair ? 2 : 1).map((key) => keyCap(key, stage));
+    const press = (event) => run(command, keys[pair && event.target !== caps[0] ? 1 : 0], event.shiftKey);
+    return Object.assign(button([caps, ` ${brief}`], press), { title: text, tabIndex: -1 });
+  };
+  const row = ([name, group]) => element("div", {}, element("b", {}, name), group.filter((c) => c.brief).map(control));
+  fill(byId("keys"), Object.entries(groups).map(row));
+}
+
+function showHelp(groups) {
+  const line = ({ keys, stage, text }) => [keys.map((key) => keyCap(key, stage)), text];
+  const section = ([name, group]) =>
+    element("section", {}, element("h3", {}, name), element("dl", {}, facts(group.map(line))));
+  const mouse = "Click the overview or an epoch to go there; with Shift, to select up to it.";
+  ask("Keys", [element("div", { className: "help" }, Object.entries(groups).map(section)), mouse], null, { wide: true });
+}

@@ -1,0 +1,126 @@
+// The review page: opens the recording, and keeps its parts in step.
+
+import { ask } from "../shared/dialog.js";
+import { byId, element, fill, plural } from "../shared/dom.js";
+import { Notice } from "../shared/notice.js";
+import { bindActions, follow } from "./actions.js";
+import { showAbout, showEpoch, showTotals } from "./cards.js";
+import { length } from "./clock.js";
+import { Detail } from "./detail.js";
+import { bindKeys } from "./keys.js";
+import { Overview } from "./overview.js";
+import { Saving } from "./saving.js";
+import { get, post } from "./server.js";
+import { Sheet } from "./sheet.js";
+import { Spectrum } from "./spectrum.js";
+import { DOUBTS, View } from "./view.js";
+
+const HINT_MILLISECONDS = 2000;
+const problem = new Notice(byId("problem"));
+
+class Page {
+  problem = problem;
+  fail = (error) => problem.fail(error);
+  #extras = { notes: [], events: [] };
+  #frame = 0;
+  #stagesChanged = true;
+  #hintTimer = 0;
+
+  constructor(sheet) {
+    document.querySelector("main").hidden = false;
+    this.sheet = sheet;
+    this.view = new View(sheet);
+    this.saving = new Saving(this);
+    bindKeys(this);
+    this.#bindControls();
+    this.spectrum = new Spectrum(this);
+    this.detail = new Detail(this, this.spectrum);
+    this.overview = new Overview(this);
+    this.#takeExtras();
+    if (sheet.warning) problem.say(sheet.warning, "warning");
+    this.#render();
+    new ResizeObserver(() => this.draw()).observe(document.querySelector("main"));
+  }
+
+  /** What can wait until the signals are on the screen. */
+  async loadRest() {
+    await this.spectrum.loadTypical();
+    this.#extras = await get("extras");
+    this.#takeExtras();
+    this.draw({ stages: true });
+    document.body.dataset.ready = true;
+  }
+
+  async reload() {
+    await this.saving.settled;
+    this.sheet = this.view.sheet = new Sheet(await get("scores"));
+    this.#takeExtras();
+    this.saving.relay();
+    await this.spectrum.loadTypical();
+  }
+
+  draw({ stages = false } = {}) {
+    this.#stagesChanged ||= stages;
+    this.view.remember();
+    this.detail.draw();
+    showEpoch(this);
+    this.#frame ||= requestAnimationFrame(() => this.#render());
+  }
+
+  hint(text) {
+    byId("hint").textContent = text;
+    clearTimeout(this.#hintTimer);
+    this.#hintTimer = setTimeout(() => fill(byId("hint")), HINT_MILLISECONDS);
+  }
+
+  #render() {
+    this.overview.draw(this.#stagesChanged);
+    if (this.#stagesChanged) showTotals(this);
+    for (const name of ["zoom", "doubt"]) byId(name).value = this.view[name];
+    this.#frame = 0;
+    this.#stagesChanged = false;
+  }
+
+  #takeExtras() {
+    const { sheet } = this;
+    sheet.takeExtras(this.#extras);
+    showAbout(sheet);
+    const notes = [...new Set([...sheet.notes, ...this.#extras.notes])];
+    Object.assign(byId("show-notes"), {
+      hidden: !notes.length,
+      textContent: `⚠ ${plural(notes.length, "note")}`,
+      title: notes.join("\n"),
+      onclick: () => ask("Notes on this recording", notes, null, { wide: true }),
+    });
+  }
+
+  #bindControls() {
+    const choose = (name, values, text) => {
+      fill(byId(name), values.map((value) => element("option", { value }, text(value))));
+      byId(name).onchange = ({ target }) => {
+        this.view[name] = Number(target.value);
+        target.blur();
+        this.draw({ stages: true });
+      };
+    };
+    choose("zoom", this.view.zooms, (seconds) => (seconds ? length(seconds) : "whole"));
+    choose("doubt", DOUBTS, (share) => `${Math.round(100 * share)}% sure`);
+    byId("doubt").parentElement.hidden = !this.sheet.probabilities;
+    for (const name of ["undo", "redo"]) byId(name).onclick = () => this.saving.retrace(name);
+  }
+}
+
+async function start() {
+  byId("recordings")?.addEventListener("change", ({ target }) => location.assign(target.value));
+  let { ready, task } = await post("open");
+  while (!ready) {
+    const isOpening = task.title === "Opening";
+    if ((await follow(task)).state !== "done" && isOpening) return;
+    ({ ready, task } = await post("open"));
+  }
+  const page = new Page(new Sheet(await get("scores")));
+  bindActions(page, task);
+  await page.loadRest();
+}
+
+start().catch((error) => problem.fail(error));

@@ -1,0 +1,100 @@
+// The whole recording, or hours of it. The cursor has a canvas of its own, so a step draws little.
+
+import { latestOnly } from "../shared/api.js";
+import { INK, box, prepare, quantile } from "../shared/canvas.js";
+import { byId, clamp } from "../shared/dom.js";
+import { overviewRows } from "./overview-rows.js";
+import { pointerX, rangeOf } from "./range.js";
+import { get } from "./server.js";
+import { colourLimits, paintSpectrogram } from "./spectrogram.js";
+
+const GAP = 2;
+const TOP = 8;
+
+export class Overview {
+  #drawn = "";
+  #fetched = "";
+  #measured = null;
+  #limits = null;
+
+  constructor(page) {
+    this.page = page;
+    this.holder = byId("overview");
+    [this.rows, this.marker] = this.holder.children;
+    const follow = (event, extend) => {
+      page.view.moveTo(this.#range.epochAt(pointerX(event, this.holder)), extend);
+      page.draw();
+    };
+    this.holder.onpointerdown = (event) => {
+      this.holder.setPointerCapture(event.pointerId);
+      follow(event, event.shiftKey);
+    };
+    this.holder.onpointermove = (event) => {
+      if (this.holder.hasPointerCapture(event.pointerId)) follow(event, event.shiftKey);
+    };
+  }
+
+  get #range() {
+    return rangeOf(this.page.sheet, this.page.view.overview, this.holder.clientWidth);
+  }
+
+  draw(changed) {
+    const range = this.#range;
+    const key = [range.first, range.last, range.width, this.holder.clientHeight].join();
+    if (changed || key !== this.#drawn) this.#drawRows(range);
+    this.#drawn = key;
+    this.#drawCursor(range);
+    this.#fetch();
+  }
+
+  #fetch = latestOnly(async () => {
+    const { sheet } = this.page;
+    const { first, last, width } = this.#range;
+    const query = { start: sheet.onset(first), stop: sheet.onset(last), points: clamp(width, 1, 1500) };
+    const key = JSON.stringify(query);
+    if (key === this.#fetched) return;
+    this.#fetched = key;
+    if (sheet.signals) await get("overview", query).then((m) => this.#take(m), this.page.fail);
+    this.holder.dataset.ready = true;
+  });
+
+  #take(measured) {
+    // The first limits are kept, so that a colour means one power at every zoom.
+    if (!Number.isFinite(this.#limits?.power[0])) {
+      const positive = measured.emg?.filter((value) => value > 0) ?? [];
+      this.#limits = { power: colourLimits(measured), emg: [0.01, 0.995].map((q) => quantile(positive, q)) };
+    }
+    const picture = paintSpectrogram(measured, this.#limits.power);
+    this.#measured = { ...measured, picture, emgLimits: this.#limits.emg };
+    this.#drawRows(this.#range);
+  }
+
+  #drawRows(range) {
+    const { pen, height } = prepare(this.rows);
+    const rows = overviewRows(this.page, range, this.#measured);
+    const total = (key) => rows.reduce((sum, row) => sum + (row[key] ?? 0), 0);
+    const unit = (height - TOP - GAP * rows.length - total("height")) / total("weight");
+    let top = TOP;
+    for (const row of rows) {
+      const tall = row.height ?? Math.floor(row.weight * unit);
+      row.draw(pen, top, tall);
+      top += tall + GAP;
+    }
+  }
+
+  #drawCursor(range) {
+    const { pen, height } = prepare(this.marker);
+    const { view } = this.page;
+    const tall = height - TOP - 18;
+    const shade = (colour, first, last) => {
+      const [from, to] = [first, last].map((epoch) => range.edge(clamp(epoch, range.first, range.last)));
+      box(pen, colour, from, TOP, to - from, tall);
+    };
+    shade("#1b1f2622", ...view.window);
+    if (view.anchor !== null) shade("#0a5f9e55", view.selection[0], view.selection[1] + 1);
+    const x = Math.round(range.edge(view.cursor + 0.5));
+    box(pen, "#fff", x - 1, TOP, 3, tall);
+    box(pen, INK, x, TOP, 1, tall);
+    pen.fill(new Path2D(`M${x - 4.5} 1 h10 l-5 7 z`));
+  }
+}

@@ -1,0 +1,84 @@
+// Corrections show at once, and go to the disk in order. The page always says which they are.
+
+import { byId, plural } from "../shared/dom.js";
+import { post } from "./server.js";
+import { NOT_CORRECTED } from "./sheet.js";
+
+export class Saving {
+  #pending = [];
+  #queue = Promise.resolve();
+  #waiting = 0;
+  #failed = false;
+
+  constructor(page) {
+    this.page = page;
+    addEventListener("beforeunload", (event) => this.#waiting && event.preventDefault());
+    this.showState();
+  }
+
+  /** Resolves once everything asked for so far has been answered. */
+  get settled() {
+    return this.#queue;
+  }
+
+  set(first, last, stage) {
+    const { sheet } = this.page;
+    const edit = { first, last, stage };
+    const span = { start: sheet.onset(first), stop: sheet.onset(last + 1), stage };
+    this.#pending.push(edit);
+    this.#send(stage === NOT_CORRECTED ? "restore" : "correct", span, edit);
+    this.relay();
+  }
+
+  /** `name` is "undo" or "redo". The cursor goes to what changed, so that it is seen. */
+  async retrace(name) {
+    const saved = await this.#send(name);
+    const { sheet, view } = this.page;
+    if (saved?.at === null) this.page.hint(`Nothing to ${name}`);
+    if (saved && saved.at !== null && !this.#waiting) {
+      view.deselect();
+      view.moveTo(sheet.epochAt(saved.at + sheet.seconds / 2));
+      this.page.draw();
+    }
+  }
+
+  relay() {
+    this.page.sheet.overlay(this.#pending);
+    this.showState();
+    this.page.draw({ stages: true });
+  }
+
+  showState() {
+    const { corrections, correctionsFile } = this.page.sheet;
+    const count = corrections.epochs.length;
+    const state = this.#failed ? "failed" : this.#waiting ? "saving" : count ? "saved" : "none";
+    const texts = {
+      failed: "Not saved",
+      saving: "Saving…",
+      saved: `✓ ${plural(count, "correction")} saved`,
+      none: "No corrections",
+    };
+    Object.assign(byId("saved"), { textContent: texts[state], title: correctionsFile });
+    byId("saved").dataset.state = state;
+    byId("undo").disabled = !corrections.canUndo;
+    byId("redo").disabled = !corrections.canRedo;
+  }
+
+  #send(name, body, edit) {
+    this.#waiting++;
+    this.showState();
+    this.#queue = this.#queue.then(async () => {
+      const saved = await post(name, body).catch((error) => {
+        const where = edit ? `The change at epoch ${edit.first + 1}` : `The ${name}`;
+        this.page.problem.fail(error, `${where} was NOT saved: `);
+      });
+      if (saved) this.page.sheet.corrections = saved;
+      this.#failed = !saved;
+      this.#pending = this.#pending.filter((other) => other !== edit);
+      this.#waiting--;
+      this.relay();
+      return saved;
+    });
+    return this.#queue;
+  }
+}

@@ -1,0 +1,104 @@
+// The stages of a recording: the score file's, with the corrections laid over them.
+
+import { clamp } from "../shared/dom.js";
+import { STAGES, settings } from "../shared/settings.js";
+import { Clock } from "./clock.js";
+
+export const NOT_CORRECTED = -1;
+
+export class Sheet {
+  events = [];
+  depth = null;
+
+  constructor(described) {
+    Object.assign(this, described);
+    this.clock = new Clock(described.clock);
+    this.scored = described.stages;
+    this.sureness = new Float32Array(this.count).fill(NaN);
+    if (this.probabilities) {
+      for (let epoch = 0; epoch < this.count; epoch++) {
+        const column = this.classes.indexOf(this.scored[epoch]);
+        if (column >= 0) this.sureness[epoch] = this.probabilities[epoch * this.classes.length + column];
+      }
+    }
+    this.overlay([]);
+  }
+
+  /** Lay the saved corrections over the scores, and then those still on their way to the disk. */
+  overlay(pending) {
+    const corrected = new Int8Array(this.count).fill(NOT_CORRECTED);
+    this.corrections.epochs.forEach((epoch, i) => (corrected[epoch] = this.corrections.stages[i]));
+    for (const { first, last, stage } of pending) corrected.fill(stage, first, last + 1);
+    this.corrected = corrected;
+    this.stages = this.scored.map((stage, i) => (corrected[i] === NOT_CORRECTED ? stage : corrected[i]));
+  }
+
+  /** Depth has a time step of its own, and becomes the mean of each epoch. */
+  takeExtras({ events, depth }) {
+    this.events = events;
+    if (!depth) return;
+    const [sums, counts] = [new Float32Array(this.count), new Float32Array(this.count)];
+    depth.times.forEach((time, i) => {
+      if (Number.isNaN(depth.values[i])) return;
+      const reach = (depth.seconds / 2) * 0.99;
+      for (let epoch = this.epochAt(time - reach); epoch <= this.epochAt(time + reach); epoch++) {
+        sums[epoch] += depth.values[i];
+        counts[epoch]++;
+      }
+    });
+    this.depth = sums.map((sum, epoch) => sum / counts[epoch]);
+  }
+
+  onset(epoch) {
+    return this.phase + epoch * this.seconds;
+  }
+
+  epochAt(onset) {
+    return clamp(Math.floor((onset - this.phase) / this.seconds + 1e-6), 0, this.count - 1);
+  }
+
+  isCorrected(epoch) {
+    return this.corrected[epoch] !== NOT_CORRECTED;
+  }
+
+  startsBout(epoch) {
+    return epoch === 0 || this.stages[epoch] !== this.stages[epoch - 1];
+  }
+
+  /** The first and last epoch of the run of one stage. */
+  bout(epoch) {
+    let [first, last] = [epoch, epoch];
+    while (!this.startsBout(first)) first--;
+    while (last + 1 < this.count && !this.startsBout(last + 1)) last++;
+    return [first, last];
+  }
+
+  /** Unchecked, and either unsure or the first of a stretch of bad signal. */
+  isDoubtful(epoch, below) {
+    if (this.isCorrected(epoch)) return false;
+    const bad = (at) => this.quality?.[at] & settings.unusable;
+    return this.sureness[epoch] < below - 1e-6 || Boolean(bad(epoch) && !bad(epoch - 1));
+  }
+
+  /** Whether the second scorer has a stage here to compare with. */
+  isComparable(epoch) {
+    const other = this.second?.stages[epoch];
+    return other !== undefined && STAGES[other].isState && STAGES[this.stages[epoch]].isState;
+  }
+
+  disagrees(epoch) {
+    if (!this.isComparable(epoch)) return false;
+    const [own, other] = [this.stages[epoch], this.second.stages[epoch]];
+    if (own === other) return false;
+    const labels = [own, other].map((stage) => STAGES[stage].label);
+    return !(labels.includes("NREM") && labels.every((label) => label.startsWith("N")));
+  }
+
+  flags(epoch) {
+    return Object.keys(settings.flags).filter((name) => this.quality?.[epoch] & settings.flags[name]);
+  }
+
+  eventsBetween(start, stop) {
+    return this.events.filter(({ onset, duration }) => onset < stop && (onset >= start || onset + duration > start));
+  }
+}

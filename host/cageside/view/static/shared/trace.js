@@ -1,0 +1,106 @@
+// One channel against time, drawn by uPlot.
+
+import { FONT, GUTTER, INK, MUTED, RULE } from "./canvas.js";
+import { element, fill } from "./dom.js";
+
+export const RIGHT_MARGIN = 8;
+const SCALES = [1, 1.5, 2, 3, 4, 5, 7.5];
+const HEADROOM = 1.25;
+
+/** The round number that is `steps` above the first one to hold `value`. */
+export function roundScale(value, steps = 0) {
+  const decade = Math.floor(Math.log10(value));
+  const within = SCALES.findIndex((scale) => scale * 10 ** decade >= value * 0.999);
+  const rung = (within < 0 ? SCALES.length : within) + steps;
+  const up = Math.floor(rung / SCALES.length);
+  return SCALES[rung - up * SCALES.length] * 10 ** (decade + up);
+}
+
+export function brief(value) {
+  const size = Math.abs(value);
+  const plain = !size || (size >= 1e-3 && size < 1e5);
+  return (plain ? String(+value.toPrecision(3)) : value.toExponential(1)).replace("-", "−");
+}
+
+/** uPlot leaves a gap for null, and not for NaN. */
+export const withGaps = (values) => Array.from(values, (v) => (Number.isNaN(v) ? null : v));
+
+export const axisStyle = { font: FONT, stroke: MUTED, grid: { show: false }, ticks: { show: false } };
+
+/** A plot that keeps the size of `holder`, and has no cursor or legend of its own. */
+export function fittedPlot(holder, options) {
+  const size = () => ({ width: holder.clientWidth || 100, height: holder.clientHeight || 50 });
+  const bare = { cursor: { show: false }, select: { show: false }, legend: { show: false } };
+  const plot = new uPlot({ ...size(), ...bare, ...options }, options.series.map(() => []), holder);
+  const observer = new ResizeObserver(() => plot.setSize(size()));
+  observer.observe(holder);
+  plot.hooks.destroy = [() => observer.disconnect()];
+  return plot;
+}
+
+export class Trace {
+  #span = [0, 1];
+  #scale = 1;
+
+  /** `levels` are values of whole epochs, drawn up from zero. `seconds` adds a time axis. */
+  constructor(parent, { levels = false, seconds = false } = {}) {
+    this.levels = levels;
+    this.name = element("div", { className: "name" });
+    this.holder = element("div", { className: "trace" }, this.name);
+    parent.append(this.holder);
+    const line = levels
+      ? { paths: uPlot.paths.stepped({ align: 1 }), fill: "#1b1f2630" }
+      : { pxAlign: 0 };
+    const ago = (time) => brief(Math.round((time - this.#span[1]) * 10) / 10);
+    this.plot = fittedPlot(this.holder, {
+      padding: [2, RIGHT_MARGIN, 2, 0],
+      scales: {
+        x: { time: false, range: () => this.#span },
+        y: { range: () => [levels ? 0 : -HEADROOM * this.#scale, HEADROOM * this.#scale] },
+      },
+      axes: [
+        {
+          ...axisStyle,
+          show: seconds,
+          size: 20,
+          gap: 3,
+          splits: () => this.#secondsAgo(),
+          values: (_, times) => times.map((time) => `${ago(time)} s`),
+        },
+        {
+          ...axisStyle,
+          size: GUTTER,
+          grid: { stroke: `${RULE}aa`, width: 1 },
+          space: 1,
+          splits: () => (levels ? [this.#scale] : [-this.#scale, 0, this.#scale]),
+          values: (_, values) => values.map(brief),
+        },
+      ],
+      series: [{}, { stroke: INK, width: 1 / Math.sqrt(devicePixelRatio), points: { show: false }, ...line }],
+    });
+  }
+
+  label(name, ...remarks) {
+    const notes = remarks.filter(Boolean).map((remark) => element("span", {}, remark));
+    fill(this.name, element("b", {}, name), notes);
+  }
+
+  show({ start, step, values }, span, scale) {
+    const shown = withGaps(values);
+    if (this.levels && shown.length) shown.push(shown.at(-1));
+    this.#span = span;
+    this.#scale = scale;
+    this.plot.setData([shown.map((_, i) => start + i * step), shown]);
+  }
+
+  remove() {
+    this.plot.destroy();
+    this.holder.remove();
+  }
+
+  #secondsAgo() {
+    const [start, stop] = this.#span;
+    const step = [0.5, 1, 5].find((seconds) => (stop - start) / seconds < 11);
+    return Array.from({ length: Math.round((stop - start) / step) - 1 }, (_, i) => start + (i + 1) * step);
+  }
+}
