@@ -17,7 +17,7 @@ MOST_RATE: int = lib.CS_MOST_RATE
 EPOCH_SECONDS: tuple[int, int] = (lib.CS_LEAST_EPOCH_SECONDS, lib.CS_MOST_EPOCH_SECONDS)
 
 _PATHS = {"avx2": lib.CS_SIMD_AVX2, "neon": lib.CS_SIMD_NEON, "portable": lib.CS_SIMD_PORTABLE}
-_TYPES = {
+_TYPES: dict[np.dtype[Any], int] = {
     np.dtype(np.int16): lib.CS_INT16,
     np.dtype(np.int32): lib.CS_INT32,
     np.dtype(np.float32): lib.CS_FLOAT32,

@@ -36,7 +36,7 @@ def hmm_viterbi(
 
 def _model(*given: ArrayLike) -> tuple[tuple[int, ...], tuple[Any, ...]]:
     """Check the three arrays; return the first one's shape and the C arguments."""
-    rows, moves, start = (np.require(array, np.float64, "CA") for array in given)
+    rows, moves, start = (np.require(array, np.float64, ["C", "A"]) for array in given)
     states = start.size
     if not 1 <= states <= lib.CS_HMM_MAX_STATES:
         raise ValueError(f"{states} states; use 1 to {lib.CS_HMM_MAX_STATES}")

@@ -167,7 +167,7 @@ def count_movements(samples: ArrayLike, low: float, high: float, rest: int = 1) 
 
 
 def _row(samples: ArrayLike, dtype: type[np.floating[Any]] = np.float32) -> NDArray[Any]:
-    row = np.require(samples, dtype, "CA")
+    row = np.require(samples, dtype, ["C", "A"])
     if row.ndim != 1:
         raise ValueError(f"samples must be one row, not of shape {row.shape}")
     return row

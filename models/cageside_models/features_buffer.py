@@ -85,7 +85,8 @@ class SampleBuffer:
         samples = self._between(start, stop)
         gaps = [gap for gap in self.gaps if gap[0] < stop and gap[1] > start]
         if gaps:
-            samples = samples.astype(np.float64)
+            with np.errstate(invalid="ignore"):  # a signalling NaN
+                samples = samples.astype(np.float64)
             for first, last in gaps:
                 samples[max(first - start, 0) : last - start] = np.nan
         return Stretch(samples, edges - start)

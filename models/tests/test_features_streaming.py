@@ -4,6 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cageside_kernels import simd_paths
 from cageside_models.epochs import Epochs, Measure, Signal
@@ -72,6 +74,41 @@ def test_any_chunks_give_the_same_bits(monkeypatch, path, rates, seconds, dtype)
     assert len(whole) == int(120 / seconds)
     for pushes in (2, 7, 40, 1500):
         assert_same(run(pushes), whole)
+
+
+@given(
+    eeg_rate=st.floats(25, 1500),
+    other_rates=st.tuples(*[st.floats(0.1, 8) | st.floats(8, 1500)] * 2),
+    seconds=st.floats(1, 5),
+    dtype=st.sampled_from([np.int16, np.int32, np.float32, np.float64]),
+    mains=st.sampled_from([None, 50, 60]),
+    seed=st.integers(0, 999),
+)
+def test_arbitrary_bytes_at_arbitrary_rates(eeg_rate, other_rates, seconds, dtype, mains, seed):
+    rng = np.random.default_rng(seed)
+    rates = dict(zip(("eeg", "emg", "em"), (eeg_rate, *other_rates), strict=True))
+    samples = {}
+    for role, rate in rates.items():
+        values = rng.normal(0, 100, round(11 * seconds * rate)).astype(dtype)
+        for start in rng.integers(0, len(values), 4):
+            garbage = values[start : start + rng.integers(1 + int(rate))]
+            garbage[:] = np.frombuffer(rng.bytes(garbage.nbytes), dtype)
+        samples[role] = values
+
+    def run(pushes):
+        signals = {role: Signal(rate) for role, rate in rates.items()}
+        features = FeatureExtractor(signals, epoch_seconds=seconds, mains=mains, keep_samples=True)
+        features.mark_gap(3.3 * seconds, 0.1)
+        parts = []
+        for chunks in zip(*(np.array_split(v, pushes) for v in samples.values()), strict=True):
+            parts.append(features.push(dict(zip(samples, chunks, strict=True))))
+            features.trailing()
+        return Epochs.join(parts)
+
+    whole = run(1)
+    assert len(whole) == 11
+    assert not (np.isinf(whole.measures) | (whole.measures < 0)).any()
+    assert_same(run(17), whole)
 
 
 def test_signals_may_come_one_at_a_time_and_as_columns():
