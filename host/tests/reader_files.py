@@ -67,7 +67,8 @@ def _sirenia_tsv():
     yield from ["Parameters:\t4", "NonRem\t2", "REM\t3", "Unscored\t255", "Wake\t1", ""]
     yield "Date\tTime\tTime Stamp\tTime from Start\tAnna_Numeric"
     for n, code in _coded("1.0", "2.0", "3.0"):
-        yield f"{moment(10 * n):%m/%d/%y%t%H:%M:%S}\t{1773791960 + 10 * n}\t{10 * n}\t{code}"
+        at = moment(10 * n)
+        yield f"{at:%m/%d/%y}\t{at:%H:%M:%S}\t{1773791960 + 10 * n}\t{10 * n}\t{code}"
 
 
 _SLEEPSIGN = ["File name,a.kcd", "Result analysis file name,a.raf", "", "Memo,1,2", ""]

@@ -87,6 +87,10 @@ def test_the_majority_is_that_of_a_count_by_half_seconds(letters, own, epoch, la
             assert seen["WNRAU"[stage]] == max(seen.values())
 
 
+def test_a_tie_goes_to_the_earlier_stage():
+    assert stages_on_grid(scored("RWWR", 2), 4, 2).tolist() == [Stage.REM, Stage.WAKE]
+
+
 def test_different_epochs_and_starts_are_aligned_and_that_is_said():
     reference = scored("WWNNRR", 10, START)
     result = compare(reference, scored("NNNNNRRRRR", 4, moment(20)))

@@ -215,6 +215,7 @@ def excel_day(seconds):
         ("Time", spelled("%a %d-%b-%Y %H:%M:%S"), START),
         ("Day,Clock", spelled("%Y/%m/%d,%H:%M:%S"), START),
         ("Time", excel_day, START),
+        ("Time", lambda s: excel_day(s) + 693960, START),  # MATLAB's day number
         ("TimeStamp", spelled("%Y%m%d%H%M%S"), START),
         ("Time", spelled("%Y-%m-%d_%H-%M-%S"), START),
         ("Time", lambda s: excel_day(s) % 1, None),

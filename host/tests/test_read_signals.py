@@ -75,6 +75,12 @@ def test_a_time_column_in_an_unknown_unit_is_not_trusted(tmp_path):
     assert_waves(open_recording(path, ReadOptions(rate=400)), 400)
 
 
+def test_a_bad_first_row_is_not_taken_for_the_header(tmp_path):
+    path = table(tmp_path / "x.csv", ["EEG", "EMG"], [["about 7", 1.5], *WAVES.tolist()])
+    with pytest.raises(CagesideError, match="line 2: 'about 7"):
+        open_recording(path, ReadOptions(rate=100))
+
+
 def test_missing_samples_are_gaps_and_a_sparse_column_is_left_out(tmp_path):
     values = np.column_stack([WAVES, np.where(np.arange(1000) % 100, np.nan, 37)])
     values[200:250, 0] = np.nan
@@ -255,6 +261,9 @@ def test_open_ephys_binary(tmp_path):
     recording = open_recording(tmp_path)
     assert_waves(recording, 1000, expected=samples / 4)
     assert recording.start == START
+    files.edf(tmp_path / "other.edf", {"EEG": samples})
+    with pytest.raises(CagesideError, match="this folder is not a recording"):
+        open_recording(tmp_path)
 
 
 def test_intan(tmp_path):

@@ -209,7 +209,7 @@ def test_impossible_rows_are_refused(tmp_path, rows, message):
 def test_real_bids_hypnograms(real_data):
     paths = sorted((real_data / "mouse-hypnograms").glob("*_events.tsv"))
     assert len({path.name[:7] for path in paths}) == 92
-    for path in paths[::15]:
+    for path in paths[::5]:
         scores, (onsets, durations, codes) = read_scores(path), np.loadtxt(path, skiprows=1).T
         np.testing.assert_array_equal([scores.onsets, scores.durations], [onsets, durations])
         assert scores.labels == [("Wake", "NREM", "REM", "Artifact")[int(c) - 1] for c in codes]

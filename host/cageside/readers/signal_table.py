@@ -178,6 +178,8 @@ def _find_layout(table: Table, options: ReadOptions) -> _Layout:
     numbers = [cell for cell in body[at][1] if cell]
     if len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))) and body[at + 1 :]:
         at += 1  # the headings that pandas gives to columns without names
+    elif at > 1 and any(map(role_of, body[at - 2][1])) and any(map(is_number, body[at - 1][1])):
+        at -= len(body[at - 2][1]) == len(body[at - 1][1]) == len(body[at][1])  # a bad first row
     first, above = body[at][0], [row for _, row in body[:at]]
     width = max(sum(not _is_comment(cell) for cell in row) for _, row in body[at : at + 9])
     stated = {row[0].rstrip("= ").casefold(): row for row in above if row[0].endswith("=")}

@@ -102,7 +102,9 @@ def open_vendor(path: Path) -> Recording:
 def _main_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    for depth in range(5):
+    # Below a folder that has recordings of its own, a vendor's folder is just one of many.
+    mixed = any(file.suffix.lower() in (".edf", ".bdf", ".mat", ".smr") for file in path.iterdir())
+    for depth in range(1 if mixed else 5):
         below = "*/" * depth
         found = sorted({file.parent for file in path.glob(f"{below}*.continuous")})
         found += sorted(path.glob(f"{below}structure.oebin")) + sorted(
