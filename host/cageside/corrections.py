@@ -46,7 +46,10 @@ class Corrections:
 
     def __init__(self, scores_path: str | os.PathLike[str]) -> None:
         scores = Path(scores_path)
-        scores = scores / BOX_SCORES if scores.is_dir() else scores
+        # A box's folder and the rescoring beside it are one recording, and share one log.
+        folder = scores.parent / scores.name.removesuffix(".scores.csv")
+        if scores.is_dir() or (folder / BOX_SCORES).is_file():
+            scores = (scores if scores.is_dir() else folder) / BOX_SCORES
         self.path = scores.with_name(scores.name.removesuffix(".csv") + ".corrections.jsonl")
         self._done: list[Edit] = []
         self._undone: list[Edit] = []

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cageside.corrections import Corrections
-from cageside.score_files import read_scores, write_scores
+from cageside.score_files import read_scores, scores_path, write_scores
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
@@ -59,6 +59,15 @@ def test_corrections_outlive_rescoring_at_another_epoch_length(tmp_path):
     assert letters(read_scores(path, corrected=False)) == "WWWW"
     labels = Corrections(path).labels()
     assert (labels.onsets[0], labels.duration, set(labels.labels)) == (8, 20, {"REM"})
+
+
+def test_corrections_to_a_boxs_scores_hold_for_the_rescored_folder(tmp_path):
+    folder = tmp_path / "0001"
+    write_scores(all_wake(), folder / "scores.csv")
+    Corrections(folder).set(0, 4, Stage.REM)
+    write_scores(all_wake(), scores_path(folder))
+    Corrections(scores_path(folder)).set(4, 4, Stage.NREM)
+    assert letters(read_scores(folder)) == letters(read_scores(scores_path(folder))) == "RNWWWWWWWW"
 
 
 def test_a_power_cut_at_any_byte_loses_only_the_unconfirmed_edit(tmp_path):
