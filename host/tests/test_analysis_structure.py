@@ -215,3 +215,14 @@ def test_the_animal_is_the_unit_of_a_group_mean():
     assert (mean["mean"], mean["n"]) == (40, 3)  # of 20, 40 and 60, whose SD is 20
     assert mean["sem"] == pytest.approx(20 / math.sqrt(3))
     assert math.isnan(by_group(by_animal(rows[:2], pooling), pooling)[0]["sem"])
+
+
+def test_a_few_last_seconds_do_not_stand_for_an_hour_in_a_group_mean():
+    rows = []
+    for animal, letters in (("a", "W" * 120 + "N"), ("b", "W" * 210 + "N" * 30)):
+        timeline = timeline_of(letters, 30)
+        by_hour = structure.time_in_stages(timeline, Clock().by_hour(timeline.end))
+        rows += [{"group": "wt", "animal": animal} | row for row in by_hour]
+    pooling = Pooling(("hour", "stage"), {"percent": "scored_minutes"}, "scored_minutes")
+    second = one(by_group(by_animal(rows, pooling), pooling), hour=1, stage="NREM")
+    assert (second["mean"], second["n"]) == (25, 1)

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Row = dict[str, Any]  # a value that does not exist is NaN or None, never 0
+# A recording's last few seconds must not stand for a whole hour in a mean or a figure.
+LEAST_COVER = 0.25
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Pooling:
     keys: tuple[str, ...]
     # Each column to average, and the column that weighs it among one animal's recordings.
     measures: Mapping[str, str | None]
+    cover: str | None = None  # the column by which a period is judged too little recorded
 
 
 def ratio(part: float, of: float, scale: float = 1.0) -> float:
@@ -50,10 +53,19 @@ def distinct(rows: Iterable[Row], name: str) -> list[Any]:
 
 def by_animal(rows: Sequence[Row], pooling: Pooling) -> list[Row]:
     """One row for each animal and key, so that an animal recorded twice does not count twice."""
-    return [
-        keys | {name: _weighted(same, name, weight) for name, weight in pooling.measures.items()}
-        for keys, same in _gather(rows, ("group", "animal", *pooling.keys))
-    ]
+    pooled = []
+    for animal, own in _gather(rows, ("group", "animal")):
+        periods = _gather(own, pooling.keys)
+        covers = [column(same, pooling.cover).sum() if pooling.cover else 1 for _, same in periods]
+        least = LEAST_COVER * max(covers)
+        pooled += [
+            animal
+            | keys
+            | {name: _weighted(same, name, by) for name, by in pooling.measures.items()}
+            for (keys, same), cover in zip(periods, covers, strict=True)
+            if cover >= least
+        ]
+    return pooled
 
 
 def by_group(animals: Sequence[Row], pooling: Pooling) -> list[Row]:

@@ -200,8 +200,11 @@ _IN_STAGE = {"percent": "scored_minutes", "minutes": None}
 _DELTA = {"percent_of_mean": "nrem_minutes"}
 POOLINGS = {
     "time_in_stage": Pooling(("stage",), _IN_STAGE),
-    **{f"time_by_{by}": Pooling((by, "stage"), _IN_STAGE) for by in ("hour", "zt", "phase", "day")},
-    "time_by_day_and_phase": Pooling(("day", "phase", "stage"), _IN_STAGE),
+    **{
+        f"time_by_{by}": Pooling((by, "stage"), _IN_STAGE, "scored_minutes")
+        for by in ("hour", "zt", "phase", "day")
+    },
+    "time_by_day_and_phase": Pooling(("day", "phase", "stage"), _IN_STAGE, "scored_minutes"),
     "bout_summary": Pooling(
         ("phase", "stage"),
         {

@@ -19,6 +19,7 @@ from cageside.report.page import Block, Chapter
 from cageside.report.sections import POOLINGS, SECTIONS, Section
 from cageside.report.subject import load_subject
 
+_LIGHTS = "Light and dark phases, and zeitgeber time"
 _HEADINGS = {"phase": "Phase", "stage": "Stage", "from": "From", "to": "To"}
 _SHOWN_MEANS = {
     "time_in_stage": ("percent", "% of scored time"),
@@ -70,7 +71,7 @@ def _chapter(batch: Batch, found: Findings, folder: Path, many: bool) -> Chapter
             if found.clock.start
             else "the files give no start time; give --start and --lights-on, or --start-zt"
         )
-        chapter.left_out.append(("Light and dark phases, and zeitgeber time", why))
+        chapter.left_out.append((_LIGHTS, why))
     for section in SECTIONS:
         if section.key in found.missing:
             chapter.left_out.append((section.title, found.missing[section.key]))
@@ -151,6 +152,9 @@ def _groups(
             f"Only {len(lit)} of {len(clocks)} recordings have a start time and a light schedule. "
             "Figures count time from the start, and means by phase are of those alone."
         ]
+    elif not lit:
+        why = "no recording has a light schedule; give --lights-on, or --start-zt"
+        chapter.left_out.append((_LIGHTS, why))
     for section in SECTIONS:
         block = _block(batch, section, means, "group_")
         if not block.files:

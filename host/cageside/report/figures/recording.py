@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from cageside.analysis.structure import BOUT_CLASS_SECONDS
-from cageside.analysis.table import Row, column, distinct, where
+from cageside.analysis.table import LEAST_COVER, Row, column, distinct, where
 from cageside.analysis.triggers import KINDS
 from cageside.report.figures import style
 from cageside.report.figures.style import stage_colour
@@ -244,6 +244,8 @@ def triggers(found: Findings) -> Figure:
 
 
 def _course(axes: Axes, rows: Sequence[Row], name: str, color: str, label: str = "") -> None:
+    least = LEAST_COVER * column(rows, "duration").max()
+    rows = [row for row in rows if row["duration"] >= least]
     middles: NDArray[np.float64] = column(rows, "onset") + column(rows, "duration") / 2
     few = len(rows) <= 60
     axes.plot(
