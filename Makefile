@@ -20,6 +20,9 @@ lint: $(VENV)/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: $(VENV)/bench.installed
+	PYTHON=$(BIN)/python tools/bench/run.sh $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
