@@ -9,7 +9,6 @@ import os
 import queue
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import QueueHandler, QueueListener
@@ -66,9 +65,10 @@ def _serve(path: Path, parent: int | None) -> None:
     """`parent` is a process that this one must not outlive, as in a demonstration."""
     if os.name != "posix":
         raise CagesideError("cageside-box runs on Linux or macOS; on Windows use: cageside box")
-    stop = threading.Event()
+    # A queue, since setting an Event from a signal handler can deadlock.
+    signals: queue.SimpleQueue[int] = queue.SimpleQueue()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, lambda received, _: signals.put(received))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     from cageside_device.control.commands import Commands
@@ -83,7 +83,7 @@ def _serve(path: Path, parent: int | None) -> None:
         try:
             notify("READY=1")
             logging.info("%s is ready on %s", daemon.settings.name, daemon.settings.control)
-            while not stop.wait(_TICK_SECONDS) and parent in (None, os.getppid()):
+            while _quiet_for_a_tick(signals) and parent in (None, os.getppid()):
                 daemon.tick()
                 if not daemon.hung:
                     notify("WATCHDOG=1")
@@ -91,6 +91,14 @@ def _serve(path: Path, parent: int | None) -> None:
             notify("STOPPING=1")
             server.close()
             daemon.close()
+
+
+def _quiet_for_a_tick(signals: queue.SimpleQueue[int]) -> bool:
+    try:
+        signals.get(timeout=_TICK_SECONDS)
+    except queue.Empty:
+        return True
+    return False
 
 
 @contextmanager

@@ -43,7 +43,9 @@ _DAY = 86_400
 def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
     """`source` names the file in messages; a relative data_dir is under `folder`."""
     root = Table(parse_toml(text, source), str(source))
-    version = root.whole("version", 1, 1 << 30, FORMAT_VERSION)
+    version = root.values.get("version", 1)
+    if type(version) is not int or version < 1:
+        root.refuse("version", f"{FORMAT_VERSION}, without quotes")
     check_format_version(source, version, FORMAT_VERSION)
     root.allow_only(("box", "cage", "version"))
     if not isinstance(root.values.get("box"), dict):

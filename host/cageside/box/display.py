@@ -86,7 +86,7 @@ def _cage_lines(cage: Mapping[str, Any]) -> Iterator[str]:
     for rule in cage["triggers"]:
         held = f", held back by: {rule['held_back']}" if rule["held_back"] else ""
         wiring = f"{rule['name']} ({rule['stage']}, {rule['output']})"
-        yield _row("trigger", f"{wiring} {rule['state']}, {rule['trials']} trials{held}")
+        yield _row("trigger", f"{wiring} {rule['state']}, trials so far: {rule['trials']}{held}")
     yield from (_row("WARNING", warning) for warning in cage["warnings"])
 
 
