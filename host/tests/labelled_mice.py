@@ -10,9 +10,12 @@ QUICK_FLAGS = [f"--set={name}={value}" for name, value in QUICK.items()]
 _CYCLE = np.repeat([0, 1, 0, 1, 2], [45, 40, 10, 35, 20])
 
 
-def write_mouse(path, seed, cycles=5):
+def hypnogram(cycles):
     """Ten minutes a cycle, each with every stage."""
     stages = np.tile(_CYCLE, cycles).astype(np.int8)
-    hypnogram = Scores(np.arange(len(stages)) * 4.0, np.full(len(stages), 4.0), stages)
-    write_simulation(simulate(rate=200, seed=seed, hypnogram=hypnogram), path)
+    return Scores(np.arange(len(stages)) * 4.0, np.full(len(stages), 4.0), stages)
+
+
+def write_mouse(path, seed, cycles=5, **choices):
+    write_simulation(simulate(rate=200, seed=seed, hypnogram=hypnogram(cycles), **choices), path)
     return path

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from cageside.cli import console
 from cageside.cli import learning_options as shared
 from cageside.cli.learning_options import flag
@@ -19,7 +21,10 @@ _METHODS = (
     "fine-tuned, default (as it ships) or a .model file. Without it: calibrated-mls-net, mls-net "
     "and the three classifiers."
 )
-_CONDITIONS = "standard, no-em or rebalanced; may be repeated. Without it, all three."
+_CONDITIONS = (
+    "standard, no-em, rebalanced, filtered or few-animals; for gi-sleepnet also shortened, gan-rem "
+    "or gan-all; for rat-lstm, electrodes. May be repeated. Without it, each method's usual ones."
+)
 
 
 @with_read_options()
@@ -31,6 +36,13 @@ def command(
     labels: shared.Labels = None,
     methods: Annotated[list[str] | None, flag("--method", "NAME", _METHODS)] = None,
     conditions: Annotated[list[str] | None, flag("--condition", "NAME", _CONDITIONS)] = None,
+    test: Annotated[
+        list[str] | None,
+        flag("--test", "ANIMAL", "Train once, without the animals so named, and test on them."),
+    ] = None,
+    umap: Annotated[
+        bool, typer.Option("--umap", help="Also map the dense layers of gi-sleepnet.")
+    ] = False,
     jobs: Annotated[int, flag("--jobs", "N", "Folds to run at once.", min=1)] = 1,
     dask: Annotated[
         str | None, flag("--dask", "ADDRESS", "Run the folds on this Dask scheduler's workers.")
@@ -61,6 +73,8 @@ def command(
             sources,
             methods=methods or (),
             conditions=conditions or (),
+            test=test or (),
+            umap=umap,
             stages=shared.parse_stages(stages),
             settings=shared.parse_settings(settings),
             mains=shared.parse_mains(mains),

@@ -32,6 +32,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "export",
+    "images",
 )
 
 # Typer's own UsageError is private, and differs between its releases.

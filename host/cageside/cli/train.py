@@ -33,7 +33,10 @@ def command(
     architecture: Annotated[
         str | None,
         flag(
-            "--architecture", "NAME", "calibrated-mls-net (the default), or mls-net as published."
+            "--architecture",
+            "NAME",
+            "calibrated-mls-net (the default); or as published: mls-net, smls-net, stmls-net, "
+            "rat-lstm, gi-sleepnet or sleep-depth.",
         ),
     ] = None,
     validate: Annotated[
@@ -85,6 +88,13 @@ def command(
     result.model.save(out)
     console.warn(result.warnings)
     print(_summary(result, out, str(base or "default model")))
+    if result.inventions:
+        from cageside.learning.figures import save_figure
+        from cageside.learning.image_figures import gan_figure
+
+        picture = out.with_suffix(".generated.png")
+        save_figure(gan_figure(result.inventions), picture)
+        print(f"Look at {picture}: generated images should pass for those beside them.")
 
 
 def _model_path(out: Path) -> Path:

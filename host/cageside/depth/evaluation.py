@@ -15,7 +15,8 @@ from cageside.depth.files import waking_rows
 from cageside.depth.measures import arousal_measures, depth_measures
 from cageside.depth.subjects import Cohort, load_cohort
 from cageside.depth.training import check_plan, learn_depth, staging_agreement
-from cageside.learning.evaluation import Evaluation, Fold
+from cageside.learning.evaluation import Evaluation
+from cageside.learning.folds import Fold
 from cageside.learning.parallel import run_all
 from cageside.learning.plan import Plan
 from cageside.learning.progress import Progress, within

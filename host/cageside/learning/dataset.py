@@ -56,8 +56,8 @@ class Dataset:
     stages: tuple[Stage, ...]
     recordings: tuple[Encoded, ...]
 
-    def without(self, animal: str) -> Dataset:
-        return replace(self, recordings=tuple(r for r in self.recordings if r.animal != animal))
+    def of(self, animals: Sequence[str]) -> Dataset:
+        return replace(self, recordings=tuple(r for r in self.recordings if r.animal in animals))
 
 
 def build_dataset(

@@ -2,47 +2,28 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cageside.comparison import Agreement, agreement
-from cageside.learning.baselines import BASELINE_INPUT, BASELINES, classify, require_baseline
-from cageside.learning.dataset import Dataset, build_dataset
-from cageside.learning.examples import EYES, NOTHING, Example, load_examples, settle_stages
-from cageside.learning.parallel import connect, run_all
-from cageside.learning.plan import Plan, make_plan
+from cageside.extras import require_extra
+from cageside.learning.baselines import BASELINES, require_baseline
+from cageside.learning.conditions import Method, check_conditions, kind_of, plan_runs
+from cageside.learning.examples import EYES, Example, load_examples, settle_stages
+from cageside.learning.folds import Exhibit, Fold, Runner
+from cageside.learning.layer_maps import map_layers
+from cageside.learning.parallel import connect
+from cageside.learning.plan import Plan, make_plan, setting_names, with_electrodes
 from cageside.learning.progress import Progress, within
 from cageside.learning.sources import Labelled
-from cageside.learning.splits import split_dataset
-from cageside.learning.training import learn
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import DEPTH_KIND
+from cageside_models.inputs import DEPTH_KIND, IMAGE_KIND
 from cageside_models.model import Model, load_model, read_model
 from cageside_models.stages import Stage
-from cageside_models.training import ARCHITECTURES, DEFAULT_ARCHITECTURE
+from cageside_models.training import ARCHITECTURES, DEFAULT_ARCHITECTURE, restore_network
 
-CONDITIONS = ("standard", "no-em", "rebalanced")
 USUAL_METHODS = (DEFAULT_ARCHITECTURE, "mls-net", *BASELINES)
-
-# A network to train, a baseline's name, or a model that is already trained.
-Method = Plan | str | Model
-
-
-@dataclass(frozen=True)
-class Fold:
-    """One method's result on one animal that it did not train on."""
-
-    method: str
-    condition: str
-    animal: str
-    agreement: Agreement
-    training_seconds: float  # of processor time
 
 
 @dataclass(frozen=True)
@@ -54,6 +35,7 @@ class Evaluation:
     # What a method measures besides stages: rows by file name, and lines for the terminal.
     tables: Mapping[str, list[dict[str, object]]] = field(default_factory=dict)
     remarks: Sequence[str] = ()
+    exhibits: Sequence[Exhibit] = ()
 
     def groups(self) -> dict[tuple[str, str], list[Fold]]:
         """The folds of each method and condition."""
@@ -68,6 +50,8 @@ def evaluate(
     *,
     methods: Sequence[str] = (),
     conditions: Sequence[str] = (),
+    test: Sequence[str] = (),
+    umap: bool = False,
     stages: Sequence[Stage] | None = None,
     settings: Mapping[str, object] | None = None,
     mains: int | None = None,
@@ -80,22 +64,21 @@ def evaluate(
     """Leave one animal out, for every method under every condition.
 
     A method is an architecture, a baseline, "fine-tuned" (the default model, tuned on the other
-    animals), "default" (as it ships), or the path of a model file.
+    animals), "default" (as it ships), or the path of a model file. With `test`, there is one
+    fold, which leaves out all of those animals. `umap` maps the dense layers of image networks.
     """
-    chosen = {name: _method(name, settings, seed, device) for name in methods or USUAL_METHODS}
-    for condition in conditions:
-        if condition not in CONDITIONS:
-            raise CagesideError(f"--condition {condition} is unknown; use {', '.join(CONDITIONS)}")
+    chosen = _methods(methods or USUAL_METHODS, settings or {}, seed, device)
+    check_conditions(conditions)
     animals = list(dict.fromkeys(source.animal for source in sources))
-    if len(animals) == 1 and not all(isinstance(method, Model) for method in chosen.values()):
-        raise CagesideError(
-            f"{animals[0]} is the only animal, and leaving one out needs two or more; add "
-            "others, or test a finished model with --method default"
-        )
+    test = list(dict.fromkeys(test))
+    _check_animals(animals, test, chosen)
+    if umap:
+        _check_umap(chosen)
     notes: list[str] = []
     details = {
         "seed": seed,
         "settings": dict(settings or {}),
+        "test": test,
         "recordings": [{"animal": s.animal, "path": str(s.path)} for s in sources],
     }
     by_depth = {
@@ -103,7 +86,11 @@ def evaluate(
         for name, method in chosen.items()
         if not isinstance(method, str) and method.input.kind == DEPTH_KIND
     }
-    chosen = {name: method for name, method in chosen.items() if name not in by_depth}
+    chosen = {
+        name: with_electrodes(method, sources) if isinstance(method, Plan) else method
+        for name, method in chosen.items()
+        if name not in by_depth
+    }
     with connect(dask) as client:
         depth = Evaluation([], (), {}, [])
         if by_depth:
@@ -119,27 +106,44 @@ def evaluate(
         examples = load_examples(sources, specs, notes, mains=mains, progress=reading)
         stages = settle_stages(examples, stages, notes)
         _check_fair(examples, chosen, stages, notes)
-        conditions = list(dict.fromkeys(conditions or CONDITIONS))
-        if "no-em" in conditions and not any(example.has(EYES) for example in examples):
-            conditions.remove("no-em")
-            conditions = conditions or ["standard"]
-            notes.append("no recording has eye movements, so there were none to exclude")
-        runs = [
-            (name, condition)
-            for name, method in chosen.items()
-            for condition in conditions
-            if not (isinstance(method, Model) and condition == "rebalanced")
-        ]
-        if not runs:
-            raise CagesideError("a finished model cannot be rebalanced; choose another --condition")
-        runner = _Runner(examples, animals, stages, seed, jobs, client)
+        runs = plan_runs(
+            chosen,
+            conditions,
+            notes,
+            stages=stages,
+            has_eyes=any(example.has(EYES) for example in examples),
+            free_animals=len(animals) - max(len(test), 1),
+        )
+        runner = Runner(examples, stages, test, seed, jobs, client, umap)
         folds: list[Fold] = []
-        for name, condition in runs:
-            for fold in runner.folds(name, chosen[name], condition):
-                folds.append(fold)
-                within(progress, 0.1, 1)(len(folds) / (len(runs) * len(animals)))
+        done, total = 0, sum(len(runner.divisions(run)) for run in runs)
+        for run in runs:
+            for found in runner.folds(run):
+                folds, done = folds + found, done + 1
+                within(progress, 0.1, 1)(done / total)
+    tables = dict(depth.tables)
+    if umap:
+        tables["umap"] = [row for exhibit in runner.exhibits for row in map_layers(exhibit, seed)]
     notes = list(dict.fromkeys(notes + depth.warnings))
-    return Evaluation(folds + depth.folds, stages, details, notes, depth.tables, depth.remarks)
+    folds += depth.folds
+    return Evaluation(folds, stages, details, notes, tables, depth.remarks, runner.exhibits)
+
+
+def _methods(
+    names: Sequence[str], settings: Mapping[str, object], seed: int, device: str
+) -> dict[str, Method]:
+    """Each network takes the settings that it has. One that none has is refused by the first."""
+    known = {
+        name: setting_names(name, fine_tuning=False) for name in names if name in ARCHITECTURES
+    }
+    if "fine-tuned" in names:
+        known["fine-tuned"] = setting_names(DEFAULT_ARCHITECTURE, fine_tuning=True)
+    unknown = set(settings).difference(*known.values())
+    methods = {}
+    for name in names:
+        own = {key: settings[key] for key in settings if key in {*known.get(name, ()), *unknown}}
+        methods[name] = _method(name, own, seed, device)
+    return methods
 
 
 def _method(name: str, settings: Mapping[str, object] | None, seed: int, device: str) -> Method:
@@ -156,6 +160,35 @@ def _method(name: str, settings: Mapping[str, object] | None, seed: int, device:
         return read_model(Path(name))
     known = ", ".join([*ARCHITECTURES, *BASELINES, "fine-tuned", "default"])
     raise CagesideError(f"--method {name} is unknown; use {known}, or a .model file")
+
+
+def _check_animals(
+    animals: Sequence[str], test: Sequence[str], methods: Mapping[str, Method]
+) -> None:
+    for animal in test:
+        if animal not in animals:
+            raise CagesideError(f"--test {animal} is no animal here; use {', '.join(animals)}")
+    if test and DEPTH_KIND in map(kind_of, methods.values()):
+        raise CagesideError("sleep depth is tested on every animal in turn; leave out --test")
+    if all(isinstance(method, Model) for method in methods.values()):
+        return
+    if len(animals) == 1:
+        raise CagesideError(
+            f"{animals[0]} is the only animal, and leaving one out needs two or more; add "
+            "others, or test a finished model with --method default"
+        )
+    if len(test) == len(animals):
+        raise CagesideError("--test names every animal; leave at least one to train on")
+
+
+def _check_umap(methods: Mapping[str, Method]) -> None:
+    require_extra("train", "--umap", "umap")
+    image_methods = [method for method in methods.values() if kind_of(method) == IMAGE_KIND]
+    if not image_methods:
+        raise CagesideError("--umap shows an image network's layers; add --method gi-sleepnet")
+    for method in image_methods:
+        if isinstance(method, Model):
+            restore_network(method)  # refuses a file without float weights
 
 
 def _check_fair(
@@ -193,65 +226,3 @@ def _fingerprints(provenance: Mapping[str, Any] | None) -> set[str]:
         return set()
     own = {recording["fingerprint"] for recording in provenance.get("recordings", ())}
     return own | _fingerprints(provenance.get("fine_tuned_from"))
-
-
-@dataclass
-class _Runner:
-    examples: Sequence[Example]
-    animals: Sequence[str]
-    stages: tuple[Stage, ...]
-    seed: int
-    jobs: int
-    client: Any
-
-    def folds(self, name: str, method: Method, condition: str) -> Iterator[Fold]:
-        from joblib import delayed
-
-        hidden = EYES if condition == "no-em" else NOTHING
-        if isinstance(method, Model):
-            results = iter([(method, 0.0)] * len(self.animals))
-        else:
-            plan = method if isinstance(method, Plan) else None
-            dataset = build_dataset(
-                self.examples,
-                plan.input if plan else BASELINE_INPUT,
-                self.stages,
-                hidden=hidden,
-                masks=plan is not None,
-                base=plan.base if plan else None,
-                seed=self.seed,
-            )
-            calls = [
-                delayed(_train_without)(animal, method, dataset, condition, self.seed)
-                for animal in self.animals
-            ]
-            results = run_all(calls, dataset, self.jobs, self.client)
-        for animal, (result, seconds) in zip(self.animals, results, strict=True):
-            own = [example for example in self.examples if example.source.animal == animal]
-            if isinstance(result, Model):
-                found = np.concatenate([example.stages(result, hidden) for example in own])
-            else:
-                found = result
-            labels = np.concatenate([example.labels for example in own])
-            yield Fold(name, condition, animal, agreement(labels, found), seconds)
-
-
-def _train_without(
-    animal: str, method: Plan | str, dataset: Dataset, condition: str, seed: int
-) -> tuple[Model | NDArray[np.int8], float]:
-    """A network's model or a baseline's stages for `animal`, and the seconds that it took."""
-    started, others, rebalance = (
-        time.thread_time(),
-        dataset.without(animal),
-        condition == "rebalanced",
-    )
-    result: Model | NDArray[np.int8]
-    if isinstance(method, Plan):
-        name = f"{method.architecture} without {animal}"
-        result, _ = learn(
-            method, others, split_dataset(others, seed), name=name, rebalance=rebalance
-        )
-    else:
-        test = [recording for recording in dataset.recordings if recording.animal == animal]
-        result = classify(method, others.recordings, test, rebalance=rebalance, seed=seed)
-    return result, time.thread_time() - started

@@ -87,6 +87,19 @@ class Example:
         return (_hide(block, hidden) for block in blocks)
 
 
+def with_second_eeg_first(example: Example) -> Example:
+    """The same recording and labels, measured from its second EEG alone."""
+    opened = example.source.open()
+    assert isinstance(opened, Recording)
+    index = choose_channels(opened, example.options)["eeg2"]
+    labels = [channel.label for channel in opened.channels]
+    name = labels[index] if labels.count(labels[index]) == 1 else str(index + 1)
+    options = replace(example.options, eeg=name, eeg2="none")
+    epochs = Epochs.join(list(measure(opened, options, mains=example.mains)))
+    stages = np.where(epochs.measures[:, Measure.DELTA] > 0, example.labels, Stage.UNSCORED)
+    return Example(example.source, options, example.mains, epochs, stages.astype(np.int8))
+
+
 def _hide(epochs: Epochs, hidden: Hidden) -> Epochs:
     measures = epochs.measures.copy()
     measures[:, sorted(hidden)] = np.nan
@@ -173,6 +186,15 @@ def _check_input(opened: Recording | BandTable, options: ReadOptions, spec: Mode
                 "signals; give the recording, or choose another architecture"
             )
         return
+    if (
+        spec.needs_samples
+        and spec.epoch_seconds
+        and options.epoch not in (None, spec.epoch_seconds)
+    ):
+        raise CagesideError(
+            f"{opened.path}: it is read in epochs of {options.epoch:g} s, and the model takes only "
+            f"{spec.epoch_seconds:g} s; give that as --epoch, or train from nothing"
+        )
     channels = choose_channels(opened, options)
     for role in spec.roles:
         if role not in channels:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cageside.learning.evaluation import Evaluation
+from cageside.learning.image_figures import gan_figure, umap_figure
 from cageside.learning.tables import BY_STAGE, confusion_of, spreads_of
 from cageside_models.files import replacing
 
@@ -23,6 +24,7 @@ _TITLES = {
     "recall": "Recall",
     "f1": "F1",
 }
+_MOST_IN_A_ROW = 4
 _SPREAD = "Diamonds are means, lines the SEM, and each circle is an animal left out."
 
 
@@ -38,9 +40,18 @@ def write_figures(evaluation: Evaluation, out: Path) -> None:
         "stages": _panels(evaluation, by_stage),
         "variation": _panels(evaluation, overall, variation=True),
     }
+    if rows := evaluation.tables.get("umap"):
+        figures["umap"] = umap_figure(rows)
+    for exhibit in evaluation.exhibits:
+        if exhibit.inventions:
+            figures[f"generated-{exhibit.condition}"] = gan_figure(exhibit.inventions)
     for name, figure in figures.items():
-        with replacing(out / f"{name}.png") as partial:
-            figure.savefig(partial, dpi=150)
+        save_figure(figure, out / f"{name}.png")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=150)
 
 
 def _methods_and_conditions(evaluation: Evaluation) -> tuple[list[str], list[str]]:
@@ -52,10 +63,14 @@ def _confusion(evaluation: Evaluation) -> Figure:
     methods, conditions = _methods_and_conditions(evaluation)
     labels = [stage.label for stage in evaluation.stages]
     side = 1.2 + 0.55 * len(labels)
-    figure = Figure((side * len(methods) + 0.4, side * len(conditions) + 0.4), layout="constrained")
-    grid = figure.add_gridspec(len(conditions), len(methods))
+    cells = {(m, c): (conditions.index(c), methods.index(m)) for m, c in evaluation.groups()}
+    if len(conditions) > _MOST_IN_A_ROW:
+        cells = {run: divmod(number, _MOST_IN_A_ROW) for number, run in enumerate(cells)}
+    rows, columns = (1 + max(places) for places in zip(*cells.values(), strict=True))
+    figure = Figure((side * columns + 0.4, side * rows + 0.4), layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
     for (method, condition), folds in evaluation.groups().items():
-        axes = figure.add_subplot(grid[conditions.index(condition), methods.index(method)])
+        axes = figure.add_subplot(grid[cells[method, condition]])
         counts = confusion_of(folds, evaluation.stages)
         totals = counts.sum(axis=1, keepdims=True)
         percent = 100 * counts / np.maximum(totals, 1)
@@ -76,24 +91,33 @@ def _panels(
 ) -> Figure:
     """A grid of panels, each a measure's name and its title."""
     methods, conditions = _methods_and_conditions(evaluation)
-    height = 0.7 + len(methods) * (0.15 + 0.15 * len(conditions))
+    # The usual conditions share their method's line, in colours. Others each have a line.
+    coloured = set(conditions) <= set(_CONDITION_COLOURS)
+    lines = [Path(method).name for method in methods]
+    if not coloured:
+        lines = [f"{Path(method).name}, {condition}" for method, condition in evaluation.groups()]
+        conditions = ["standard"]
+    height = 0.7 + len(lines) * (0.15 + 0.15 * len(conditions))
     figure = Figure((10, len(panels) * height + 0.7), layout="constrained")
     grid = figure.subplots(len(panels), len(panels[0]), sharex="row", sharey=True, squeeze=False)
     thickness = 0.8 / len(conditions)
-    for (method, condition), folds in evaluation.groups().items():
+    for number, ((method, condition), folds) in enumerate(evaluation.groups().items()):
         spreads = spreads_of(folds, evaluation.stages)
-        place = methods.index(method) - 0.4 + (conditions.index(condition) + 0.5) * thickness
+        line, slot = (
+            (methods.index(method), conditions.index(condition)) if coloured else (number, 0)
+        )
+        place = line - 0.4 + (slot + 0.5) * thickness
         for axes, (name, title) in zip(grid.flat, [p for row in panels for p in row], strict=True):
-            spread, colour = spreads[name], _CONDITION_COLOURS[condition]
+            spread, colour = spreads[name], _CONDITION_COLOURS[conditions[slot]]
             if variation:
                 axes.barh(place, spread.cv_percent, thickness, color=colour)
             else:
                 places = [place] * len(spread.values)
                 axes.plot(spread.values, places, "o", ms=4, mfc="none", mew=0.8, color=colour)
                 axes.errorbar(spread.mean, place, xerr=spread.sem, fmt="D", ms=5, color=colour)
-            _label(axes, f"{title}: CV (%)" if variation else title, methods)
+            _label(axes, f"{title}: CV (%)" if variation else title, lines)
     figure.legend(
-        handles=[Patch(color=_CONDITION_COLOURS[c], label=c) for c in conditions],
+        handles=[Patch(color=_CONDITION_COLOURS[c], label=c) for c in conditions if coloured],
         loc="outside lower center",
         ncols=len(conditions),
         frameon=False,
@@ -102,11 +126,11 @@ def _panels(
     return figure
 
 
-def _label(axes: Axes, title: str, methods: Sequence[str]) -> None:
+def _label(axes: Axes, title: str, lines: Sequence[str]) -> None:
     axes.set_title(title, fontsize=10)
-    axes.set_yticks(range(len(methods)), [Path(method).name for method in methods])
-    axes.set_ylim(len(methods) - 0.5, -0.5)
-    axes.set_yticks([row + 0.5 for row in range(len(methods) - 1)], minor=True)
+    axes.set_yticks(range(len(lines)), lines)
+    axes.set_ylim(len(lines) - 0.5, -0.5)
+    axes.set_yticks([row + 0.5 for row in range(len(lines) - 1)], minor=True)
     axes.tick_params(axis="y", which="both", length=0)
     axes.grid(axis="y", which="minor", color="0.9")
     axes.spines[["top", "right"]].set_visible(False)

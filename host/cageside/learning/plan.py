@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import torch
 
+from cageside.learning.sources import Labelled
+from cageside.readers import choose_channels
+from cageside.recording import Recording
+from cageside_models.epochs import Role
 from cageside_models.errors import CagesideError
+from cageside_models.inputs import EEG_WINDOWS_KIND
 from cageside_models.model import Model, ModelInput
 from cageside_models.training import (
     DEFAULT_ARCHITECTURE,
@@ -61,15 +66,18 @@ def make_plan(
         recipe["learning_rate"] /= _FINE_TUNING_SLOWDOWN
         recipe["rounds"] = min(recipe["rounds"], _FINE_TUNING_ROUNDS)
 
-    groups: list[dict[str, Any]] = [recipe] if base else [recipe, window, settings, options]
+    known = setting_names(entry.name, fine_tuning=base is not None)
     for name, value in (changes or {}).items():
-        holders = [group for group in groups if name in group]
-        if not holders:
+        if name not in known:
             job = "fine-tuning" if base else entry.name
-            known = ", ".join(name for group in groups for name in group)
-            raise CagesideError(f"{name!r} is not a setting of {job}; use {known}")
-        for group in holders:
-            group[name] = _like(group[name], value, name)
+            raise CagesideError(f"{name!r} is not a setting of {job}; use {', '.join(known)}")
+        for group in (recipe, window, settings, options):
+            if name in group:
+                group[name] = _like(group[name], value, name)
+    if settings.get("dropout", 0) >= 1:
+        raise CagesideError(f"dropout cannot be {settings['dropout']:g}; give a share below 1")
+    if entry.check:
+        entry.check({**settings, **options})
     if not window["lag"] < window["context"] <= _LONGEST_CONTEXT:
         raise CagesideError(
             f"a context of {window['context']} epochs with a lag of {window['lag']} cannot be; "
@@ -77,6 +85,32 @@ def make_plan(
         )
     spec = replace(spec, context=window["context"], lag=window["lag"], options=options)
     return Plan(entry.name, spec, settings, Recipe(**recipe), base, seed, device)
+
+
+def setting_names(architecture: str, *, fine_tuning: bool) -> list[str]:
+    entry = find_architecture(architecture)
+    names = list(asdict(entry.recipe))
+    if fine_tuning:
+        return names
+    reads_one_epoch = entry.input.needs_samples and entry.input.context == 1
+    names += [] if reads_one_epoch else ["context", "lag"]
+    return [*names, *entry.settings, *(name for name in entry.input.options if name != "roles")]
+
+
+def with_roles(plan: Plan, roles: Sequence[Role]) -> Plan:
+    options = {**plan.input.options, "roles": list(roles)}
+    return replace(plan, input=replace(plan.input, options=options))
+
+
+def with_electrodes(plan: Plan, sources: Sequence[Labelled]) -> Plan:
+    """The rat LSTM reads a second EEG if the recordings have been given one."""
+    if plan.base or plan.input.kind != EEG_WINDOWS_KIND:
+        return plan
+    for source in sources:
+        opened = source.open()
+        if isinstance(opened, Recording) and "eeg2" in choose_channels(opened, source.options):
+            return with_roles(plan, ["eeg", "eeg2"])
+    return plan
 
 
 def _like(default: object, value: object, name: str) -> object:

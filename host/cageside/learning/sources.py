@@ -118,8 +118,12 @@ def _source(
         scored = [labels.with_name(labels.name.removesuffix(_CORRECTIONS) + ".csv")]
         labels = None
     else:
-        scored = [] if labels else [scores_path(recording), recording / BOX_SCORES]
-        labels = labels or find_labels(recording)
+        scored = (
+            []
+            if labels
+            else [scores_path(recording, animal=options.animal), recording / BOX_SCORES]
+        )
+        labels = labels or find_labels(recording, options.animal)
     corrected = next((path for path in scored if Corrections(path).edits), None)
     if corrected and not labels and (sidecar := read_sidecar(corrected)):
         options = options.over(_scored_with(sidecar))

@@ -38,7 +38,9 @@ def stage_counts(recordings: Sequence[Encoded]) -> NDArray[np.int64]:
     return counts
 
 
-def split_dataset(dataset: Dataset, seed: int, chosen: Sequence[str] = ()) -> Split:
+def split_dataset(
+    dataset: Dataset, seed: int, chosen: Sequence[str] = (), *, whole_animals: bool = True
+) -> Split:
     """Hold back the `chosen` animals; else one in five; else every fifth stretch of time.
 
     Corrections are never held back: they are the model's mistakes, not a fair sample.
@@ -50,7 +52,7 @@ def split_dataset(dataset: Dataset, seed: int, chosen: Sequence[str] = ()) -> Sp
             raise CagesideError(f"--validate {animal} is no animal here; use {', '.join(animals)}")
     if chosen and set(chosen) == set(animals):
         raise CagesideError("--validate names every animal; leave at least one to train on")
-    held = tuple(chosen) or _draw_animals(recordings, animals, seed)
+    held = tuple(chosen) or (_draw_animals(recordings, animals, seed) if whole_animals else ())
     if held:
         return _divide(
             recordings, [np.full(len(r.labels), r.animal in held) for r in recordings], held

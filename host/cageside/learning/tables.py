@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.comparison import Agreement
-from cageside.learning.evaluation import Evaluation, Fold
+from cageside.learning.evaluation import Evaluation
+from cageside.learning.folds import Fold
 from cageside_models.files import write_whole
 from cageside_models.stages import Stage
 from cageside_models.version import VERSION

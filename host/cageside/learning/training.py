@@ -11,7 +11,8 @@ import numpy as np
 from cageside.comparison import Agreement, agreement
 from cageside.learning.dataset import Dataset, Encoded, build_dataset
 from cageside.learning.examples import Example, load_examples, settle_stages
-from cageside.learning.plan import Plan, make_plan
+from cageside.learning.invention import Invention, invent, uses_gan
+from cageside.learning.plan import Plan, make_plan, with_electrodes
 from cageside.learning.progress import Progress, within
 from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.sources import Labelled
@@ -36,6 +37,14 @@ class Training:
     agreement: Agreement | None
     agreement_before: Agreement | None  # of the model fine-tuned, or else the default, on the same
     warnings: list[str]
+    inventions: Sequence[Invention] = ()  # of a GAN, to be looked at
+
+
+@dataclass(frozen=True)
+class Learnt:
+    model: Model
+    fit: Fit
+    inventions: Sequence[Invention]
 
 
 def train(
@@ -63,6 +72,7 @@ def train(
         )
     if fine_tune and stages and tuple(stages) != fine_tune.stages:
         raise CagesideError("fine-tuning cannot change a model's stages; leave out --stages")
+    plan = with_electrodes(plan, sources)
     notes: list[str] = []
     examples = load_examples(
         sources, [plan.input], notes, mains=mains, progress=within(progress, 0, 0.2)
@@ -73,7 +83,7 @@ def train(
     )
     split = split_dataset(dataset, seed, validate)
     validation = _describe(split)
-    model, history = learn(
+    learnt = learn(
         plan,
         dataset,
         split,
@@ -82,6 +92,7 @@ def train(
         provenance=_provenance(examples, validation),
         progress=within(progress, 0.3, 0.95),
     )
+    model, history = learnt.model, learnt.fit
     if history.best_round == 0:
         notes.append("training did not help on the labels held back, so the stages are as before")
     before = fine_tune or load_model()
@@ -91,7 +102,7 @@ def train(
         remedy = "keep it" if fine_tune else "keep it, or try --fine-tune"
         notes.append(f"the model {before.name!r} does better on the labels held back; {remedy}")
     within(progress, 0, 1)(1)
-    return Training(model, history, validation, new, old, notes)
+    return Training(model, history, validation, new, old, notes, learnt.inventions)
 
 
 def learn(
@@ -103,7 +114,7 @@ def learn(
     rebalance: bool = False,
     provenance: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-) -> tuple[Model, Fit]:
+) -> Learnt:
     """Fit and export one network on rows that are ready."""
     if plan.base:
         network = restore_network(plan.base)
@@ -121,9 +132,14 @@ def learn(
     tracks = [t for r in used for t in r.tracks(rebalanced_order(r.labels) if rebalance else None)]
     tracks += _rehearsal_tracks(used)
     held = [Track(r.rows, r.labels) for r in split.validation if len(r.labelled)]
+    generated: list[Track] = []
+    inventions: list[Invention] = []
+    if uses_gan(plan):
+        generated, inventions = invent(plan, used, dataset.stages, within(progress, 0, 0.7))
+        progress = within(progress, 0.7, 1)
     history = fit(
         network,
-        tracks,
+        tracks + generated,
         held,
         recipe=plan.recipe,
         seed=plan.seed,
@@ -140,7 +156,8 @@ def learn(
         "best_round": history.best_round,
         "temperature": round(history.temperature, 3),
     }
-    return export_model(network, tracks, name=name, provenance=record, seed=plan.seed), history
+    model = export_model(network, tracks, name=name, provenance=record, seed=plan.seed)
+    return Learnt(model, history, inventions)
 
 
 def _check_enough(recordings: Sequence[Encoded], stages: Sequence[Stage]) -> None:

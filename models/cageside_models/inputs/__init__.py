@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 # `encode(epochs, calibration)`; one that reads samples has `encode(epochs, calibration, options)`,
 # and the option "roles" lists the channels that it cannot do without.
 MEASURE_KINDS: tuple[str, ...] = ("calibrated", "standardised")
-SAMPLE_KINDS: tuple[str, ...] = ()
+EEG_WINDOWS_KIND, IMAGE_KIND = "eeg_windows", "image"
+SAMPLE_KINDS: tuple[str, ...] = ("signals", "features_and_signals", EEG_WINDOWS_KIND, IMAGE_KIND)
 
 DEPTH_KIND = "depth"  # has windows of its own, and is made by cageside_models.depth
 

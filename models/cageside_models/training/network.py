@@ -87,3 +87,5 @@ class Architecture:
     recipe: Recipe = field(default_factory=Recipe)
     augment: Augment | None = None
     quantity: str | None = None  # what it regresses, from 0 to 1, if it does not give stages
+    # Refuses settings and input options that make no sense, before any recording is read.
+    check: Callable[[Mapping[str, Any]], None] | None = None

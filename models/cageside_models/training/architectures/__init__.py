@@ -11,12 +11,27 @@ from cageside_models.errors import CagesideError
 from cageside_models.inputs import ModelInput
 from cageside_models.model import Model
 from cageside_models.stages import RODENT_STAGES, Stage
-from cageside_models.training.architectures import mls_net, sleep_depth
+from cageside_models.training.architectures import (
+    gi_sleepnet,
+    mls_net,
+    mls_variants,
+    rat_lstm,
+    sleep_depth,
+)
 from cageside_models.training.network import Architecture, Design, Network
 from cageside_models.training.seeding import seeded_torch
 
 ARCHITECTURES = {
-    entry.name: entry for entry in (mls_net.CALIBRATED, mls_net.PUBLISHED, sleep_depth.SLEEP_DEPTH)
+    entry.name: entry
+    for entry in (
+        mls_net.CALIBRATED,
+        mls_net.PUBLISHED,
+        mls_variants.SPATIAL,
+        mls_variants.SPATIO_TEMPORAL,
+        rat_lstm.RAT_LSTM,
+        gi_sleepnet.GI_SLEEPNET,
+        sleep_depth.SLEEP_DEPTH,
+    )
 }
 DEFAULT_ARCHITECTURE = mls_net.CALIBRATED.name
 

@@ -12,7 +12,7 @@ import torch
 from torch import nn
 
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import ModelInput
+from cageside_models.inputs import IMAGE_KIND, ModelInput
 from cageside_models.inputs.image import PAPER_OPTIONS, shortened
 from cageside_models.training.convolutions import Convolution
 from cageside_models.training.graph import Array, Graph, Tensor
@@ -89,11 +89,8 @@ def _check(settings: Mapping[str, Any]) -> None:
         raise CagesideError(
             f"size cannot be {size}; give an even number from {_SIZES[0]} to {_SIZES[1]}"
         )
-    if settings["epochs"] > 2:
-        raise CagesideError(
-            f"an image cannot show {settings['epochs']} epochs; give epochs=1 or 2, and set "
-            "rounds for the length of training"
-        )
+    if settings["image_epochs"] > 2:
+        raise CagesideError(f"image_epochs cannot be {settings['image_epochs']}; give 1 or 2")
     if len(settings["convolutions"]) != len(_WIDENING):
         raise CagesideError("convolutions needs a number for each of five blocks, as in 2,2,4,4,4")
     if settings["gan"] not in GAN_CHOICES:
@@ -103,7 +100,7 @@ def _check(settings: Mapping[str, Any]) -> None:
 GI_SLEEPNET = Architecture(
     "gi-sleepnet",
     GiSleepNet,
-    ModelInput("image", 1, 0, options={**PAPER_OPTIONS, "size": 64}),
+    ModelInput(IMAGE_KIND, 1, 0, options={**PAPER_OPTIONS, "size": 64}),
     {
         "width": 8,
         "convolutions": [1, 1, 2, 2, 2],

@@ -11,12 +11,14 @@ import torch
 from torch import nn
 
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import ModelInput
+from cageside_models.inputs import EEG_WINDOWS_KIND, ModelInput
 from cageside_models.training.graph import Array, Graph, Tensor
 from cageside_models.training.layers import weights_of, write_lstm
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 _RATES = (10, 400)
+_INPUT_GAIN = 2.0
+_LONGEST_MEMORY = 3.0  # the log of a number of points
 
 
 class RatLstm(Network):
@@ -42,8 +44,7 @@ class RatLstm(Network):
         x = graph.reshape(windows, (points, channels))
         for lstm in self.lstms:
             assert isinstance(lstm, nn.LSTM)
-            # A scale of its own, or every layer would share the coarsest.
-            x = write_lstm(graph, graph.requantize(x, 16), lstm)
+            x = write_lstm(graph, x, lstm)
         units, outputs = x.shape[-1], self.design.outputs
         x = graph.columns(graph.reshape(x, (points * units,)), (points - 1) * units, points * units)
         x = graph.dense(x, weights_of(self.hidden), relu=True)
@@ -52,13 +53,17 @@ class RatLstm(Network):
 
 
 def _lstm(inputs: int, units: int) -> nn.LSTM:
-    """With the weights of Keras, in which the paper's is described: one bias, and its start."""
+    """A layer with one bias, as the paper's counts of parameters show that it had.
+
+    The usual small weights and zero biases make a layer nearly linear, and so blind to the size
+    of a wave. At the paper's learning rate, that takes a long time to leave.
+    """
     lstm = nn.LSTM(inputs, units, batch_first=True)
     input_weights, state_weights, bias, second_bias = lstm.parameters()
-    nn.init.xavier_uniform_(input_weights)
+    nn.init.normal_(input_weights, std=_INPUT_GAIN / inputs**0.5)
     nn.init.orthogonal_(state_weights)
-    nn.init.zeros_(bias)
-    nn.init.ones_(bias[units : 2 * units])  # the forget gates
+    nn.init.uniform_(bias, -1, 1)
+    nn.init.uniform_(bias[units : 2 * units], 0, _LONGEST_MEMORY)  # the forget gates
     nn.init.zeros_(second_bias).requires_grad_(False)
     return lstm
 
@@ -78,7 +83,7 @@ def _check(settings: Mapping[str, Any]) -> None:
 RAT_LSTM = Architecture(
     "rat-lstm",
     RatLstm,
-    ModelInput("eeg_windows", 1, 0, options={"roles": ["eeg"], "eeg_rate": 25}),
+    ModelInput(EEG_WINDOWS_KIND, 1, 0, options={"roles": ["eeg"], "eeg_rate": 25}),
     {"layers": [55, 100, 40], "dense": 100, "dropout": 0.2},
     Recipe(batch=32, learning_rate=0.0003),
     augment=_either_way_round,

@@ -1,0 +1,190 @@
+"""Carrying out a run: training on some animals, and scoring the others."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cageside.comparison import Agreement, agreement
+from cageside.learning.baselines import BASELINE_INPUT, classify
+from cageside.learning.conditions import FEW_ANIMALS, Reading, Run, kind_of
+from cageside.learning.dataset import Dataset, build_dataset
+from cageside.learning.examples import Example, with_second_eeg_first
+from cageside.learning.invention import Invention, draw_rows
+from cageside.learning.parallel import run_all
+from cageside.learning.plan import Plan
+from cageside.learning.splits import split_dataset
+from cageside.learning.training import learn
+from cageside_models.inputs import IMAGE_KIND
+from cageside_models.inputs.image import shortened
+from cageside_models.model import Model
+from cageside_models.rules import Rules
+from cageside_models.stages import Stage
+
+_FILTERED_EPOCHS = 2  # the longest sleep that the filter takes out of wake
+_EXHIBITED_IMAGES = 1000
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One method's result on one animal that it did not train on."""
+
+    method: str
+    condition: str
+    animal: str
+    agreement: Agreement
+    training_seconds: float  # of processor time
+
+
+@dataclass(frozen=True, eq=False)
+class Exhibit:
+    """The image model of a run's first fold, with labelled images of its test animals."""
+
+    method: str
+    condition: str
+    model: Model
+    images: NDArray[Any]
+    labels: NDArray[np.int8]
+    inventions: Sequence[Invention]
+
+
+@dataclass(frozen=True)
+class _Trained:
+    scorer: Model | NDArray[np.int8]  # or a baseline's stages for the test recordings, end to end
+    seconds: float = 0.0
+    inventions: Sequence[Invention] = ()
+
+
+@dataclass
+class Runner:
+    examples: Sequence[Example]
+    stages: tuple[Stage, ...]
+    test: Sequence[str]  # empty to leave out each animal in turn
+    seed: int
+    jobs: int
+    client: Any
+    umap: bool
+    exhibits: list[Exhibit] = field(default_factory=list)
+    _latest: tuple[object, Dataset] | None = None
+
+    def divisions(self, run: Run) -> list[tuple[list[str], list[str]]]:
+        """The animals to train on, and those to test, of each fold."""
+        animals = list(dict.fromkeys(example.source.animal for example in self.examples))
+        if self.test:
+            tests = [list(self.test)]
+        elif run.animals:
+            tests = [animals[min(FEW_ANIMALS, len(animals) - 1) :]]
+        else:
+            tests = [[animal] for animal in animals]
+        return [([a for a in animals if a not in test][: run.animals], test) for test in tests]
+
+    def folds(self, run: Run) -> Iterator[list[Fold]]:
+        """The results of each division in turn."""
+        from joblib import delayed
+
+        divisions = self.divisions(run)
+        if isinstance(run.method, Model):
+            results = iter([_Trained(run.method)] * len(divisions))
+        else:
+            dataset = self._dataset(run)
+            calls = [delayed(_train)(run, dataset, *sides, self.seed) for sides in divisions]
+            results = run_all(calls, dataset, self.jobs, self.client)
+        for number, ((_, test), trained) in enumerate(zip(divisions, results, strict=True)):
+            tested = [e for e in self._examples(run) if e.source.animal in test]
+            shown = self.umap or trained.inventions
+            if number == 0 and shown and kind_of(run.method) == IMAGE_KIND:
+                self._exhibit(run, trained, test)
+            yield [
+                fold for reading in run.readings for fold in _test(run, reading, trained, tested)
+            ]
+
+    @cached_property
+    def _parietal(self) -> list[Example]:
+        return [with_second_eeg_first(example) for example in self.examples]
+
+    def _examples(self, run: Run) -> Sequence[Example]:
+        return self._parietal if run.parietal else self.examples
+
+    def _dataset(self, run: Run) -> Dataset:
+        """Successive runs often train on the same rows, which take long to make."""
+        spec = BASELINE_INPUT if isinstance(run.method, str) else run.method.input
+        plan = run.method if isinstance(run.method, Plan) else None
+        base = plan.base if plan else None
+        recipe = spec, run.hidden, run.parietal, plan is None, base
+        if self._latest is None or self._latest[0] != recipe:
+            self._latest = None  # frees its file first
+            dataset = build_dataset(
+                self._examples(run),
+                spec,
+                self.stages,
+                hidden=run.hidden,
+                masks=plan is not None,
+                base=base,
+                seed=self.seed,
+            )
+            self._latest = recipe, dataset
+        return self._latest[1]
+
+    def _exhibit(self, run: Run, trained: _Trained, test: Sequence[str]) -> None:
+        assert isinstance(trained.scorer, Model)
+        recordings = self._dataset(run).of(test).recordings
+        images, labels = draw_rows(recordings, self.stages, _EXHIBITED_IMAGES, self.seed)
+        condition = run.readings[0].condition
+        self.exhibits.append(
+            Exhibit(run.name, condition, trained.scorer, images, labels, trained.inventions)
+        )
+
+
+def _train(
+    run: Run, dataset: Dataset, training: Sequence[str], test: Sequence[str], seed: int
+) -> _Trained:
+    started = time.thread_time()
+    own = replace(dataset.of(training), stages=run.stages or dataset.stages)
+    if isinstance(run.method, Plan):
+        # Holding back one of very few animals would leave fewer than the condition says.
+        split = split_dataset(own, seed, whole_animals=run.animals is None)
+        name = f"{run.method.architecture} without {', '.join(test)}"
+        learnt = learn(run.method, own, split, name=name, rebalance=run.rebalance)
+        return _Trained(learnt.model, time.thread_time() - started, learnt.inventions)
+    assert isinstance(run.method, str)
+    tested = dataset.of(test).recordings
+    stages = classify(run.method, own.recordings, tested, rebalance=run.rebalance, seed=seed)
+    return _Trained(stages, time.thread_time() - started)
+
+
+def _test(
+    run: Run, reading: Reading, trained: _Trained, examples: Sequence[Example]
+) -> Iterator[Fold]:
+    scorer = trained.scorer
+    if isinstance(scorer, Model):
+        found = [_stages(scorer, example, run, reading) for example in examples]
+    else:
+        found = np.split(scorer, np.cumsum([len(example.labels) for example in examples])[:-1])
+    pairs: dict[str, list[NDArray[np.int8]]] = {}
+    for example, stages in zip(examples, found, strict=True):
+        labels, seconds = example.labels.copy(), example.epochs.seconds
+        if run.stages:
+            labels[~np.isin(labels, run.stages)] = Stage.UNSCORED
+        if reading.filtered:
+            stages = Rules(min_sleep_in_wake=(_FILTERED_EPOCHS + 0.5) * seconds).apply(
+                stages, seconds
+            )
+        pairs.setdefault(example.source.animal, []).append(np.stack([labels, stages]))
+    for animal, own in pairs.items():
+        yield Fold(run.name, reading.condition, animal, agreement(*np.hstack(own)), trained.seconds)
+
+
+def _stages(model: Model, example: Example, run: Run, reading: Reading) -> NDArray[np.int8]:
+    if reading.image_share == 1:
+        return example.stages(model, run.hidden)
+    answers = [
+        model.predict(shortened(images, reading.image_share)[:, None])[:, 0]
+        for images in example.rows(model.input, run.hidden)
+    ]
+    return np.array(model.stages, np.int8)[np.concatenate(answers).argmax(axis=1)]
