@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 from flask import Blueprint, abort
+from numpy.typing import NDArray
 
+from cageside.box.live import Trace
 from cageside.view import wire
 from cageside.view.live.rack import Rack
 from cageside.view.live.watch import Watch
@@ -33,7 +35,7 @@ def live_routes(rack: Rack) -> Blueprint:
                 {
                     "start": trace.onset,
                     "step": trace.step / 2,
-                    "values": packed(np.column_stack([trace.low, trace.high])),
+                    "values": packed(_zigzag(trace)),
                 }
                 for trace in found
             ]
@@ -76,6 +78,14 @@ def live_routes(rack: Rack) -> Blueprint:
         return {}
 
     return routes
+
+
+def _zigzag(trace: Trace) -> NDArray[np.float64]:
+    """Each step's two extremes, the high one first where the signal is falling."""
+    ends = np.column_stack([trace.low, trace.high])
+    if len(ends) < 2:
+        return ends
+    return np.where(np.gradient(ends.sum(axis=1))[:, None] < 0, ends[:, ::-1], ends)
 
 
 def _cages() -> list[str]:

@@ -25,7 +25,7 @@ class Bands:
         channels = [
             {
                 "label": _name(measure),
-                "note": "",
+                "scored": True,
                 "unit": "",
                 "scale": float(np.nanpercentile(self._measures[:, measure], 97)),
             }

@@ -16,6 +16,8 @@ from cageside_models.files import write_whole
 
 SPARE_FOLDER = "Cageside reviews"  # in the home folder
 
+_DIVERGED = "{}: it has other corrections of this recording, which are not used here"
+
 
 def wanted_scores(job: Job, given: Path | None) -> Path:
     """The score file that `job` stands for, which may be yet to be made."""
@@ -33,29 +35,29 @@ def wanted_scores(job: Job, given: Path | None) -> Path:
     return found
 
 
-def kept_scores(job: Job, wanted: Path, notes: list[str]) -> Path:
-    """`wanted`, or its stand-in under the home folder if nothing can be saved beside it."""
-    spare, log = _spare_path(wanted), Corrections(wanted)
-    only_spare_corrected = bool(Corrections(spare).edits) and not log.edits
-    if can_write(wanted.parent) and _can_append(log.path) and not only_spare_corrected:
-        if Corrections(spare).edits:
-            notes.append(f"{spare}: it has other corrections of this recording, which are not used")
-        return wanted
+def kept_scores(job: Job, wanted: Path) -> tuple[Path, str | None]:
+    """`wanted`, or a stand-in if nothing can be saved beside it; and what the user must be told."""
+    spare = _spare_path(wanted)
+    own, kept = _log_of(wanted), _log_of(spare)
+    # Logs only grow, so one that starts with the other holds all of its corrections.
+    is_ahead, is_behind = kept.startswith(own) and kept != own, own.startswith(kept)
+    if can_write(wanted.parent) and _can_append(Corrections(wanted).path) and not is_ahead:
+        return wanted, None if is_behind else _DIVERGED.format(spare)
     spare.parent.mkdir(parents=True, exist_ok=True)
     if not can_write(spare.parent):
         raise CagesideError(
             f"{wanted.parent}: it is read-only, and so is {spare.parent}, so corrections could "
             "not be saved; give --scores a folder that you can write to"
         )
-    if not Corrections(spare).edits and log.edits:
-        write_whole(Corrections(spare).path, log.path.read_bytes())
-    if wanted.exists() and not spare.exists():
+    if is_behind and own != kept:
+        write_whole(Corrections(spare).path, own)
+    if wanted.exists() and (not spare.exists() or spare.stat().st_mtime < wanted.stat().st_mtime):
         _copy_scores(job, wanted, spare)
-    notes.append(
+    note = (
         f"{wanted.parent.resolve()} {'was' if can_write(wanted.parent) else 'is'} read-only, so "
         f"the scores and your corrections are kept as {spare}; give that file to report and convert"
     )
-    return spare
+    return spare, note if is_ahead or is_behind else f"{note}. {_DIVERGED.format(wanted)}"
 
 
 def can_write(folder: Path) -> bool:
@@ -67,6 +69,11 @@ def can_write(folder: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def _log_of(scores: Path) -> bytes:
+    log = Corrections(scores).path
+    return log.read_bytes() if log.is_file() else b""
 
 
 def _can_append(log: Path) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder
-from cageside.recording import Recording
+from cageside.readers.formats import WrongKindOfFile
+from cageside.recording import BandTable, Recording
 from cageside.report import Settings
 from cageside.report.jobs import Job
 from cageside.report.opening import epoch_seconds_of, open_job, scored_channels
@@ -18,11 +19,15 @@ from cageside.score_files import (
     read_scores,
     write_scores,
 )
+from cageside.scores import Scores
 from cageside.scoring import Progress, Source, score
 from cageside.view.review.keeping import kept_scores, wanted_scores
 from cageside.view.review.review import Review
+from cageside.view.review.sheet import is_human
 from cageside_device.storage.layout import signal_names
 from cageside_models.errors import CagesideError
+
+_LARGEST_SEARCHED_BYTES = 300e6  # an EDF+ file's own stages take a reading of all of it
 
 
 @dataclass(frozen=True)
@@ -37,60 +42,86 @@ class Choices:
 
 
 def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
-    notes: list[str] = []
-    wanted, source = wanted_scores(job, choices.scores), None
+    wanted, source, options = wanted_scores(job, choices.scores), None, job.options
+    labels = find_labels(job.path, options.animal)
     if not wanted.exists():
-        source, _, _ = open_job(job, [])
-        wanted = wanted if source else job.path  # with no signals, it is itself a score file
-    path, options = kept_scores(job, wanted, notes), job.options
+        source, own_stages, _ = open_job(job, [])
+        labels = job.path if own_stages and not labels else labels
+        if source is None:  # it is itself a score file
+            wanted = job.path
+        elif labels and choices.model is None and _are_human(labels, options):
+            wanted = labels  # the default model knows only rodents
+    path, kept_note = kept_scores(job, wanted)
+    notes = [kept_note] if kept_note else []
     if path.exists():
         scores = read_scores(path, options, corrected=False)
         if scores.details.get("recording"):  # read the signals as they were when scored
             options = options.over(ReadOptions(epoch=epoch_seconds_of(scores), start=scores.start))
+            notes += _other_recording(path, scores, job.path)
         if source is None:
-            source = _open_signals(job.path, options, holds_stages=wanted == job.path)
+            source = _open_signals(job, options, holds_stages=wanted == job.path)
     else:
         assert source
         check_replaceable(path)
         scores = score(source, options, model=choices.model, progress=progress)
         write_scores(scores, path)
-        if (labels := find_labels(job.path, options.animal)) and path.parent == labels.parent:
+        if labels and path.parent == labels.parent:
             notes.append(
-                f"{path}: it was scored just now, and reports will use it in place of "
-                f"{labels.name}; to correct or report on that file, give it as --scores"
+                f"{path}: it was scored just now, and reports will use it in place of the stages "
+                f"in {labels.name}; to correct or report on those, give that file as --scores"
             )
     if isinstance(source, Recording):
         options = options.over(scored_channels(scores, source))
     notes += source.warnings if source else [f"{job.path}: there are stages, but no signals"]
     review = Review(replace(job, options=options), source, path, scores, notes, choices.model)
-    review.warning = notes[0] if path != wanted else None
-    _add_second_scorer(review, choices.labels, wanted)
-    review.notes[:] = dict.fromkeys(review.notes)
+    review.warning = kept_note
+    labels = labels or (job.path if _may_hold_stages(source) else None)
+    if choices.labels:
+        _compare(review, choices.labels)
+    elif labels and labels.resolve() != wanted.resolve():
+        try:
+            _compare(review, labels)
+        except CagesideError as error:  # labels that were not asked for must not stand in the way
+            if labels != job.path or not isinstance(error, WrongKindOfFile):
+                notes.append(str(error))
+    notes[:] = dict.fromkeys(notes)
     return review
 
 
-def _open_signals(path: Path, options: ReadOptions, *, holds_stages: bool) -> Source | None:
+def _are_human(labels: Path, options: ReadOptions) -> bool:
+    try:
+        return is_human(read_scores(labels, options))
+    except CagesideError:
+        return False
+
+
+def _other_recording(path: Path, scores: Scores, recording: Path) -> list[str]:
+    """x.edf and x.mat, say, look for the same score file."""
+    named = PureWindowsPath(str(scores.details["recording"])).name
+    if named == recording.resolve().name or path == recording:
+        return []
+    return [f"{path}: it was scored from {named}; check that {recording.name} is that recording"]
+
+
+def _open_signals(job: Job, options: ReadOptions, *, holds_stages: bool) -> Source | None:
+    path = job.path
     if holds_stages:  # an EDF+ file or a workbook may hold signals too
-        return open_job(Job(path, path.name, options, Settings()), [])[0]
+        return open_job(replace(job, options=options, scores=None), [])[0]
     if is_box_folder(path) and not signal_names([file.name for file in path.iterdir()]):
         return None
     return open_input(path, options)
 
 
-def _add_second_scorer(review: Review, given: Path | None, scores: Path) -> None:
-    """Labels that were not asked for must not keep a recording from opening."""
-    job = review.job
-    path = given or find_labels(job.path, job.options.animal)
-    if path is None or (not given and path.resolve() == scores.resolve()):
-        return
-    options = replace(job.options, epoch=None, start=None)
+def _may_hold_stages(source: Source | None) -> bool:
+    if isinstance(source, Recording):
+        return "DF+" in source.format and source.path.stat().st_size < _LARGEST_SEARCHED_BYTES
+    return isinstance(source, BandTable)
+
+
+def _compare(review: Review, path: Path) -> None:
+    options = replace(review.job.options, epoch=None, start=None)
     try:
-        try:
-            labels = read_scores(path, options)
-        except EpochUnknown:
-            labels = read_scores(path, replace(options, epoch=review.sheet.seconds))
-        review.compare_with(path, labels)
-    except CagesideError as error:
-        if given:
-            raise
-        review.notes.append(str(error))
+        labels = read_scores(path, options)
+    except EpochUnknown:
+        labels = read_scores(path, replace(options, epoch=review.sheet.seconds))
+    review.compare_with(path, labels)

@@ -44,10 +44,9 @@ class Sheet:
     @property
     def scheme(self) -> tuple[Stage, ...]:
         """The stages that can be set."""
-        stages = {*self.scores.classes, *np.unique(self.scores.stages).tolist()}
-        if not stages & {Stage.N1, Stage.N2, Stage.N3}:
+        if not is_human(self.scores):
             return RODENT_STAGES
-        return HUMAN_STAGES + (Stage.NREM,) * (Stage.NREM in stages)
+        return HUMAN_STAGES + (Stage.NREM,) * (Stage.NREM in self.scores.stages)
 
     def column(self, by_row: NDArray[Any], missing: float) -> NDArray[Any]:
         """A value for each epoch, from one for each row."""
@@ -76,6 +75,11 @@ class Sheet:
     def moment(self, onset: float) -> float:
         """Seconds from the first sample, for an onset in the score file's time."""
         return onset + self._offset
+
+
+def is_human(scores: Scores) -> bool:
+    stages = {*scores.classes, *np.unique(scores.stages).tolist()}
+    return bool(stages & {Stage.N1, Stage.N2, Stage.N3})
 
 
 def duration_of(source: Source | None) -> float:

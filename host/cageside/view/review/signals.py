@@ -53,11 +53,9 @@ class Signals:
         rows = [spectra.power_density(block, rate, _HIGHEST_HZ) for _, block in blocks]
         power = np.concatenate(rows) if rows else np.full((1, len(hertz)), np.nan)
         usual = power[np.argsort(power.sum(axis=1))[: math.ceil(0.9 * len(power))]].mean(axis=0)
-        # One epoch's periodogram is too ragged to read without a little smoothing.
-        smooth = np.convolve(np.pad(usual, 1, "edge"), [0.25, 0.5, 0.25], "valid")
         shown = hertz >= 0.49
         factor = self._unit(self._eeg)[0] ** 2
-        return {"hertz": packed(hertz[shown]), "power": packed(smooth[shown] * factor)}
+        return {"hertz": packed(hertz[shown]), "power": packed(_smoothed(usual)[shown] * factor)}
 
     def overview(self, start: float, stop: float, columns: int) -> Json:
         """The EEG's spectrogram in dB, and the size of the EMG."""
@@ -72,7 +70,7 @@ class Signals:
             most_per_column=_PIECES_A_COLUMN,
         )
         shown = hertz >= 0.49
-        values = power.values[:, shown]
+        values = _smoothed(power.values)[:, shown]
         decibels = 10 * np.log10(np.where(values > 0, values, np.nan))
         low, high = hertz[shown][[0, -1]]
         ticks = [[f"{hz} Hz", (hz - low) / (high - low)] for hz in (4, 12, 20) if hz < high]
@@ -101,11 +99,11 @@ class Signals:
         described = []
         for index, role in self._shown:
             label, name = self._recording.channels[index].label, _ROLE_NAMES[role]
-            used = self._roles.get(role) == index and role != "eeg2"
             described.append(
                 {
                     "label": label or name,
-                    "note": "not scored" if not used else "" if role_of(label) == role else name,
+                    "role": None if not label or role_of(label) == name.lower() else name,
+                    "scored": self._roles.get(role) == index,
                     "unit": self._unit(index)[1],
                     "scale": self._usual_peak(index),
                 }
@@ -146,6 +144,12 @@ class Signals:
                 values[slice(*lost)] = np.nan
         values, step = thin(values, points)
         return {"start": first / rate, "step": step / rate, "values": packed(values)}
+
+
+def _smoothed(power: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Over neighbouring frequencies, since one epoch's periodogram is too ragged to read."""
+    padded = np.concatenate([power[..., :1], power, power[..., -1:]], axis=-1)
+    return (padded[..., :-2] + 2 * power + padded[..., 2:]) / 4
 
 
 def thin(values: NDArray[np.float64], points: int) -> tuple[NDArray[np.float64], float]:

@@ -25,8 +25,11 @@ const refresh = latestOnly(async () => {
   const cages = boxes.flatMap((box) => (box.state === "connected" ? box.cages : []));
   const recording = cages.filter((cage) => cage.state === "recording" && cage.amplifier.state === "streaming");
   const lost = boxes.filter((box) => ["lost", "unknown"].includes(box.state)).length;
-  const summary = `${recording.length} of ${plural(cages.length, "cage")} recording`;
-  byId("about").textContent = lost ? `${summary}; ${lost} ${lost > 1 ? "boxes" : "box"} lost` : summary;
+  const summary = [
+    cages.length && `${recording.length} of ${plural(cages.length, "cage")} recording`,
+    lost && `${lost} ${lost > 1 ? "boxes" : "box"} lost`,
+  ];
+  byId("about").textContent = summary.filter(Boolean).join("; ");
   document.title = `${lost ? "⚠ Lost" : "Live"} – Cageside`;
 });
 

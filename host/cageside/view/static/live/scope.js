@@ -72,7 +72,7 @@ export class Scope {
     if (tile !== this.#tile || this.#paused) return;
     if (!answer.traces) return this.#say(answer.message, true);
     const streaming = tile.cage.amplifier.state === "streaming";
-    this.#say(streaming ? "Live: the lowest and highest value of each step" : "No signal is arriving; this is the last that did.", !streaming);
+    this.#say(streaming ? "Live" : "No signal is arriving; this is the last that did.", !streaming);
     this.#last = answer.traces.map(centred);
     this.seconds = seconds;
     this.#draw();

@@ -11,7 +11,7 @@ const USUAL_LANES = ["Wake", "NREM", "REM"].map(stageNamed);
 const LABEL_WIDTH = 40;
 const AXIS_HEIGHT = 14;
 const STATES = { starting: "waiting for amplifier", silent: "no signal", unknown: "unknown" };
-const CALIBRATIONS = { none: "none yet", provisional: "provisional: still learning this animal" };
+const CALIBRATIONS = { none: "none yet", provisional: "provisional, still learning" };
 
 export const listItems = (lines) => lines.map((line) => element("li", {}, line));
 
@@ -56,14 +56,15 @@ export class Tile {
     const silent = cage.state === "recording" && cage.amplifier.state !== "streaming";
     const state = !connected ? "unknown" : silent ? "silent" : cage.state;
     const live = state === "recording" && cage.stage !== null;
+    const { id, ...others } = cage.animal;
     this.holder.classList.toggle("stale", !connected);
     this.state.dataset.state = state;
     this.state.textContent = STATES[state] ?? state;
-    this.animal.textContent = Object.values(cage.animal).join(", ");
+    this.animal.textContent = [id, ...Object.values(others)].filter(Boolean).join(", ");
     paintChip(this.stage, live ? stageNamed(cage.stage) : UNSCORED, live ? cage.stage : "–");
     const sure = cage.probability !== null && `${Math.round(100 * cage.probability)}%`;
-    const remarks = [sure, cage.quality !== "ok" && cage.quality?.replaceAll("+", ", ")];
-    this.sureness.textContent = live ? remarks.filter(Boolean).join(" · ") : "";
+    const flags = (cage.quality ?? "").split("+").filter((flag) => !["ok", "provisional"].includes(flag));
+    this.sureness.textContent = live ? [sure, ...flags].filter(Boolean).join(", ") : "";
     this.length.textContent = cage.recording ? cage.length : "";
     this.#drawRecent(cage);
     fill(this.facts, facts(describe(cage)));
@@ -112,5 +113,5 @@ function channelFact(channel) {
 
 function triggerFact({ name, stage, state, trials, held_back: held }) {
   const output = element("span", { className: state === "off" ? "" : "firing" }, state);
-  return [`Trigger ${name}`, [output, `, in ${stage}, ${plural(trials, "trial")}${held ? `; held back: ${held}` : ""}`]];
+  return [`Trigger ${name}`, [output, ` (${stage}), ${plural(trials, "trial")}${held ? `; held back: ${held}` : ""}`]];
 }

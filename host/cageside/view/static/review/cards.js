@@ -56,13 +56,13 @@ export function showTotals({ sheet, view }) {
   }
   const scored = sheet.scheme.reduce((sum, stage) => sum + epochs[stage], 0);
   fill(byId("shares"), sheet.scheme.map((stage) => bar(stage, epochs[stage] / scored, 1)));
-  const agreement = compared ? `${percent(1 - differing / compared, 1)} (${count(differing)} differ)` : "no overlap";
+  const agreement = compared ? percent(1 - differing / compared, 1) : "–";
   fill(
     byId("totals"),
     facts([
       scored < sheet.count && ["Artifact or unscored", count(sheet.count - scored)],
       (sheet.probabilities || sheet.quality) && ["Doubtful, to check", count(doubtful)],
-      sheet.second && ["2nd scorer", element("span", { title: sheet.second.name }, agreement)],
+      sheet.second && [element("span", { title: sheet.second.name }, "2nd scorer agrees"), agreement],
     ]),
   );
 }

@@ -74,7 +74,7 @@ function searching(page) {
   const search = (key, brief, noun, testFor) => ({
     keys: [key],
     brief,
-    text: `Next ${noun}; with Shift, the last`,
+    text: `Next ${noun}; with Shift, the one before`,
     run(shift) {
       const { sheet } = page;
       const [step, test] = [shift ? -1 : 1, testFor(sheet)];

@@ -8,6 +8,7 @@ import { pointerX, rangeOf } from "./range.js";
 import { get } from "./server.js";
 
 const NOTHING = { start: 0, step: 1, values: [] };
+const WHEEL_STEP = 50; // pixels
 
 export class Detail {
   #fetched = "";
@@ -28,6 +29,16 @@ export class Detail {
       const named = this.traces.findIndex((trace) => trace.name.contains(event.target));
       if (named >= 0) view.channel = view.channel === named ? null : named;
       else view.moveTo(range.epochAt(pointerX(event, this.holder)), event.shiftKey);
+      page.draw();
+    };
+    let rolled = 0;
+    this.holder.onwheel = (event) => {
+      if (event.ctrlKey) return;
+      event.preventDefault();
+      rolled += event.deltaMode ? WHEEL_STEP * Math.sign(event.deltaY) : event.deltaX + event.deltaY;
+      if (Math.abs(rolled) < WHEEL_STEP) return;
+      view.moveTo(view.cursor + Math.sign(rolled));
+      rolled = 0;
       page.draw();
     };
   }
@@ -56,8 +67,8 @@ export class Detail {
     if (this.#plotted.data === this.#data && this.#plotted.look === look) return;
     this.#plotted = { data: this.#data, look };
     this.traces.forEach((trace, i) => {
-      const { label, note, unit, scale } = this.channels[i];
-      trace.label(label, unit, note, filtered && "filtered");
+      const { label, role, scored, unit, scale } = this.channels[i];
+      trace.label(role ? `${label} (${role})` : label, unit, !scored && "not scored", filtered && "filtered");
       trace.holder.classList.toggle("chosen", channel === i);
       trace.show(this.#data?.traces[i] ?? NOTHING, span, roundScale(scale, -gains[i]));
     });

@@ -18,11 +18,12 @@ function keyCap(key, stage) {
 }
 
 function pressed(event) {
-  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
-  const isLetter = /^[a-z]$/.test(key);
+  let key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  // On a keyboard of another script, a letter is known by its place.
+  if (key > "\x7f" && /^Key[A-Z]$/.test(event.code)) key = event.code[3].toLowerCase();
   // AltGr, which many keyboards need for brackets, arrives as Ctrl and Alt, or on a Mac as Alt.
-  if (event.altKey) return "[]".includes(key) ? key : null;
-  if (event.ctrlKey || event.metaKey) return isLetter && "zy".includes(key) ? key : null;
+  if (event.altKey) return ["[", "]"].includes(key) ? key : null;
+  if (event.ctrlKey || event.metaKey) return ["z", "y"].includes(key) ? key : null;
   return SAME_AS[key] ?? key;
 }
 
@@ -38,8 +39,7 @@ export function bindKeys(page) {
   addEventListener("keydown", (event) => {
     const key = pressed(event);
     const command = commands.find(({ keys }) => keys.includes(key));
-    const pressesButton = event.target.matches("button, a") && [" ", "Enter"].includes(key);
-    if (!command || pressesButton || isTyping(event)) return;
+    if (!command || isTyping(event)) return;
     event.preventDefault();
     // A stage key that sticks would overwrite epochs faster than anyone can see them.
     if (!(event.repeat && command.once)) run(command, key, event.shiftKey);
@@ -61,6 +61,6 @@ function showHelp(groups) {
   const line = ({ keys, stage, text }) => [keys.map((key) => keyCap(key, stage)), text];
   const section = ([name, group]) =>
     element("section", {}, element("h3", {}, name), element("dl", {}, facts(group.map(line))));
-  const mouse = "Click the overview or an epoch to go there; with Shift, to select up to it.";
+  const mouse = "Click the overview or an epoch to go there; with Shift, to select up to it. The wheel steps.";
   ask("Keys", [element("div", { className: "help" }, Object.entries(groups).map(section)), mouse], null, { wide: true });
 }

@@ -19,7 +19,6 @@ const HINT_MILLISECONDS = 2000;
 const problem = new Notice(byId("problem"));
 
 class Page {
-  problem = problem;
   fail = (error) => problem.fail(error);
   #extras = { notes: [], events: [] };
   #frame = 0;

@@ -37,7 +37,8 @@ function clipped(pen, range, top, height, draw) {
 }
 
 function lights(pen, top, height, sheet, range) {
-  box(pen, "#f0e442", range.left, top, range.width, height);
+  box(pen, MUTED, range.left, top, range.width, height);
+  box(pen, "#fff", range.left + 1, top + 1, range.width - 2, height - 2);
   clipped(pen, range, top, height, () => {
     for (const [from, to] of sheet.dark) box(pen, INK, range.x(from), top, range.x(to) - range.x(from), height);
   });

@@ -1,6 +1,7 @@
 // Corrections show at once, and go to the disk in order. The page always says which they are.
 
 import { byId, plural } from "../shared/dom.js";
+import { Notice } from "../shared/notice.js";
 import { post } from "./server.js";
 import { NOT_CORRECTED } from "./sheet.js";
 
@@ -9,6 +10,8 @@ export class Saving {
   #queue = Promise.resolve();
   #waiting = 0;
   #failed = false;
+  #lost = new Set();
+  #notice = new Notice(byId("unsaved"));
 
   constructor(page) {
     this.page = page;
@@ -69,8 +72,9 @@ export class Saving {
     this.showState();
     this.#queue = this.#queue.then(async () => {
       const saved = await post(name, body).catch((error) => {
-        const where = edit ? `The change at epoch ${edit.first + 1}` : `The ${name}`;
-        this.page.problem.fail(error, `${where} was NOT saved: `);
+        if (this.#notice.holder.hidden) this.#lost = new Set();
+        this.#lost.add(edit ? `epoch ${edit.first + 1}${edit.last > edit.first ? `–${edit.last + 1}` : ""}` : name);
+        this.#notice.fail(error, `NOT saved (${[...this.#lost].join(", ")}): `);
       });
       if (saved) this.page.sheet.corrections = saved;
       this.#failed = !saved;

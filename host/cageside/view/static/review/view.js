@@ -27,7 +27,7 @@ export class View {
 
   reset() {
     const { signals, seconds } = this.sheet;
-    this.shown = signals?.kind !== "signals" ? 61 : seconds <= 5 ? 7 : seconds <= 15 ? 3 : 1;
+    this.shown = signals?.kind !== "signals" ? 61 : seconds <= 5 ? 5 : seconds <= 15 ? 3 : 1;
     this.gains = (signals?.channels ?? []).map(() => 0);
     this.channel = null; // the one that the scale keys change; null is all
     this.filtered = false;

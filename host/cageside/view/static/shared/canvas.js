@@ -1,6 +1,6 @@
 // Drawing in CSS pixels, sharp on any screen.
 
-export const GUTTER = 66; // left of every time axis
+export const GUTTER = 72; // left of every time axis
 export const INK = "#1b1f26";
 export const MUTED = "#5d6470";
 export const RULE = "#dfe2e7";

@@ -22,6 +22,8 @@ export const count = (number) => number.toLocaleString("en");
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
-/** Whether a key press is for a dialog or a text field, and so not a shortcut. */
-export const isTyping = (event) =>
-  document.querySelector("dialog[open]") !== null || event.target.matches("input, select");
+/** Whether a key press is for a dialog or the control in focus, and so not a shortcut. */
+export const isTyping = ({ target, key }) =>
+  document.querySelector("dialog[open]") !== null ||
+  (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
+  (target.matches("select, button, a") && [" ", "Enter"].includes(key));

@@ -5,7 +5,7 @@ import { element, fill } from "./dom.js";
 
 export const RIGHT_MARGIN = 8;
 const SCALES = [1, 1.5, 2, 3, 4, 5, 7.5];
-const HEADROOM = 1.25;
+const HEADROOM = 1.3;
 
 /** The round number that is `steps` above the first one to hold `value`. */
 export function roundScale(value, steps = 0) {
@@ -22,8 +22,9 @@ export function brief(value) {
   return (plain ? String(+value.toPrecision(3)) : value.toExponential(1)).replace("-", "−");
 }
 
-/** uPlot leaves a gap for null, and not for NaN. */
-export const withGaps = (values) => Array.from(values, (v) => (Number.isNaN(v) ? null : v));
+/** uPlot leaves a gap for null and not for NaN, and cannot divide an axis as small as volts squared. */
+export const inUnitsOf = (scale, values) =>
+  Array.from(values, (value) => (Number.isNaN(value) ? null : value / scale));
 
 export const axisStyle = { font: FONT, stroke: MUTED, grid: { show: false }, ticks: { show: false } };
 
@@ -56,15 +57,14 @@ export class Trace {
       padding: [2, RIGHT_MARGIN, 2, 0],
       scales: {
         x: { time: false, range: () => this.#span },
-        y: { range: () => [levels ? 0 : -HEADROOM * this.#scale, HEADROOM * this.#scale] },
+        y: { range: () => [levels ? 0 : -HEADROOM, HEADROOM] },
       },
       axes: [
         {
           ...axisStyle,
-          show: seconds,
-          size: 20,
+          size: seconds ? 20 : 0, // this uPlot draws no axis after one that is hidden
           gap: 3,
-          splits: () => this.#secondsAgo(),
+          splits: () => (seconds ? this.#secondsAgo() : []),
           values: (_, times) => times.map((time) => `${ago(time)} s`),
         },
         {
@@ -72,8 +72,8 @@ export class Trace {
           size: GUTTER,
           grid: { stroke: `${RULE}aa`, width: 1 },
           space: 1,
-          splits: () => (levels ? [this.#scale] : [-this.#scale, 0, this.#scale]),
-          values: (_, values) => values.map(brief),
+          splits: () => (levels ? [1] : [-1, 0, 1]),
+          values: (_, values) => values.map((value) => brief(value * this.#scale)),
         },
       ],
       series: [{}, { stroke: INK, width: 1 / Math.sqrt(devicePixelRatio), points: { show: false }, ...line }],
@@ -86,7 +86,7 @@ export class Trace {
   }
 
   show({ start, step, values }, span, scale) {
-    const shown = withGaps(values);
+    const shown = inUnitsOf(scale, values);
     if (this.levels && shown.length) shown.push(shown.at(-1));
     this.#span = span;
     this.#scale = scale;
