@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 
 from cageside_models.depth.arousals import Detector, count_matches
-from cageside_models.depth.learning.arousals import balanced_segments
+from cageside_models.depth.learning.arousals import balanced_places
 from cageside_models.depth.learning.track import DepthTrack
 from cageside_models.depth.staging import epoch_means
 from cageside_models.depth.windows import Floats
@@ -53,9 +53,9 @@ def arousal_measures(
     for track, depth in zip(tracks, depths, strict=True):
         if detector is None or not len(track.arousals):
             continue
-        aroused, calm = balanced_segments(track, depth, random)
-        right += int((detector.margins(aroused) > 0).sum() + (detector.margins(calm) <= 0).sum())
-        segments += len(aroused) + len(calm)
+        pairs = balanced_places(track, depth, random)
+        called = detector.margins(depth, pairs.ravel()).reshape(-1, 2) > 0
+        right, segments = right + int((called == [True, False]).sum()), segments + pairs.size
         spans = detector.detect(np.where(track.labelled, depth, np.nan))
         hits += count_matches(spans, track.arousals)
         found, marked = found + len(spans), marked + len(track.arousals)

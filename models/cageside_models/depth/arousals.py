@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside_models.depth.classifiers import Tables, svm_margin
+from cageside_models.depth.staging import moving_mean_and_sd
 from cageside_models.depth.windows import SECONDS, Floats
 
 Mask = NDArray[np.bool_]
+Places = NDArray[np.intp]  # numbers of windows
 
 BEFORE, AFTER = 4, 1  # windows of a segment around the one that is judged
 AWAKE_FROM = 0.6  # the paper's depth of wakefulness
 LONGEST_SECONDS = 16.0  # anything longer is an awakening
 DEPTH_EDGES = np.linspace(0, 1, 11)
+_AROUND = 20  # windows to each side
 _HORIZON = 10  # windows within which an arousal counts as following
 
 
@@ -23,9 +26,9 @@ _HORIZON = 10  # windows within which an arousal counts as following
 class Detector:
     tables: Tables  # the SVM's, templates [arousal or sleep, window] and threshold
 
-    def margins(self, segments: Floats) -> Floats:
-        """Positive for a segment that is more like an arousal than like unbroken sleep."""
-        return svm_margin(self.tables, likeness(segments, self.tables["templates"]))
+    def margins(self, depth: Floats, places: Places) -> Floats:
+        """Positive for a window whose segment is more like an arousal than like unbroken sleep."""
+        return svm_margin(self.tables, likeness(depth, places, self.tables["templates"]))
 
     def candidates(self, depth: Floats) -> tuple[Floats, Floats]:
         """Onset and duration of each brief rise out of sleep, and its margin."""
@@ -39,7 +42,7 @@ class Detector:
         peaks = later[:, : AFTER + 1].max(axis=1)
         back = later[:, 1:] < ((peaks + before[places].mean(axis=1)) / 2)[:, None]
         spans = np.column_stack([places, 1 + back.argmax(axis=1)])[back.any(axis=1)]
-        return spans * SECONDS, self.margins(segments[places[back.any(axis=1)]])
+        return spans * SECONDS, self.margins(depth, places[back.any(axis=1)])
 
     def detect(self, depth: Floats) -> Floats:
         """[arousal, onset duration], in seconds."""
@@ -53,14 +56,17 @@ def segments_of(depth: Floats) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(padded, BEFORE + 1 + AFTER)
 
 
-def likeness(segments: Floats, templates: NDArray[np.floating]) -> Floats:
-    """Pearson's correlation with each template; then the depth before, and the rise from it.
+def likeness(depth: Floats, places: Places, templates: NDArray[np.floating]) -> Floats:
+    """What the SVM sees of the segments at `places`: Pearson's correlation with each template.
 
-    A correlation takes no account of size, so alone it finds arousals in every ripple.
+    A correlation takes no account of size, and alone finds arousals in every ripple. So it also
+    sees the depth before, the rise from it, and the mean and SD of the two minutes around.
     """
-    before = segments[:, :BEFORE].mean(axis=1)
+    segments = segments_of(depth)[places]
+    before = segments[:, :BEFORE].mean(axis=1, keepdims=True)
     correlations = _unit(segments) @ _unit(templates.astype(np.float64)).T
-    return np.column_stack([correlations, before, segments[:, BEFORE] - before])
+    usual, spread = (values[places, None] for values in moving_mean_and_sd(depth, _AROUND))
+    return np.hstack([correlations, before, segments[:, BEFORE:] - before, usual - before, spread])
 
 
 def apart(spans: Floats) -> Floats:

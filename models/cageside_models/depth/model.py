@@ -36,6 +36,10 @@ class Selection:
     mean: tuple[float, ...]
     sd: tuple[float, ...]
 
+    def __post_init__(self) -> None:
+        if not len(self.features) == len(self.mean) == len(self.sd) or min(self.sd) <= 0:
+            raise ValueError("each feature needs a mean and a positive SD")
+
     def rows(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
         """From all the features, as `spread_evenly` gives them."""
         chosen = values[:, [NAMES.index(name) for name in self.features]]
@@ -73,7 +77,7 @@ class DepthModel:
         """A description that does not fit its tables fails here, and not hours into a night."""
         windows = np.random.default_rng(0).normal(size=(1, LENGTH))
         values = spread_evenly(self.bands.features(windows, self.bands.amplitudes(windows)))
-        if min(self.selection.sd) <= 0 or not np.isfinite(self.depth(values)).all():
+        if not np.isfinite(self.depth(values)).all():
             raise ValueError("noise has no depth")
         rise = np.where(np.arange(20) == 8, 0.9, 0.1)
         if self.stager:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.stages import Stage
 
 _NEAR, _FAR = 5, 50  # windows to each side
+_END_PERCENTILES, _ENDS = (5, 98), (0.1, 0.9)
+_TRUSTED_SPANS = (0.2, 0.35)  # between the ends: not at all, and wholly
 _LEAST_COVERED = 0.5  # share of an epoch that must have a depth
 
 
@@ -27,7 +30,8 @@ class Stager:
         """[epoch, stage]: the share of its windows that the classifier gives to each; or NaN."""
         known = np.isfinite(depth)
         ballots = np.full((len(depth), len(self.stages)), np.nan)
-        chosen = classify(self.kind, self.tables, describe(depth)[known], len(self.stages))
+        rows = describe(depth, self.stages)[known]
+        chosen = classify(self.kind, self.tables, rows, len(self.stages))
         ballots[known] = np.eye(len(self.stages))[chosen]
         return epoch_means(ballots, epochs, self.epoch_seconds)
 
@@ -57,11 +61,32 @@ def epoch_means(rows: Floats, epochs: int, epoch_seconds: float) -> Floats:
     return np.asarray(sums[:, 1:] / np.where(enough, sums[:, :1], np.nan))
 
 
-def describe(depth: Floats) -> Floats:
+def describe(depth: Floats, stages: Sequence[Stage]) -> Floats:
     """What a classifier sees of a window: depth, its mean and SD over 33 s, and mean over 5 min."""
-    near = moving_mean(depth, _NEAR)
-    spread = np.sqrt(np.maximum(moving_mean(depth**2, _NEAR) - near**2, 0))
-    return np.column_stack([depth, near, spread, moving_mean(depth, _FAR)])
+    if Stage.NREM in stages:  # rodents differ from each other far more than people do
+        depth = own_scale(depth)
+    return np.column_stack([depth, *moving_mean_and_sd(depth, _NEAR), moving_mean(depth, _FAR)])
+
+
+def own_scale(depth: Floats) -> Floats:
+    """Depth stretched to this recording's ends, since one animal's sleep is another's quiet wake.
+
+    A recording whose ends lie close has probably only one state, and is left as it is.
+    """
+    steady = moving_mean(depth, _NEAR)[np.isfinite(depth)]
+    if not len(steady):
+        return depth
+    low, high = np.percentile(steady, _END_PERCENTILES)
+    trust = np.interp(high - low, _TRUSTED_SPANS, (0, 1))
+    stretched = _ENDS[0] + (depth - low) * (_ENDS[1] - _ENDS[0]) / max(
+        high - low, _TRUSTED_SPANS[0]
+    )
+    return np.asarray(depth + trust * (stretched - depth))
+
+
+def moving_mean_and_sd(values: Floats, reach: int) -> tuple[Floats, Floats]:
+    mean = moving_mean(values, reach)
+    return mean, np.sqrt(np.maximum(moving_mean(values**2, reach) - mean**2, 0))
 
 
 def moving_mean(values: Floats, reach: int) -> Floats:

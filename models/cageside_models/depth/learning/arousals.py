@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cageside_models.depth.arousals import (
-    AFTER,
     BEFORE,
     Detector,
+    Places,
     apart,
     count_matches,
     likeness,
@@ -21,7 +21,7 @@ from cageside_models.depth.windows import SECONDS, Floats
 
 FEWEST_AROUSALS = 10
 _MOST_AROUSALS = 500
-_THRESHOLDS = np.linspace(0, 1.5, 16)
+_THRESHOLDS = np.linspace(0, 2, 21)
 
 
 def fit_detector(
@@ -32,13 +32,15 @@ def fit_detector(
     if not marked:
         return None
     random = np.random.default_rng(seed)
-    sides = zip(*(balanced_segments(*pair, random) for pair in marked), strict=True)
-    aroused, calm = (random.permutation(np.concatenate(side))[:_MOST_AROUSALS] for side in sides)
-    if len(aroused) < FEWEST_AROUSALS:
+    examples = [(depth, balanced_places(track, depth, random)) for track, depth in marked]
+    segments = np.concatenate([segments_of(depth)[pairs] for depth, pairs in examples])
+    if len(segments) < FEWEST_AROUSALS:
         return None
-    templates = np.array([aroused.mean(axis=0), calm.mean(axis=0)], np.float32)
-    rows = likeness(np.concatenate([calm, aroused]), templates)
-    svm = fit_classifier("svm", rows, np.repeat([0, 1], len(calm)), random, balance=False)
+    templates = segments.mean(axis=0).astype(np.float32)
+    rows = np.concatenate([likeness(depth, pairs.ravel(), templates) for depth, pairs in examples])
+    pairs = random.permutation(len(segments))[:_MOST_AROUSALS]
+    chosen, classes = np.append(2 * pairs, 2 * pairs + 1), np.repeat([1, 0], len(pairs))
+    svm = fit_classifier("svm", rows[chosen], classes, random, balance=False)
     detector = Detector({**svm, "templates": templates})
 
     # Half of those segments are arousals, and far fewer of a night's: the threshold must be higher.
@@ -52,16 +54,13 @@ def fit_detector(
     return Detector({**detector.tables, **as_tables({"threshold": [_THRESHOLDS[f1.argmax()]]})})
 
 
-def balanced_segments(
-    track: DepthTrack, depth: Floats, random: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """The segments of arousals from 9 s of sleep or more, and as many of unbroken sleep."""
-    segments = segments_of(depth)
+def balanced_places(track: DepthTrack, depth: Floats, random: np.random.Generator) -> Places:
+    """[pair, 2]: the window of an arousal from 9 s of sleep or more, and one of unbroken sleep."""
+    whole = np.isfinite(segments_of(depth)).all(axis=1)
     asleep = segments_of(track.asleep.astype(np.float64)) == 1
     onsets, durations = track.arousals.T
-    places = ((onsets + np.minimum(durations, SECONDS) / 2) / SECONDS).astype(np.intp)
-    places = places[(places >= BEFORE) & (places < len(depth) - AFTER)]
-    places = places[asleep[places, : BEFORE - 1].all(axis=1)]
-    aroused = segments[places][np.isfinite(segments[places]).all(axis=1)]
-    calm = segments[random.permutation(np.flatnonzero(asleep.all(axis=1)))[: len(aroused)]]
-    return aroused[: len(calm)], calm
+    aroused = ((onsets + np.minimum(durations, SECONDS) / 2) / SECONDS).astype(np.intp)
+    aroused = aroused[(aroused >= 0) & (aroused < len(depth))]
+    aroused = aroused[whole[aroused] & asleep[aroused, : BEFORE - 1].all(axis=1)]
+    calm = random.permutation(np.flatnonzero(whole & asleep.all(axis=1)))[: len(aroused)]
+    return np.column_stack([aroused[: len(calm)], calm])

@@ -26,7 +26,7 @@ def fit_classifier(
     if balance:
         rows, classes = oversample(rows, classes, random)
     if kind == "svm":
-        tables = svm_tables(SVC(gamma=1 / rows.shape[1]).fit(rows, classes))
+        tables = svm_tables(SVC(gamma=0.5 / rows.shape[1]).fit(rows, classes))
     elif kind == "random-forest":
         seed = int(random.integers(2**32))
         forest = RandomForestClassifier(

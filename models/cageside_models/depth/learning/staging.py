@@ -32,7 +32,7 @@ def fit_stager(
     if len(stages) < 2:
         return None
     random = np.random.default_rng(seed)
-    rows = np.concatenate([describe(depth) for depth in depths])
+    rows = np.concatenate([describe(depth, stages) for depth in depths])
     numbers = np.full(len(Stage), -1)
     numbers[list(stages)] = np.arange(len(stages))
 
