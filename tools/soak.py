@@ -81,10 +81,10 @@ def main() -> int:
         with LocalBox(Path(scratch), [{"name": "m01", "trigger": [RULE]}]) as local:
             memory = play(local, counts, days)
             usage = local.usage()
+        print("resident MiB by day:", " ".join(f"{day:.1f}" for day in memory))
+        print(f"peak: {usage.peak_mebibytes:.1f} MiB; daemon CPU: {usage.cpu_seconds:.0f} s")
         (folder,) = (local.data_dir / "m01").iterdir()
         found = faults(folder, counts, days)
-    print("resident MiB by day:", " ".join(f"{day:.1f}" for day in memory))
-    print(f"peak: {usage.peak_mebibytes:.1f} MiB; daemon CPU: {usage.cpu_seconds:.0f} s")
     settled = memory[SETTLING_DAYS:]
     if settled and settled[-1] - settled[0] > ALLOWED_GROWTH_MIB:
         found.append("memory is still growing")
