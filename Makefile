@@ -12,6 +12,7 @@ demo: install
 install: $(VENV)/host.installed
 
 test: $(VENV)/dev.installed
+	@$(BIN)/python -m compileall -q host device models kernels
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/dev.installed
@@ -21,6 +22,7 @@ lint: $(VENV)/dev.installed
 	$(BIN)/lint-imports
 
 bench: $(VENV)/bench.installed
+	@$(BIN)/python -m compileall -q host device models kernels
 	PYTHON=$(BIN)/python tools/bench/run.sh $(ARGS)
 
 $(BIN)/python:

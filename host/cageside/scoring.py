@@ -243,6 +243,11 @@ def _doubts(
 ) -> Iterator[str]:
     """What someone should know before these stages go into a paper."""
     path = source.path
+    if frozen and calibration.misfits(epochs):
+        yield (
+            f"{path}: most epochs are unlike any state of the frozen calibration; check that it "
+            "is of this animal at this gain"
+        )
     if (unstaged := np.isin(decisions.stages, NOT_STAGES).mean()) > 0.1:
         yield f"{path}: {unstaged:.0%} of epochs are flat, missing or artefact; look at the signal"
     if unstaged == 1:
@@ -251,11 +256,6 @@ def _doubts(
         yield (
             f"{path}: scored without EMG, which costs some accuracy and makes REM much less "
             "sure; if there is an EMG channel, name it with --emg"
-        )
-    if frozen and calibration.misfits(epochs):
-        yield (
-            f"{path}: most epochs are unlike any state of the frozen calibration; check that it "
-            "is of this animal at this gain"
         )
     if decisions.quality[-1] & Quality.PROVISIONAL:
         yield (

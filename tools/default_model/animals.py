@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -33,6 +34,9 @@ class Animal:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+
+Draw = Callable[[], Animal]  # gives another animal, or another variation of one, at each call
 
 
 def all_wake(hours: float) -> Scores:

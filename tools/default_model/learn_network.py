@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.random import Generator
 
@@ -12,14 +10,14 @@ from cageside_models.inputs.calibrated import WIDTH, encode
 from cageside_models.model import ModelInput
 from cageside_models.stages import Stage
 from cageside_models.training import Network, Recipe, Track, build_network, fit
-from tools.default_model.animals import Animal
+from tools.default_model.animals import Animal, Draw
 from tools.default_model.variations import stretch
 
 SPEC = ModelInput("calibrated", context=32, lag=4)
 _LONGEST_TRACK = 900
 
 
-def draw_tracks(draw: Callable[[], Animal], count: int, random: Generator) -> list[Track]:
+def draw_tracks(draw: Draw, count: int, random: Generator) -> list[Track]:
     """Half are scored whole; half as if live, by a calibration that has seen only their past."""
     tracks: list[Track] = []
     while len(tracks) < count:
@@ -45,7 +43,7 @@ def learn_network(training: list[Track], validation: list[Track], effort: float)
     network = build_network(
         "calibrated-mls-net", (WIDTH,), spec=SPEC, settings={"units": 16, "hidden": 24}, seed=0
     )
-    rounds = max(2, round(40 * effort))
+    rounds = max(2, round(60 * effort))
     recipe = Recipe(rounds=rounds, steps=400, batch=96, learning_rate=0.008, patience=rounds)
     fit(network, training, validation, recipe=recipe, augment=_jitter, seed=0)
     return network

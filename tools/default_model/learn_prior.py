@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import torch
@@ -16,17 +16,17 @@ from cageside_models.calibration.observations import Column, Floats, mean_of_kno
 from cageside_models.calibration.prior import Prior
 from cageside_models.calibration.states import States
 from cageside_models.stages import Stage
-from tools.default_model.animals import Animal
-from tools.default_model.variations import stretch, vary
+from tools.default_model.animals import Animal, Draw
+from tools.default_model.variations import stretch
 
 _GAINS = [Column.DELTA, Column.EMG, Column.EM]
 _ROWS_A_STRETCH = 48
 _HIDDEN = (64, 32)
 
 
-def learn_prior(animals: Sequence[Animal], random: Generator, effort: float) -> Prior:
-    states, between = _spread_of_animals(animals, random)
-    return Prior(states, between, _train_first_guess(animals, random, effort))
+def learn_prior(draw: Draw, random: Generator, effort: float) -> Prior:
+    states, between = _spread_of_animals(draw)
+    return Prior(states, between, _train_first_guess(draw, random, effort))
 
 
 def _observed(animal: Animal) -> tuple[Floats, Floats]:
@@ -34,10 +34,10 @@ def _observed(animal: Animal) -> tuple[Floats, Floats]:
     return rows, animal.labels[places]
 
 
-def _spread_of_animals(animals: Sequence[Animal], random: Generator) -> tuple[States, Floats]:
+def _spread_of_animals(draw: Draw) -> tuple[States, Floats]:
     means, covariances = [], []
-    for animal in [*animals] * 3:
-        rows, labels = _observed(vary(animal, random))
+    for _ in range(1500):
+        rows, labels = _observed(draw())
         if min((labels == stage).sum() for stage in range(3)) < 30:
             continue
         centres = np.array([rows[labels == stage].mean(axis=0) for stage in range(3)])
@@ -58,11 +58,9 @@ def _positive(covariance: Floats) -> Floats:
     return (directions * sizes.clip(2e-3)) @ directions.T
 
 
-def _examples(
-    animals: Sequence[Animal], random: Generator, count: int
-) -> Iterator[tuple[Floats, Floats]]:
+def _examples(draw: Draw, random: Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
     for _ in range(count // 6):
-        animal = vary(animals[random.integers(len(animals))], random)
+        animal = draw()
         for _ in range(6):
             rows, labels = _observed(animal[stretch(animal, random)])
             labelled = np.flatnonzero(labels <= Stage.REM)
@@ -77,16 +75,16 @@ def _examples(
 
 
 def _train_first_guess(
-    animals: Sequence[Animal], random: Generator, effort: float
+    draw: Draw, random: Generator, effort: float
 ) -> tuple[tuple[Floats, Floats], ...]:
-    parts = list(_examples(animals, random, round(30_000 * effort)))
+    parts = list(_examples(draw, random, round(40_000 * effort)))
     inputs = torch.from_numpy(np.concatenate([each for each, _ in parts]))
     labels = torch.from_numpy(np.concatenate([each for _, each in parts])).long()
     torch.manual_seed(0)
     sizes = (inputs.shape[1], *_HIDDEN, 3)
     layers = [torch.nn.Linear(*pair) for pair in itertools.pairwise(sizes)]
     network = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
-    steps = round(20_000 * effort)
+    steps = round(24_000 * effort)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=steps)
     for _ in range(steps):

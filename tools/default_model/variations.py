@@ -25,9 +25,11 @@ def vary(animal: Animal, random: Generator, *, reshape: float = 0.5) -> Animal:
     if random.random() < reshape:
         _reshape_states(logs, animal.labels, random)
     _add_wander(logs, animal.epochs.seconds, random)
-    if np.isnan(logs[:, M.EEG_AMPLITUDE]).all() or random.random() < 0.45:
+    if random.random() < 0.5:
         _tabulate(logs, random)
         quality &= int(Quality.GAP | Quality.FLAT)
+    elif np.isnan(logs[:, M.EEG_AMPLITUDE]).all():
+        _imitate_raw(logs, random)
     _spoil_channels(logs, quality, random)
     logs[:, M.THETA_DELTA] = logs[:, M.THETA] - logs[:, M.DELTA]
     measures = np.exp(logs)
@@ -77,15 +79,17 @@ def _reshape_states(logs: Floats, labels: NDArray[np.int8], random: Generator) -
         np.convolve(np.pad(labels == s, 1, "edge"), [0.1, 0.8, 0.1], "valid") for s in (0, 2)
     )
     shared = random.normal(0, 0.15, len(BANDS))
-    rhythm = np.array([0, 1, random.uniform(0.2, 0.8), 0.1, 0.2])
     theta = logs[:, M.THETA]
-    for share, stage, highest in ((wake, Stage.WAKE, 0.1), (rem, Stage.REM, 0.8)):
+    rhythm = np.array(
+        [0, 1, random.uniform(0.2, 0.8), random.uniform(0, 0.5), random.uniform(0, 0.4)]
+    )
+    strength = random.random()  # an electrode near the hippocampus raises theta in both states
+    for share, stage, span in ((wake, Stage.WAKE, (-1.4, 0.7)), (rem, Stage.REM, (-1.2, 1.2))):
         shift = shared + random.normal(0, 0.1, len(BANDS))
-        if (labels == stage).sum() > 20 and (labels == Stage.NREM).sum() > 20:
-            against = np.nanmedian(theta[labels == stage]) - np.nanmedian(
-                theta[labels == Stage.NREM]
-            )
-            shift += rhythm * random.uniform(-0.1, max(0.1, highest - against))
+        own, nrem = theta[labels == stage], theta[labels == Stage.NREM]
+        if min(len(own), len(nrem)) > 20:
+            wanted = np.interp(strength, (0, 1), span) + random.normal(0, 0.2)
+            shift += rhythm * (wanted - np.nanmedian(own) + np.nanmedian(nrem))
         logs[:, BANDS] += share[:, None] * shift
     logs[:, EMG] += rem[:, None] * random.uniform(0, 0.25)
     if np.isfinite(logs[:, M.EMG_RMS]).any():
@@ -99,7 +103,7 @@ def _add_wander(logs: Floats, seconds: float, random: Generator) -> None:
     if random.random() < 0.5:
         logs[:, BANDS] += random.uniform(0, 0.12) * _wander(count, 1800 / seconds, random)[:, None]
         reach = random.uniform(200, 3000) / seconds
-        logs[:, EMG] += random.uniform(0, 0.12) * _wander(count, reach, random)[:, None]
+        logs[:, EMG] += random.uniform(0, 0.18) * _wander(count, reach, random)[:, None]
     if random.random() < 0.3:
         logs[:, EMG] += random.normal(0, random.uniform(0, 0.06), (count, 1))
 
@@ -131,6 +135,34 @@ def _tabulate(logs: Floats, random: Generator) -> None:
             logs[:, band] = np.nan
     if random.random() < 0.25:
         logs[:, M.EMG_RMS] *= 2  # power rather than amplitude
+
+
+def _imitate_raw(logs: Floats, random: Generator) -> None:
+    """Fill in what a table lacks, or a network could tell real from simulated by that alone."""
+    logs[:, BANDS] += random.normal([0, -0.3, 0, -0.3, -1.0], [0.2, 0.2, 0.3, 0.4, 1.0])
+    logs[:, M.EEG_AMPLITUDE] = np.log(np.nansum(np.exp(logs[:, BANDS]), axis=1) + 1e-9) / 2
+    rms = logs[:, M.EMG_RMS]
+    above = np.nan_to_num(rms - np.fmin(np.roll(rms, 1), np.roll(rms, -1))).clip(0)
+    noise = random.normal(0, random.uniform(0.01, 0.04), len(rms))
+    logs[:, M.EMG_TONE] = rms - above * random.beta(1, 2, len(rms)) - noise
+
+
+def as_a_person_scores(animal: Animal, random: Generator) -> Animal:
+    """People place a change of stage an epoch early or late, and some pass over the briefest."""
+    labels = animal.labels.copy()
+    if random.random() < 0.3:
+        lone = 1 + np.flatnonzero((labels[:-2] == labels[2:]) & (labels[1:-1] != labels[2:]))
+        lone = lone[random.random(len(lone)) < 0.5]
+        labels[lone] = labels[lone - 1]
+    chance = min(0.15, 0.6 / animal.epochs.seconds)
+    for _ in range(2):
+        edges = np.flatnonzero(labels[1:] != labels[:-1])
+        # Waking is abrupt and easy to place; falling asleep and entering REM are not.
+        luck = random.random(len(edges)) * np.where(labels[edges + 1] == Stage.WAKE, 4, 1)
+        early, late = edges[luck < chance], edges[(luck >= chance) & (luck < 2 * chance)]
+        labels[early] = labels[early + 1]
+        labels[late + 1] = labels[late]
+    return Animal(animal.epochs, labels)
 
 
 def _spoil_channels(logs: Floats, quality: NDArray[np.uint16], random: Generator) -> None:

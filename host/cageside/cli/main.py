@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -67,6 +68,10 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 
 def main() -> NoReturn:
+    # Start-up is a large share of scoring a day. Our matrices are too small to gain from a pool
+    # of threads, and collecting garbage every 700 objects slows each import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
     arguments = sys.argv[1:] or ["--help"]
     chosen = arguments[:1] if arguments[0] in COMMANDS else []
     try:

@@ -28,13 +28,16 @@ from cageside_models.calibration.states import States, smooth_through_time
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 from cageside_models.stages import UNUSABLE, Stage
 
-ROUNDS = 2
-GUESS_WEIGHT = 0.5
-TEMPER = 0.7
+_ROUNDS = 3
+# Both count for less than in full, since neighbouring epochs are not independent evidence.
+_GUESS_WEIGHT = 0.3
+_LIKELIHOOD_WEIGHT = 0.7
 _SURE = 0.8
 _EVIDENCE_SECONDS = np.array([8.0, 40.0, 16.0])  # of sure epochs, for a state to be half believed
 _KNOWN_SECONDS = 1200.0  # the most that an earlier calibration counts for, in each state
-_LABEL_WEIGHT = 4.0
+_CLOSE_CALL = 1.0  # log odds; correcting such an epoch says nothing about the others
+_LABEL_WEIGHT = 2.0
+_LABELS_TO_PERSUADE = 3
 _COLUMN_SHARE = 0.3  # a column is used if this share of epochs has it
 
 
@@ -65,10 +68,9 @@ def fit_calibration(
     *,
     known: Calibration | None = None,
     labels: NDArray[np.int8] | None = None,
-    prior: Prior | None = None,
 ) -> Fit:
     """Calibrate on `epochs`, starting from a `known` calibration and held to any `labels`."""
-    prior = prior or shipped_prior()
+    prior = shipped_prior()
     logs = log_measures(epochs)
     rows, places = usable_rows(epochs, logs)
     if not len(rows):
@@ -166,13 +168,21 @@ def _expect_and_maximise(
     emphasis = np.ones((len(rows), 1))
     if labels is not None:
         labelled = np.flatnonzero(labels <= Stage.REM)
-        belief[np.unique(labels[labelled])] = 1
+        for state in np.unique(labels[labelled]):
+            # Where the guess overlooked a state, epochs like the labelled ones are given to it.
+            own = guess[labels == state]
+            overlooked = max(1 - belief[state], len(own) / (len(own) + _LABELS_TO_PERSUADE))
+            shortfall = np.median(own.max(axis=1) - own[:, state]) - _CLOSE_CALL
+            guess[:, state] += overlooked * max(0, shortfall)
+            belief[state] = 1
         guess[labelled] = np.where(labels[labelled, None] == np.arange(3), 0, -200)
         emphasis[labelled] = _LABEL_WEIGHT
     guess += np.log(belief + 1e-12)
 
     def expect(states: States) -> Floats:
-        evidence = TEMPER * states.log_likelihood(rows, CORE_COLUMNS) + GUESS_WEIGHT * guess
+        evidence = (
+            _LIKELIHOOD_WEIGHT * states.log_likelihood(rows, CORE_COLUMNS) + _GUESS_WEIGHT * guess
+        )
         return smooth_through_time(evidence, epoch_seconds)
 
     def maximise(weights: Floats) -> States:
@@ -181,7 +191,7 @@ def _expect_and_maximise(
 
     weights = smooth_through_time(guess, epoch_seconds) if known is None else expect(known.states)
     states = maximise(weights)
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         weights = expect(states)
         states = maximise(weights)
     return weights * belief, states

@@ -16,6 +16,9 @@ _BLOCK_SECONDS = 120.0
 _SIDE_BLOCKS = 90  # three hours on each side of a step
 _SMALLEST_STEP = 0.6
 _UNMISTAKABLE_STEP = 3.0  # more than any change of state can mimic
+_USUAL_RANGE = 1.8  # of a level within a block
+# A block's ceiling leaves out the EEG's artefacts, but takes in the EMG's brief arousals.
+_CEILINGS = (0.7, 0.94)
 _SHARED_EPOCHS = 12
 _DRIFT_SECONDS = 3 * 3600.0
 _ORDINARY_DRIFT = 0.15  # posture and sleep pressure move the levels by this much
@@ -38,31 +41,43 @@ def step_offsets(
     """
     offsets = np.zeros((len(rows), 2))
     block = max(8, round(_BLOCK_SECONDS / epoch_seconds))
-    for level, offset in zip(levels(rows).T, offsets.T, strict=True):
+    for level, offset, top in zip(levels(rows).T, offsets.T, _CEILINGS, strict=True):
         if not np.isfinite(level).all():
             continue
+        unit = _unit(level, block)
         refused: list[int] = []
         for _ in range(12):
-            levelled = level - offset
-            suspect = _largest_jump(levelled, block, refused)
+            levelled = (level - offset) / unit
+            suspect = _largest_jump(levelled, block, top, refused)
             if suspect is None:
                 break
             index, jump = suspect
             place, size = _measure_step(levelled, stage_without_gain(), index, block, jump)
-            if abs(size) >= _SMALLEST_STEP and size * jump > 0:
-                offset[:place] -= size
+            if size * jump > 0 and abs(jump) >= min(0.6 * abs(size), 0.8):
+                offset[:place] -= size * unit
             else:
                 refused.append(index)
     return offsets
 
 
-def _largest_jump(level: Floats, block: int, refused: list[int]) -> tuple[int, float] | None:
+def _unit(level: Floats, block: int) -> float:
+    """More than 1 where states differ unusually much, as when a table gives EMG power."""
+    count = len(level) // block
+    if not count:
+        return 1.0
+    ranges = np.ptp(level[: count * block].reshape(count, block), axis=1)
+    return max(1.0, float(np.percentile(ranges, 75)) / _USUAL_RANGE)
+
+
+def _largest_jump(
+    level: Floats, block: int, top: float, refused: list[int]
+) -> tuple[int, float] | None:
     """The block across which floor and ceiling move most in one direction, and by how much."""
     count = len(level) // block
     if count < 3:
         return None
     ordered = np.sort(level[len(level) - count * block :].reshape(count, block), axis=1)
-    lows, highs = ordered[:, block // 8], ordered[:, -1 - block // 8]
+    lows, highs = ordered[:, block // 8], ordered[:, int(top * block)]
     jumps = np.zeros(count)
     changes = []
     for values, extreme in ((lows, np.fmin), (highs, np.fmax)):
@@ -73,7 +88,7 @@ def _largest_jump(level: Floats, block: int, refused: list[int]) -> tuple[int, f
     for index in refused:
         jumps[max(0, index - 2) : index + 3] = 0
     index = int(np.abs(jumps).argmax())
-    return (index, float(jumps[index])) if abs(jumps[index]) >= _SMALLEST_STEP / 2 else None
+    return (index, float(jumps[index])) if abs(jumps[index]) >= _SMALLEST_STEP * 0.6 else None
 
 
 def _measure_step(

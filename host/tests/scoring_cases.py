@@ -1,0 +1,73 @@
+"""Altered recordings and tables, for the tests of scoring and for tools/check_accuracy.py."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cageside.readers import open_input
+from cageside.recording import BandTable, Channel, Recording
+from cageside.score_files import read_scores
+from cageside.scores import Scores
+from cageside_models.epochs import Signal
+from cageside_models.stages import Stage
+
+
+@dataclass(eq=False, kw_only=True)
+class InMemory(Recording):
+    values: list
+
+    def read_stored(self, channel, start, stop):
+        return self.values[channel][start:stop]
+
+
+def in_memory(signals, rate):
+    """A recording of `signals`, a mapping from label to samples."""
+    channels = tuple(Channel(label, Signal(rate), len(x)) for label, x in signals.items())
+    values = [np.asarray(x, np.float32) for x in signals.values()]
+    return InMemory(Path("memory"), "memory", channels, values=values)
+
+
+def signals_of(recording):
+    return {channel.label: recording.read(i) for i, channel in enumerate(recording.channels)}
+
+
+def hypnogram(stages):
+    count = len(stages)
+    return Scores(np.arange(count) * 4.0, np.full(count, 4.0), np.asarray(stages, np.int8))
+
+
+def labelled_table(path):
+    return open_input(path), read_scores(path.with_suffix(".labels.csv")).stages
+
+
+def rows_of(table: BandTable, rows):
+    return replace(table, epochs=table.epochs[rows])
+
+
+def wake_stretches(labels, count):
+    """The longest stretches without sleep, longest first."""
+    edges = np.flatnonzero(np.diff(np.r_[0, ~asleep(labels), 0]))
+    stretches = [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+    return sorted(stretches, key=lambda rows: rows.start - rows.stop)[:count]
+
+
+def after_long_wake(labels, epochs=1800):
+    """Row numbers: `epochs` of pure wake from the longest stretches, then the whole table."""
+    wake = np.concatenate([np.arange(s.start, s.stop) for s in wake_stretches(labels, 8)])
+    return np.r_[wake[:epochs], np.arange(len(labels))]
+
+
+def asleep(stages):
+    return np.isin(stages, [Stage.NREM, Stage.REM])
+
+
+def accuracy(labels, stages):
+    """Over labelled epochs. Stricter than `compare`: giving no stage counts as wrong."""
+    labelled = labels <= Stage.REM
+    return float(np.mean(labels[labelled] == stages[labelled]))
+
+
+def rem_f1(labels, stages):
+    true, called = labels == Stage.REM, (stages == Stage.REM) & (labels <= Stage.REM)
+    return float(2 * np.sum(true & called) / (true.sum() + called.sum()))

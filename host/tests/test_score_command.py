@@ -1,0 +1,127 @@
+import csv
+import doctest
+import hashlib
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cageside
+from cageside.simulation import write_simulation
+from cageside_models.model import DEFAULT_MODEL
+from host.tests import scoring_cases as cases
+
+
+@pytest.fixture(scope="module")
+def mouse(tmp_path_factory):
+    path = tmp_path_factory.mktemp("mouse") / "mouse.edf"
+    write_simulation(cageside.simulate(hours=1.501, rate=200, seed=1), path)
+    return path
+
+
+def test_writes_one_row_for_each_whole_epoch_and_a_sidecar(cli, mouse, tmp_path):
+    cli("score", mouse, "--out", tmp_path)
+    with (tmp_path / "mouse.scores.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert ",".join(rows[0]) == "onset,duration,time,stage,p_wake,p_nrem,p_rem,quality"
+    assert [row["onset"] for row in rows] == [str(4 * i) for i in range(len(rows))]
+    assert len(rows) == cageside.open_recording(mouse).duration // 4
+    for row in rows:
+        chances = {stage: float(row[f"p_{stage.lower()}"]) for stage in ("Wake", "NREM", "REM")}
+        assert sum(chances.values()) == pytest.approx(1, abs=0.002)
+        assert row["stage"] == "Artifact" or chances[row["stage"]] == max(chances.values())
+    sidecar = json.loads((tmp_path / "mouse.scores.json").read_text())
+    assert sidecar["model"]["sha256"] == hashlib.sha256(DEFAULT_MODEL.read_bytes()).hexdigest()
+    assert sidecar["channels"] == {"eeg": "EEG", "emg": "EMG", "em": "EM"}
+    agreement = cageside.compare(mouse.with_suffix(".labels.csv"), tmp_path / "mouse.scores.csv")
+    assert agreement.accuracy > 0.95
+
+
+def test_the_python_examples_run(mouse, monkeypatch):
+    monkeypatch.chdir(mouse.parent)
+    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
+    assert names["agreement"].accuracy > 0.95
+    for example in doctest.DocTestParser().get_examples(cageside.__doc__):
+        exec(example.source, names)
+    assert all(f"`{name}" in manual for name in cageside.__all__)
+    assert all(getattr(cageside, name) for name in cageside.__all__)
+
+
+def test_a_sidecar_serves_as_a_frozen_calibration(cli, mouse, tmp_path):
+    cli("score", mouse, "--out", tmp_path / "baseline")
+    baseline = tmp_path / "baseline" / "mouse.scores.json"
+    cli("score", mouse, "--out", tmp_path, "--calibration", baseline, "--freeze", "--live")
+    sidecar = json.loads((tmp_path / "mouse.scores.json").read_text())
+    assert sidecar["calibration"] == json.loads(baseline.read_text())["calibration"]
+    louder = {k: 30 * x for k, x in cases.signals_of(cageside.open_recording(mouse)).items()}
+    scores = cageside.score(cases.in_memory(louder, 200), calibration=baseline, frozen=True)
+    assert any("unlike any state of the frozen calibration" in w for w in scores.warnings)
+
+
+def test_live_stages_never_change_when_later_samples_are_cut_off(mouse):
+    signals = cases.signals_of(cageside.open_recording(mouse))
+
+    def live(samples):
+        cut = cases.in_memory({k: x[:samples] for k, x in signals.items()}, 200)
+        return cageside.score(cut, live=True).probabilities
+
+    whole = live(400_000)
+    for samples in (800, 55_555, 300_001):
+        np.testing.assert_array_equal(live(samples), whole[: samples // 800])
+
+
+@pytest.mark.parametrize("epoch", [2.2, 2.5, 10, 30])
+def test_other_epoch_lengths(mouse, epoch):
+    scores = cageside.score(mouse, cageside.ReadOptions(epoch=epoch))
+    assert len(scores) == int(cageside.open_recording(mouse).duration / epoch)
+    assert cageside.compare(scores, mouse.with_suffix(".labels.csv")).accuracy > 0.9
+
+
+def test_without_emg_the_cost_is_stated(mouse):
+    scores = cageside.score(mouse, cageside.ReadOptions(emg="none"))
+    assert any("without EMG" in warning for warning in scores.warnings)
+    assert cageside.compare(mouse.with_suffix(".labels.csv"), scores).accuracy > 0.9
+
+
+def test_one_bad_file_does_not_stop_a_batch(cli, mouse, tmp_path):
+    (tmp_path / "bad.edf").write_bytes(bytes(range(256)) * 9)
+    (tmp_path / "twin.edf").write_bytes(mouse.read_bytes())
+    files = [tmp_path / "bad.edf", mouse, tmp_path / "twin.edf"]
+    done = cli("score", *files, "--out", tmp_path / "out", "--jobs", 2, status=2)
+    assert done.stderr.count("error:") == 1
+    first, second = (tmp_path / "out" / f"{name}.scores.csv" for name in ("mouse", "twin"))
+    assert first.read_bytes() == second.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["absent.edf"], "absent.edf"),
+        (["text.edf"], "text.edf"),
+        (["MOUSE", "--eeg", "Cz"], "'EEG', 'EMG', 'EM'"),
+        (["MOUSE", "--mains", "55"], "50, 60 or auto"),
+        (["MOUSE", "--freeze"], "--calibration"),
+        (["MOUSE", "--calibration", "text.edf"], "not a calibration"),
+        (["MOUSE", "--model", "text.edf"], "not a Cageside model"),
+        (["MOUSE", "--epoch", "soon"], "--epoch"),
+        (["MOUSE", "mouse.edf"], "would both be scored"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(cli, mouse, tmp_path, arguments, words):
+    (tmp_path / "text.edf").write_text("Dear colleague,\nthe recording follows.\n")
+    arguments = [mouse if argument == "MOUSE" else argument for argument in arguments]
+    done = cli("score", *arguments, "--out", "out", status=2, cwd=tmp_path)
+    assert len(done.stderr.splitlines()) == 1
+    assert words in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys, cageside.cli.main as m; m.build_app(); print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
