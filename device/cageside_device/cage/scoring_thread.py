@@ -164,18 +164,18 @@ class ScoringThread:
             if scoring.use_model(model):
                 self._note_model(model, event.first)
             else:
-                self._stop_scoring(self._epochs_before(event.first))
+                self._stop_between_epochs(scoring, event)
         if self._scoring is None:
             self._start_scoring(model, event)
-        if self._scoring is None:
-            return
-        skip = self._scoring.position - event.first
-        if isinstance(event, Gap):
-            self._scoring.add_gap(
-                replace(event, first=event.first + skip, count=event.count - skip)
-            )
-        else:
-            self._scoring.add(event.counts[skip:])
+        if self._scoring is not None:
+            _feed(self._scoring, event, _end_of(event))
+
+    def _stop_between_epochs(self, scoring: CageScoring, event: Samples | Gap) -> None:
+        """If an epoch begins within `event`, complete the one before it and stop there."""
+        epoch = self._epochs_before(event.first - 1) + 1
+        if self._start_of(epoch) < _end_of(event):
+            _feed(scoring, event, self._start_of(epoch))
+            self._stop_scoring(epoch)
 
     def _start_scoring(self, model: Model | None, event: Samples | Gap) -> None:
         """Start at the first epoch that begins within `event`, unless it is too soon to retry."""
@@ -223,6 +223,17 @@ class ScoringThread:
         if len(self._models) > 1:
             text = f"{model.name} ({model.sha256[:12]})"
             self._sheet.recorder.add_event(self._start_of(epoch), "model", text)
+
+
+def _feed(scoring: CageScoring, event: Samples | Gap, stop: int) -> None:
+    """Give `scoring` the part of `event` from its position to the sample `stop`."""
+    start = scoring.position
+    if stop <= start:
+        return
+    if isinstance(event, Gap):
+        scoring.add_gap(replace(event, first=start, count=stop - start))
+    else:
+        scoring.add(event.counts[start - event.first : stop - event.first])
 
 
 def _end_of(event: Samples | Gap) -> int:
