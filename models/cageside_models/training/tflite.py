@@ -105,7 +105,9 @@ class _Writer:
         self._weights: dict[tuple[Weights, float], list[int]] = {}
         self._buffers: dict[bytes, int] = {}
         self._subgraph.inputs = [self._activation(graph.input)]
-        self._subgraph.operators = [self._operator(operator) for operator in graph.operators]
+        self._subgraph.operators = []
+        for operator in graph.operators:
+            self._write(operator)
         self._subgraph.outputs = [self._activation(graph.output)]
 
     def finish(self) -> bytes:
@@ -120,7 +122,7 @@ class _Writer:
         builder.Finish(self._model.Pack(builder), file_identifier=b"TFL3")
         return bytes(builder.Output())
 
-    def _operator(self, operator: Operator) -> Any:
+    def _write(self, operator: Operator) -> None:
         written = schema.OperatorT()
         written.inputs = []
         for item in operator.inputs:
@@ -136,12 +138,23 @@ class _Writer:
         if name == "QUANTIZE" and self._scales is None:
             name = "RESHAPE"  # to the same shape, for there is nothing to convert
             written.inputs.append(self._constant(np.array([-1, *activation.shape[1:]], np.int32)))
+        elif name == "QUANTIZE" and activation.bits < operator.outputs[0].bits:
+            written.inputs = [self._as_float(activation)]  # tflite-runtime cannot widen an int8
         written.opcodeIndex = self._codes.setdefault(name, len(self._codes))
         if operator.options_type:
             written.builtinOptionsType = getattr(schema.BuiltinOptions, operator.options_type)
             written.builtinOptions = getattr(schema, f"{operator.options_type}T")()
             vars(written.builtinOptions).update(operator.options)
-        return written
+        self._subgraph.operators.append(written)
+
+    def _as_float(self, tensor: Tensor) -> int:
+        index = self._tensor(tensor.shape, "float32")
+        self._subgraph.tensors[index].shapeSignature = [-1, *tensor.shape[1:]]
+        written = schema.OperatorT()
+        written.inputs, written.outputs = [self._activation(tensor)], [index]
+        written.opcodeIndex = self._codes.setdefault("DEQUANTIZE", len(self._codes))
+        self._subgraph.operators.append(written)
+        return index
 
     def _activation(self, tensor: Tensor) -> int:
         if tensor not in self.activations:
