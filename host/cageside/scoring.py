@@ -133,7 +133,9 @@ def score(
 
     epochs = Epochs.join(list(blocks(False, 0, 0.2 if live or needs_samples else 1)))
     _check_measures(source, epochs, calibration if frozen else None)
-    again = blocks(True, 0.2, 0.8) if needs_samples else _in_blocks(epochs, live and progress)
+    again = (
+        blocks(True, 0.2, 0.8) if needs_samples else _in_blocks(epochs, progress if live else None)
+    )
     if live:
         scorer = LiveScorer(model, epoch_seconds=seconds, calibration=calibration, frozen=frozen)
         decisions = Decisions.join([scorer.push(block)[0] for block in again])
@@ -161,7 +163,7 @@ def score(
         "calibration": calibration.as_dict(),
     }
     return Scores(
-        onsets=np.arange(len(decisions)) * seconds,
+        onsets=np.arange(len(decisions), dtype=np.float64) * seconds,
         durations=np.full(len(decisions), seconds),
         stages=rules.apply(decisions.stages, seconds),
         start=source.start,
@@ -173,10 +175,10 @@ def score(
     )
 
 
-def _in_blocks(epochs: Epochs, progress: Progress | bool | None) -> Iterable[Epochs]:
+def _in_blocks(epochs: Epochs, progress: Progress | None) -> Iterable[Epochs]:
     for start in range(0, len(epochs), 2048):
         yield epochs[start : start + 2048]
-        if callable(progress):
+        if progress:
             progress(0.2 + 0.8 * start / len(epochs))
 
 

@@ -62,9 +62,8 @@ def _moving_mean(sums: Floats, before: int, after: int) -> NDArray[np.float32]:
     count = sums.shape[1] - 1
     first = np.maximum(np.arange(count) - before, 0)
     last = np.minimum(np.arange(count) + after + 1, count)
-    return ((sums.take(last, axis=1) - sums.take(first, axis=1)) / (last - first)).astype(
-        np.float32
-    )
+    totals: Floats = sums.take(last, axis=1) - sums.take(first, axis=1)
+    return np.asarray(totals / (last - first), np.float32)
 
 
 def first_guess(prior: Prior, rows: Floats, epoch_seconds: float) -> Floats:

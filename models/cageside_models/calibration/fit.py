@@ -141,7 +141,8 @@ def _remove_steps(prior: Prior, rows: Floats, epoch_seconds: float) -> Floats:
     def stage_without_gain() -> gain.Stages:
         shapes = rows.copy()
         shapes[:, GAIN_COLUMNS] = np.nan
-        return _expect_and_maximise(prior, shapes, epoch_seconds, None, None)[0].argmax(axis=1)
+        weights, _ = _expect_and_maximise(prior, shapes, epoch_seconds, None, None)
+        return np.asarray(weights.argmax(axis=1))
 
     gains = gain.step_offsets(rows, epoch_seconds, stage_without_gain)
     rows[:, GAIN_COLUMNS] -= gains
@@ -203,7 +204,8 @@ def _belief(guess: Floats, epoch_seconds: float) -> Floats:
     # Stray sure epochs add up over a long recording without meaning more.
     needed = _EVIDENCE_SECONDS + 0.001 * len(guess) * epoch_seconds
     belief: Floats = sure**2 / (sure**2 + needed**2)
-    return np.maximum(belief, guess.mean(axis=0) == guess.mean(axis=0).max())
+    belief[guess.sum(axis=0).argmax()] = 1
+    return belief
 
 
 def _moments_of(known: Calibration, columns: Flags, epoch_seconds: float) -> Moments:

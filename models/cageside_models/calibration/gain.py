@@ -129,4 +129,5 @@ def drift_offsets(rows: Floats, weights: Floats, epoch_seconds: float) -> Floats
     first, last = np.maximum(places - reach, 0), np.minimum(places + reach, len(rows))
     stray = (sums[last] - sums[first]) / (last - first)[:, None]
     offsets: Floats = stray - stray.clip(-_ORDINARY_DRIFT, _ORDINARY_DRIFT)
-    return offsets - offsets[-1]
+    offsets -= offsets[-1].copy()
+    return offsets

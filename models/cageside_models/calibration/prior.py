@@ -53,7 +53,7 @@ def shipped_prior() -> Prior:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Weighted sums of rows for each state, about a common centre."""
+    """The weight, mean and scatter of each state's rows."""
 
     counts: Floats  # [state]
     means: Floats  # [state, column]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside_kernels import hmm_posteriors
 from cageside_models.calibration.observations import Column, Flags, Floats
@@ -24,7 +25,8 @@ class States:
 
     @property
     def columns(self) -> Flags:
-        return np.isfinite(self.means[0])
+        present: Flags = np.isfinite(self.means[0])
+        return present
 
     def log_likelihood(self, rows: Floats, columns: slice) -> Floats:
         """How well each state explains each row, from whichever of `columns` the row has."""
@@ -39,9 +41,7 @@ class States:
             result[members] = self._log_density(rows[members][:, used], used)
         return result
 
-    def _log_density(
-        self, values: Floats, used: np.ndarray[tuple[int], np.dtype[np.intp]]
-    ) -> Floats:
+    def _log_density(self, values: Floats, used: NDArray[np.intp]) -> Floats:
         roots = np.linalg.cholesky(self.covariances[:, used[:, None], used])
         whitening = np.linalg.inv(roots)
         white = whitening @ (values.T - self.means[:, used, None])
@@ -50,9 +50,6 @@ class States:
         exponent = (_TAIL_DEGREES + len(used)) / 2
         density: Floats = -exponent * np.log1p(distances / _TAIL_DEGREES) - volumes
         return density
-
-    def shifted(self, offsets: Floats) -> States:
-        return States(self.means + offsets, self.covariances)
 
 
 def smooth_through_time(log_likelihood: Floats, epoch_seconds: float) -> Floats:

@@ -6,7 +6,7 @@ Trained models depend on the meaning of every column here, so a change needs a n
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.calibration import ENOUGH_SECONDS
@@ -16,7 +16,6 @@ from cageside_models.calibration.observations import (
     EM_COLUMNS,
     EMG_COLUMNS,
     Column,
-    Floats,
     log_measures,
     observe,
 )
@@ -37,7 +36,7 @@ def encode(epochs: Epochs, calibration: Calibration) -> NDArray[np.float32]:
     if not _eyes_follow_state(calibration):
         rows[:, EM_COLUMNS] = np.nan
 
-    columns: list[Floats] = []
+    columns: list[ArrayLike] = []
     for group in (CORE_COLUMNS, EEG_COLUMNS, EMG_COLUMNS, EM_COLUMNS):
         wake, nrem, rem = states.log_likelihood(rows, group).T
         pairs = [wake - nrem, rem - wake] + ([rem - nrem] if group != EM_COLUMNS else [])
