@@ -17,7 +17,7 @@ from cageside.depth.staging import score_by_depth
 from cageside.learning import Labelled, evaluate, find_labelled
 from cageside.readers import NO_OPTIONS, open_recording
 from cageside.scoring import score
-from cageside.simulation import simulate
+from cageside.simulation import Simulation, simulate
 from cageside_models.depth.arousals import count_matches
 from cageside_models.depth.model import ARCHITECTURE, HUMAN_MODEL, DepthModel, LiveDepth
 from cageside_models.depth.windows import SECONDS
@@ -97,7 +97,7 @@ def own(data: Path) -> None:
         row["auc"] = roc_auc_score(stages[ends] == Stage.WAKE, depth[ends])
         row["live_difference"] = np.nanmean(np.abs(live - depth))
         row["arousal_recall"] = row["arousal_precision"] = np.nan
-        if recording is not real and fitted.arousals is not None:
+        if isinstance(recording, Simulation) and fitted.arousals is not None:
             hits = count_matches(fitted.arousals, np.array(recording.arousals))
             row["arousal_recall"] = hits / len(recording.arousals)
             row["arousal_precision"] = hits / len(fitted.arousals)

@@ -83,4 +83,4 @@ class Eeg:
     def _gaps(self) -> NDArray[np.int64]:
         """[gap, first sample and the one after its last]"""
         spans = np.array(self.recording.gaps, np.float64).reshape(-1, 2)
-        return np.rint(spans.cumsum(axis=1) * self.channel.rate).astype(np.int64)
+        return np.asarray(np.rint(spans.cumsum(axis=1) * self.channel.rate), np.int64)

@@ -57,7 +57,7 @@ def score_by_depth(
     quality = np.where(stages == Stage.UNSCORED, Quality.FLAT, Quality.OK)
     quality[windows_touched(gaps * (SECONDS / seconds), count)] = Quality.GAP
     return Scores(
-        onsets=np.arange(count) * seconds,
+        onsets=np.arange(count, dtype=np.float64) * seconds,
         durations=np.full(count, seconds),
         stages=rules.apply(stages, seconds),
         start=source.start,

@@ -21,7 +21,8 @@ from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 
 _CORRECTIONS = ".corrections.jsonl"
-_COMPANIONS = (".labels.csv", ".scores.csv", "_events.tsv", ".json", _CORRECTIONS, ".png")
+_DEPTH = (".depth.csv", ".depth.arousals.csv", ".depth.waking.csv")
+_COMPANIONS = (".labels.csv", ".scores.csv", "_events.tsv", ".json", _CORRECTIONS, ".png", *_DEPTH)
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,7 +119,7 @@ def _short_time_amplitudes(windows: Floats, bands: Sequence[tuple[float, float]]
     frames = np.lib.stride_tricks.sliding_window_view(windows, _FRAME, axis=1)[:, ::_HOP]
     power = _power(np.fft.rfft(frames * _FRAME_TAPER), _FRAME_TAPER)
     sums = [power[..., bins_between(*band, _FRAME / RATE)].sum(axis=2) for band in bands]
-    return np.sqrt(8 * np.stack(sums, axis=1))
+    return np.asarray(np.sqrt(8 * np.stack(sums, axis=1)))
 
 
 def _entropy(power: Floats) -> Floats:

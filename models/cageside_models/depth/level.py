@@ -26,7 +26,8 @@ class Bands:
 
     def amplitudes(self, windows: Floats) -> Floats:
         """The RMS of each window in the band that sets the level."""
-        return np.sqrt(window_power(windows)[:, bins_between(*self.level_hz)].sum(axis=1))
+        power = window_power(windows)[:, bins_between(*self.level_hz)]
+        return np.asarray(np.sqrt(power.sum(axis=1)))
 
     def features(self, windows: Floats, levels: Floats) -> Floats:
         """The 38 features of windows in any unit, given the usual amplitude at each."""

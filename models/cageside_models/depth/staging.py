@@ -46,7 +46,7 @@ class Stager:
 
     def likeliest(self, shares: Floats) -> NDArray[np.int8]:
         """The stages that `votes` or `refine` favour."""
-        stages = np.array(self.stages, np.int8)[shares.argmax(axis=1)]
+        stages: NDArray[np.int8] = np.array(self.stages, np.int8)[shares.argmax(axis=1)]
         stages[np.isnan(shares[:, 0])] = Stage.UNSCORED
         return stages
 

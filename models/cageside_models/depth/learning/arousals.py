@@ -56,7 +56,7 @@ def fit_detector(
 
 def balanced_places(track: DepthTrack, depth: Floats, random: np.random.Generator) -> Places:
     """[pair, 2]: the window of an arousal from 9 s of sleep or more, and one of unbroken sleep."""
-    whole = np.isfinite(segments_of(depth)).all(axis=1)
+    whole = np.isfinite(segments_of(depth).sum(axis=1))
     asleep = segments_of(track.asleep.astype(np.float64)) == 1
     onsets, durations = track.arousals.T
     aroused = ((onsets + np.minimum(durations, SECONDS) / 2) / SECONDS).astype(np.intp)

@@ -46,7 +46,7 @@ def fit_stager(
     chosen = np.concatenate(taught)
     tables = fit_classifier(kind, rows[chosen], numbers[labels[chosen]], random)
     ballots = [classify(kind, tables, rows[own], len(stages)) for own in tried]
-    votes = np.array([np.bincount(ballot, minlength=len(stages)) for ballot in ballots])
+    votes = np.array([np.bincount(ballot, minlength=len(stages)) for ballot in ballots], np.float64)
     moves = _count_moves([numbers[track.epochs] for track in tracks], len(stages))
     hmm = {
         "stages": stages,

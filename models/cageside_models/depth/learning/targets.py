@@ -37,7 +37,7 @@ def fuse_targets(values: NDArray[np.float32], awake: Mask, weights: dict[int, fl
     """Wake ratios by the deciles of the features in `weights`, averaged with those weights."""
     # Wake and sleep weigh the same, or sleep would look lighter in a recording with more wake.
     # The limit stops a few stray epochs of one from counting for half of the recording.
-    sleep_to_wake = np.count_nonzero(~awake) / max(np.count_nonzero(awake), 1)
+    sleep_to_wake = int((~awake).sum()) / max(int(awake.sum()), 1)
     weight = np.where(awake, np.clip(sleep_to_wake, 1 / _MOST_WEIGHT, _MOST_WEIGHT), 1.0)
     ratios = []
     for column in weights:
