@@ -53,6 +53,10 @@ class LiveScorer:
             final.append(settled)
         return Decisions.join(live), Decisions.join(final)
 
+    def learn(self) -> None:
+        """Spend idle time on calibration, which the next `push` would otherwise do first."""
+        self._running.learn()
+
     def peek(self, trailing: Epochs) -> Decisions:
         """The live stage that an epoch would get if it came next. Nothing is remembered."""
         if not len(trailing):

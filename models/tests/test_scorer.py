@@ -6,7 +6,14 @@ from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Decisions, Epochs
 from cageside_models.scorer import LiveScorer, score_whole
 from cageside_models.stages import Quality, Stage
-from models.tests.measured_mice import default_model, final, mouse, mouse_following, with_gain
+from models.tests.measured_mice import (
+    copy_of,
+    default_model,
+    final,
+    mouse,
+    mouse_following,
+    with_gain,
+)
 
 
 def in_chunks(epochs, sizes):
@@ -49,6 +56,17 @@ def test_whole_recordings_are_the_same_for_any_blocks(sizes):
 def test_the_shortest_recordings_are_scored(count):
     epochs = mouse(0, hours=1)[0][:count]
     assert [len(d) for d in (final(epochs), *run_live([epochs]))] == [count] * 3
+
+
+def test_learning_in_idle_time_changes_no_stage_even_after_a_dead_start():
+    epochs = copy_of(mouse(0, hours=1)[0][:120])
+    epochs.measures[:7] = np.nan
+    scorer, parts = LiveScorer(default_model()), []
+    for epoch in in_chunks(epochs, [1]):
+        parts.append(scorer.push(epoch)[0])
+        scorer.learn()
+    assert_same(Decisions.join(parts), run_live([epochs])[0])
+    assert (Decisions.join(parts).stages == Stage.UNSCORED).tolist() == [True] * 7 + [False] * 113
 
 
 def test_live_stages_do_not_change_when_later_epochs_are_cut_off():

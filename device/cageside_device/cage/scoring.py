@@ -136,6 +136,7 @@ class CageScoring:
         self._announce(live, ends, whole=True)
         self._sheet.add_live(live)
         self._sheet.add_final(final)
+        self._scorer.learn()
         calibration = self._scorer.calibration
         if calibration is not self._calibration and calibration.epochs_seen:
             self._calibration, text = calibration, calibration.to_json()
