@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import threading
 from importlib import import_module
 from math import prod
@@ -19,6 +20,7 @@ _MOST_VALUES = 1 << 18  # input values in a batch, which bounds memory for raw s
 
 def open_interpreter(content: bytes, *, keep_tensors: bool = False) -> Any:
     """A one-thread interpreter. ValueError or RuntimeError if `content` is no graph it can run."""
+    _check_not_cut_short(content)
     for name in _RUNTIMES:
         try:
             runtime = import_module(name)
@@ -34,6 +36,35 @@ def open_interpreter(content: bytes, *, keep_tensors: bool = False) -> Any:
     raise CagesideError(
         "running a model needs LiteRT, which is not installed; run: pip install ai-edge-litert"
     )
+
+
+def _check_not_cut_short(content: bytes) -> None:
+    """LiteRT verifies a flatbuffer, but tflite-runtime 2.14 reads past its end and crashes."""
+
+    def read(layout: str, at: int) -> int:
+        return int(struct.unpack_from(layout, content, at)[0])
+
+    def follow(at: int) -> int:
+        return at + read("<I", at)
+
+    def vector(table: int, field: int, item_size: int) -> range:
+        slots, slot = table - read("<i", table), 4 + 2 * field
+        if slot >= read("<H", slots) or not (offset := read("<H", slots + slot)):
+            return range(0)
+        start = follow(table + offset) + 4
+        stop = start + read("<I", start - 4) * item_size
+        read("B", stop - 1)
+        return range(start, stop, item_size)
+
+    operator_codes, subgraphs, buffers, data = 1, 2, 4, 0  # fields of the schema
+    try:
+        for field in (operator_codes, subgraphs):
+            for item in vector(follow(0), field, 4):
+                read("<i", follow(item))
+        for item in vector(follow(0), buffers, 4):
+            vector(follow(item), data, 1)
+    except struct.error:
+        raise ValueError("the graph is cut short") from None
 
 
 class Runtime:
