@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import shutil
 from datetime import datetime
 
 import edfio
@@ -19,7 +18,7 @@ from cageside.replay import replay_counts
 from cageside.score_files import find_scores, read_scores, write_scores
 from cageside.scores import Scores
 from cageside.scoring import score
-from cageside.simulation import simulate, write_simulation
+from cageside.simulation import simulate
 from cageside_models.model import load_model
 from cageside_models.stages import RODENT_STAGES, Quality, Stage
 from hil_tests.rig import score_rows, wait_for
@@ -30,9 +29,15 @@ from host.tests.view_rig import (
     viewer,
     visit,
     wait_until_drawn,
+    write_mouse,
 )
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>saline"
+WATCH_LABELS = """() => {
+  const pen = document.querySelector("#traces canvas").getContext("2d");
+  window.labels = [];
+  pen.fillText = (text) => labels.push(text);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -42,16 +47,9 @@ def browser(require):
         yield launched
 
 
-@pytest.fixture(scope="module")
-def simulated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("simulated")
-    write_simulation(simulate(hours=0.5, rate=128, seed=4), folder / "m.edf")
-    return folder
-
-
 @pytest.fixture
-def mouse(simulated, tmp_path):
-    return shutil.copytree(simulated, tmp_path / "data") / "m.edf"
+def mouse(tmp_path):
+    return write_mouse(tmp_path / "data", hours=0.5)
 
 
 def press(page, *keys):
@@ -228,6 +226,13 @@ def test_every_key_goes_where_it_should(browser, planted):
             wait_for(lambda: page.evaluate(look) != plain)
             press(page, "0")
             wait_for(lambda: page.evaluate(look) == plain)
+        page.evaluate(WATCH_LABELS)
+        scales = []
+        for key in ("ArrowDown", "ArrowUp", "ArrowUp"):
+            page.evaluate("labels.length = 0")
+            press(page, key)
+            scales.append(float(wait_for(lambda: page.evaluate("labels"))[-1]))
+        assert scales[0] > scales[1] > scales[2] > 5
         press(page, "?")
         expect(page.locator("dialog")).to_contain_text("Next doubtful epoch")
 

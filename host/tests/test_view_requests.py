@@ -2,7 +2,6 @@
 
 import base64
 import json
-import shutil
 import socket
 import threading
 import time
@@ -17,15 +16,17 @@ import pytest
 from cageside.corrections import Corrections
 from cageside.readers import ReadOptions
 from cageside.report import Settings
+from cageside.report.jobs import find_jobs, paired
+from cageside.report.opening import open_job
 from cageside.score_files import read_scores, write_scores
 from cageside.scoring import score
-from cageside.simulation import simulate, write_simulation
 from cageside.view import Choices, Viewer
 from cageside.view.review.signals import filter_for_display, thin
 from cageside.view.tasks import Worker
 from cageside_models.errors import CagesideError
 from cageside_models.rules import Rules
 from cageside_models.stages import Stage
+from host.tests.view_rig import write_mouse
 
 
 def _unpack(value):
@@ -70,16 +71,9 @@ def home(tmp_path, monkeypatch):
     return tmp_path / "home"
 
 
-@pytest.fixture(scope="module")
-def simulated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("simulated")
-    write_simulation(simulate(hours=1, rate=128, seed=4), folder / "m.edf")
-    return folder
-
-
 @pytest.fixture
-def mouse(simulated, tmp_path):
-    return shutil.copytree(simulated, tmp_path / "data") / "m.edf"
+def mouse(tmp_path):
+    return write_mouse(tmp_path / "data", hours=1)
 
 
 def label_file(path, stages, seconds=4):
@@ -317,6 +311,18 @@ def test_rescoring_warns_before_it_thaws_a_calibration_and_spares_a_file_edited_
         assert "edited" in client.finish("rescore")["message"]
         assert Stage.ARTIFACT in client.get("scores")["stages"]
     assert path.read_text() == edited
+
+
+def test_one_animal_of_several_keeps_its_own_corrections_for_the_report(mouse, tmp_path):
+    recording = edfio.read_edf(mouse, lazy_load_data=False)
+    for signal in recording.signals:
+        signal.label = f"m1 {signal.label}"
+    recording.write(mouse)
+    options = ReadOptions(animal="m1")
+    with opened(mouse, options=options) as client:
+        client.post("correct", start=0, stop=12, stage=Stage.REM)
+    (job,) = paired(find_jobs(mouse, options, Settings()), None, tmp_path / "report")
+    assert open_job(job, [])[1].labels[:3] == ["REM"] * 3
 
 
 def test_each_recording_of_a_manifest_opens_when_wanted_and_fails_alone(mouse):

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
+from cageside.simulation import simulate, write_simulation
+
 PATIENCE_MS = 90_000
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = [
@@ -19,6 +21,13 @@ _QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+
+
+def write_mouse(folder, hours):
+    """m.edf and m.labels.csv, of a simulated mouse that sleeps."""
+    folder.mkdir()
+    write_simulation(simulate(hours=hours, rate=128, seed=4), folder / "m.edf")
+    return folder / "m.edf"
 
 
 def find_chromium():

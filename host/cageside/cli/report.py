@@ -20,6 +20,10 @@ ScoresFlag = Annotated[
         "--scores", metavar="PATH", help="Score file, or their folder, if not beside the recording."
     ),
 ]
+LightsOnFlag = Annotated[str | None, typer.Option(metavar="HH:MM", help="When the lights come on.")]
+LightsOffFlag = Annotated[
+    str | None, typer.Option(metavar="HH:MM", help="When they go off, if not 12 h later.")
+]
 GroupByFlag = Annotated[
     str | None,
     typer.Option(metavar="COLUMNS", help="A manifest's columns that make a group, as group,sex."),
@@ -42,12 +46,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and its files.")],
     options: ReadOptions,
     scores: ScoresFlag = None,
-    lights_on: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="When the lights come on.")
-    ] = None,
-    lights_off: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="When they go off, if not 12 h later.")
-    ] = None,
+    lights_on: LightsOnFlag = None,
+    lights_off: LightsOffFlag = None,
     start_zt: Annotated[
         float | None,
         typer.Option(metavar="HOURS", help="Zeitgeber time of the start, in place of --lights-on."),

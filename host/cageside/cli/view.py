@@ -10,7 +10,7 @@ import typer
 
 from cageside.cli import console
 from cageside.cli.options import with_read_options
-from cageside.cli.report import ScoresFlag
+from cageside.cli.report import LightsOffFlag, LightsOnFlag, ScoresFlag
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
@@ -42,12 +42,8 @@ def command(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A model to score and rescore with.")
     ] = None,
-    lights_on: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="When the lights come on.")
-    ] = None,
-    lights_off: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="When they go off, if not 12 h later.")
-    ] = None,
+    lights_on: LightsOnFlag = None,
+    lights_off: LightsOffFlag = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder that the page pulls recordings into.")
     ] = Path("pulled"),

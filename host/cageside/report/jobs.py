@@ -118,19 +118,22 @@ def paired(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
         result[job.path.resolve(), job.scores, job.animal, job.group, job.options] = job
     served = {job.path.resolve() for job in result.values() if job.scores and job.group is None}
     return [
-        replace(job, scores_nearby=None if job.scores else _scores_for(job.path, scores, out))
+        replace(job, scores_nearby=None if job.scores else _scores_for(job, scores, out))
         for job in result.values()
         if job.scores or job.path.resolve() not in served
     ]
 
 
-def _scores_for(recording: Path, folder: Path | None, out: Path) -> Path | None:
+def _scores_for(job: Job, folder: Path | None, out: Path) -> Path | None:
+    recording, animal = job.path, job.options.animal
     if folder is not None:
         # A recording that was passed over must not be given other scores without a word.
-        return find_scores(folder / recording.name) or scores_path(recording, folder)
-    in_out = scores_path(recording, out)
+        return find_scores(folder / recording.name, animal) or scores_path(
+            recording, folder, animal
+        )
+    in_out = scores_path(recording, out, animal)
     is_its_own = in_out.is_file() and _recording_of(in_out) == recording.resolve()
-    return in_out if is_its_own else find_scores(recording)
+    return in_out if is_its_own else find_scores(recording, animal)
 
 
 def _job(path: Path, options: ReadOptions, settings: Settings) -> Job:

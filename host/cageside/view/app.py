@@ -39,7 +39,7 @@ def create_app(shelf: Shelf, rack: Rack, token: str, port: int) -> Flask:
             f"{name}.html",
             root=root,
             number=number,
-            names=[slot.job.title for slot in shelf.slots],
+            names=shelf.names,
             has_boxes=bool(rack.watches),
             settings={"root": root, "number": number, **_vocabulary()},
         )

@@ -43,8 +43,13 @@ class Rack:
                 f"{folder}: two boxes have this name, and their recordings could be mixed; "
                 "give each its own name in its configuration"
             )
+
+        def advance(share: float) -> None:
+            watch.give_way()
+            progress(share)
+
         with watch.using() as box:
-            pulled = box.pull(folder, cages, scores_only=scores_only, progress=progress)
+            pulled = box.pull(folder, cages, scores_only=scores_only, progress=advance)
         message = f"Fetched {size(pulled.bytes)} into {folder}."
         if not pulled.files:
             message = f"Nothing is new in {folder}." if pulled.folders else "There is nothing yet."

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Watch:
         self._seen: dict[str, int] = {}
         self._recent: dict[str, deque[LiveEpoch]] = {}
         self._lock = threading.Lock()
+        self._commanding = threading.Lock()
         self._ending = False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"watch {port}", daemon=True)
@@ -51,13 +52,20 @@ class Watch:
 
     @contextmanager
     def using(self, *, changes: bool = False) -> Iterator[Box]:
-        """The box, whose port is then freed for other programs."""
-        try:
-            yield self._box
-        finally:
-            self._box.release()
-            if changes:
-                self._wake.set()
+        """The box, whose port is then freed for other programs. What `changes` it goes first."""
+        self.give_way()
+        with self._commanding if changes else nullcontext():
+            try:
+                yield self._box
+            finally:
+                self._box.release()
+                if changes:
+                    self._wake.set()
+
+    def give_way(self) -> None:
+        """Wait for a command to pass, since a mark that queues behind a pull is a late one."""
+        with self._commanding:
+            pass
 
     def describe(self) -> Json:
         with self._lock:
@@ -103,6 +111,7 @@ class Watch:
         afresh = not self._seen
         with self.using() as box:
             status = box.status()
+            self.give_way()
             epochs = box.stages(last=RECENT_EPOCHS, seen=self._seen)
         with self._lock:
             kept = {} if afresh else self._recent

@@ -16,9 +16,9 @@ class Bands:
         self._seconds = table.epochs.seconds
         self._measures = table.epochs.measures.astype(np.float64)
         self._measures[~(self._measures > 0)] = np.nan
-        present = np.isfinite(self._measures).any(axis=0)
+        present = [bool(np.isfinite(column).any()) for column in self._measures.T]
         self._bands = [band for band in BANDS_HZ if present[band]]
-        self._has_emg = bool(present[Measure.EMG_RMS])
+        self._has_emg = present[Measure.EMG_RMS]
         self._shown = self._bands + [Measure.EMG_RMS] * self._has_emg
 
     def describe(self) -> Json:

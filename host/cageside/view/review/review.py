@@ -124,7 +124,7 @@ class Review:
             }
         if scores.probabilities is not None and not np.isnan(scores.probabilities).all():
             described["probabilities"] = packed(sheet.column(scores.probabilities, np.nan))
-        if scores.quality is not None:
+        if scores.quality is not None and scores.quality.any():
             described["quality"] = packed(sheet.column(scores.quality, 0), np.uint16)
         if self._second is not None:
             path, labels = self._second

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import Counter
 from pathlib import Path
 
 from cageside.report.jobs import Job, find_jobs
@@ -47,6 +48,13 @@ class Shelf:
                 "view them one at a time, each with its own --scores"
             )
         self.slots = [Slot(job, choices) for job in jobs]
+
+    @property
+    def names(self) -> list[str]:
+        """Two boxes may have recordings of one name, which only their paths tell apart."""
+        jobs = [slot.job for slot in self.slots]
+        titles = Counter(job.title for job in jobs)
+        return [job.title if titles[job.title] == 1 else str(job.path) for job in jobs]
 
     def add_pulled(self, folder: Path) -> int:
         """Offer a folder that a pull has just made or lengthened, and give its number."""

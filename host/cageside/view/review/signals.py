@@ -105,12 +105,12 @@ class Signals:
                     "role": None if not label or role_of(label) == name.lower() else name,
                     "scored": self._roles.get(role) == index,
                     "unit": self._unit(index)[1],
-                    "scale": self._usual_peak(index),
+                    "scale": self._usual_peak(index, 75 if role == "emg" else 90),
                 }
             )
         return described
 
-    def _usual_peak(self, index: int) -> float:
+    def _usual_peak(self, index: int, percentile: float) -> float:
         """One scale for the whole recording, since a stage is read from the signal's size."""
         onsets = np.linspace(0, max(0, self._recording.duration - 2), _PIECES_FOR_SCALE)
         peaks = [
@@ -119,7 +119,9 @@ class Signals:
         ]
         moving = np.concatenate([[0.0], *peaks])
         moving = moving[moving > 1e-9 * moving.max()]
-        return float(np.percentile(moving, 90)) * self._unit(index)[0] if len(moving) else 1.0
+        if not len(moving):
+            return 1.0
+        return float(np.percentile(moving, percentile)) * self._unit(index)[0]
 
     def _unit(self, index: int) -> tuple[float, str]:
         return spectra.microvolts(self._recording.channels[index].unit)
@@ -149,7 +151,7 @@ class Signals:
 def _smoothed(power: NDArray[np.float64]) -> NDArray[np.float64]:
     """Over neighbouring frequencies, since one epoch's periodogram is too ragged to read."""
     padded = np.concatenate([power[..., :1], power, power[..., -1:]], axis=-1)
-    return (padded[..., :-2] + 2 * power + padded[..., 2:]) / 4
+    return np.asarray(padded[..., :-2] + 2 * power + padded[..., 2:], np.float64) / 4
 
 
 def thin(values: NDArray[np.float64], points: int) -> tuple[NDArray[np.float64], float]:

@@ -36,7 +36,14 @@ export class BoxPanel {
       ],
     });
     const header = element("header", {}, this.title, this.state, this.facts, this.buttons);
-    const parts = [header, this.absence, this.answer.holder, this.task.holder, this.warnings, this.grid];
+    const parts = [
+      header,
+      this.absence,
+      this.answer.holder,
+      this.task.holder,
+      this.warnings,
+      this.grid,
+    ];
     byId("boxes").append(element("section", { className: "box" }, parts));
   }
 
@@ -47,11 +54,18 @@ export class BoxPanel {
     this.title.textContent = this.name;
     this.state.dataset.state = box.state;
     this.state.textContent = STATES[box.state] ?? box.state;
-    this.facts.textContent = [...(box.facts ?? []), box.name && box.port].filter(Boolean).join(" · ");
+    this.facts.textContent = [...(box.facts ?? []), box.name && box.port]
+      .filter(Boolean)
+      .join(" · ");
     this.absence.hidden = !["lost", "busy"].includes(box.state);
-    const since = box.name ? `Last heard ${box.silent} ago; a box that has power goes on recording.` : "Not heard yet.";
+    const since = box.name
+      ? `Last heard ${box.silent} ago; a box that has power goes on recording.`
+      : "Not heard yet.";
     this.absence.textContent = `${since} It will be shown as soon as it answers. ${box.problem}`;
-    const empty = connected && !box.cages.length ? ["there are no cages yet; send some with: cageside box configure FILE"] : [];
+    const empty =
+      connected && !box.cages.length
+        ? ["there are no cages yet; send some with: cageside box configure FILE"]
+        : [];
     fill(this.warnings, listItems([...(box.warnings ?? []), ...empty]));
     for (const control of this.buttons) control.disabled = !connected;
     this.buttons.at(-1).disabled ||= pulling;
@@ -63,8 +77,10 @@ export class BoxPanel {
     const ending = task.state === "running" ? null : task.serial;
     if (ending !== null && ending === this.#told) return;
     this.#told = ending;
-    const cancel = () => post(`boxes/${this.number}/cancel`).catch((error) => this.task.fail(error));
-    const link = ({ name, number }) => element("a", { href: `${settings.root}/review/${number}` }, `Review ${name}`);
+    const cancel = () =>
+      post(`boxes/${this.number}/cancel`).catch((error) => this.task.fail(error));
+    const link = ({ name, number }) =>
+      element("a", { href: `${settings.root}/review/${number}` }, `Review ${name}`);
     this.task.follow(task, cancel, ...(task.reviews ?? []).map(link));
     if (task.reviews?.length) byId("review-link").hidden = false;
   }
@@ -73,8 +89,13 @@ export class BoxPanel {
     const names = cages.map(({ name }) => name);
     if (names.join("/") !== [...this.#tiles.keys()].join("/")) {
       const kept = this.#tiles;
-      this.#tiles = new Map(names.map((name) => [name, kept.get(name) ?? new Tile(this, name, this.scope)]));
-      fill(this.grid, [...this.#tiles.values()].map(({ holder }) => holder));
+      this.#tiles = new Map(
+        names.map((name) => [name, kept.get(name) ?? new Tile(this, name, this.scope)]),
+      );
+      fill(
+        this.grid,
+        [...this.#tiles.values()].map(({ holder }) => holder),
+      );
     }
     for (const cage of cages) this.#tiles.get(cage.name).show(cage, connected, pulling);
   }

@@ -17,7 +17,8 @@ export function commandsFor(box, cages) {
   return {
     async start() {
       const { input, label } = checkbox("It is a new animal: forget the last calibration");
-      if (await ask(`Start ${whom()}?`, [label], "Start")) send("start", { newAnimal: input.checked });
+      if (await ask(`Start ${whom()}?`, [label], "Start"))
+        send("start", { newAnimal: input.checked });
     },
     async stop() {
       const effect = "Nothing is recorded, and no trigger fires, until it is started again.";
@@ -25,13 +26,14 @@ export function commandsFor(box, cages) {
     },
     async mark() {
       const field = textField("Text of the mark", "saline i.p.");
-      const when = "The mark takes the moment at which you press Enter.";
+      const when = "The mark takes the moment it is sent. A pull can delay it by some seconds.";
       if (await ask(`Mark ${whom()}`, [field, when], "Mark")) send("mark", { text: field.value });
     },
     async pull() {
       const { input, label } = checkbox("Scores only, without the signals, which are large");
       const where = `What is new is copied into ${box.folder}. Recording goes on.`;
-      if (await ask(`Pull ${whom()}`, [where, label], "Pull")) send("pull", { scoresOnly: input.checked });
+      if (await ask(`Pull ${whom()}`, [where, label], "Pull"))
+        send("pull", { scoresOnly: input.checked });
     },
   };
 }

@@ -20,10 +20,14 @@ const refresh = latestOnly(async () => {
     problem.fail(error, "This page is out of date: ");
     boxes = boxes.map((box) => ({ ...box, state: "unknown" }));
   }
-  boxes.forEach((box, number) => (panels[number] ??= new BoxPanel(number, scope, refresh)).show(box));
+  boxes.forEach((box, number) =>
+    (panels[number] ??= new BoxPanel(number, scope, refresh)).show(box),
+  );
 
   const cages = boxes.flatMap((box) => (box.state === "connected" ? box.cages : []));
-  const recording = cages.filter((cage) => cage.state === "recording" && cage.amplifier.state === "streaming");
+  const recording = cages.filter(
+    (cage) => cage.state === "recording" && cage.amplifier.state === "streaming",
+  );
   const lost = boxes.filter((box) => ["lost", "unknown"].includes(box.state)).length;
   const summary = [
     cages.length && `${recording.length} of ${plural(cages.length, "cage")} recording`,

@@ -67,7 +67,11 @@ export class Scope {
     const seconds = Number(byId("scope-seconds").value);
     const points = clamp(byId("traces").clientWidth, 100, 2000);
     const stall = setTimeout(() => this.#say("Waiting for the box…", true), 3000);
-    const answer = await get(`boxes/${tile.box.number}/traces`, { cage: tile.name, seconds, points }).catch((error) => error);
+    const answer = await get(`boxes/${tile.box.number}/traces`, {
+      cage: tile.name,
+      seconds,
+      points,
+    }).catch((error) => error);
     clearTimeout(stall);
     if (tile !== this.#tile || this.#paused) return;
     if (!answer.traces) return this.#say(answer.message, true);
@@ -83,7 +87,9 @@ export class Scope {
     if (channels.length !== this.#last.length) return;
     if (this.#traces.length !== channels.length) {
       this.#traces.forEach((trace) => trace.remove());
-      this.#traces = channels.map((_, i) => new Trace(byId("traces"), { seconds: i === channels.length - 1 }));
+      this.#traces = channels.map(
+        (_, i) => new Trace(byId("traces"), { seconds: i === channels.length - 1 }),
+      );
     }
     this.#last.forEach((data, i) => {
       const { quality, role } = channels[i];
@@ -91,7 +97,12 @@ export class Scope {
       // The scale only grows by itself, so that a fall in muscle tone is seen as one.
       if (!(peak < 1.25 * this.#fits[i])) this.#fits[i] = roundScale(peak);
       const end = data.start + data.step * data.values.length;
-      this.#traces[i].label(channelName(channels[i]), "µV", quality !== "ok" && quality, !role && "not scored");
+      this.#traces[i].label(
+        channelName(channels[i]),
+        "µV",
+        quality !== "ok" && quality,
+        !role && "not scored",
+      );
       this.#traces[i].show(data, [end - this.seconds, end], roundScale(this.#fits[i], -this.#gain));
     });
   }

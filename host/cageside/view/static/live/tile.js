@@ -63,7 +63,9 @@ export class Tile {
     this.animal.textContent = [id, ...Object.values(others)].filter(Boolean).join(", ");
     paintChip(this.stage, live ? stageNamed(cage.stage) : UNSCORED, live ? cage.stage : "–");
     const sure = cage.probability !== null && `${Math.round(100 * cage.probability)}%`;
-    const flags = (cage.quality ?? "").split("+").filter((flag) => !["ok", "provisional"].includes(flag));
+    const flags = (cage.quality ?? "")
+      .split("+")
+      .filter((flag) => !["ok", "provisional"].includes(flag));
     this.sureness.textContent = live ? [sure, ...flags].filter(Boolean).join(", ") : "";
     this.length.textContent = cage.recording ? cage.length : "";
     this.#drawRecent(cage);
@@ -82,12 +84,23 @@ export class Tile {
   #drawRecent({ recent, recent_room: room, epoch_seconds: seconds }) {
     const { pen, width, height } = prepare(this.canvas);
     const tall = height - AXIS_HEIGHT;
-    const lanes = inLaneOrder([...USUAL_LANES, ...new Set(recent)].filter((stage) => STAGES[stage].isState));
+    const lanes = inLaneOrder(
+      [...USUAL_LANES, ...new Set(recent)].filter((stage) => STAGES[stage].isState),
+    );
     const epochs = recent.length <= room / 4 ? room / 4 : room;
-    const range = { left: LABEL_WIDTH, width: width - LABEL_WIDTH, first: recent.length - epochs, last: recent.length };
+    const range = {
+      left: LABEL_WIDTH,
+      width: width - LABEL_WIDTH,
+      first: recent.length - epochs,
+      last: recent.length,
+    };
     drawLanes(pen, recent, lanes, range, 0, tall);
-    lanes.forEach((stage, lane) => write(pen, STAGES[stage].label, LABEL_WIDTH - 5, ((lane + 0.5) * tall) / lanes.length));
-    write(pen, `last ${brief((epochs * seconds) / 60)} min`, LABEL_WIDTH, height - 6, { align: "left" });
+    lanes.forEach((stage, lane) =>
+      write(pen, STAGES[stage].label, LABEL_WIDTH - 5, ((lane + 0.5) * tall) / lanes.length),
+    );
+    write(pen, `last ${brief((epochs * seconds) / 60)} min`, LABEL_WIDTH, height - 6, {
+      align: "left",
+    });
   }
 }
 
@@ -107,11 +120,18 @@ export const channelName = ({ label, role }) =>
 function channelFact(channel) {
   const { quality, rms, role } = channel;
   const good = quality === "ok";
-  const verdict = element("span", { className: good || !role ? "" : "bad" }, good ? "✓ good" : `✕ ${quality.replaceAll("+", ", ")}`);
+  const verdict = element(
+    "span",
+    { className: good || !role ? "" : "bad" },
+    good ? "✓ good" : `✕ ${quality.replaceAll("+", ", ")}`,
+  );
   return [channelName(channel), [verdict, `, ${brief(rms)} µV rms${role ? "" : ", not scored"}`]];
 }
 
 function triggerFact({ name, stage, state, trials, held_back: held }) {
   const output = element("span", { className: state === "off" ? "" : "firing" }, state);
-  return [`Trigger ${name}`, [output, ` (${stage}), ${plural(trials, "trial")}${held ? `; held back: ${held}` : ""}`]];
+  return [
+    `Trigger ${name}`,
+    [output, ` (${stage}), ${plural(trials, "trial")}${held ? `; held back: ${held}` : ""}`],
+  ];
 }

@@ -32,8 +32,18 @@ export function bindActions(page, earlier) {
       const begun = await begin();
       const task = begun && (await follow(begun));
       if (task?.rescored) await page.reload();
-      if (task?.model) notice.follow(task, cancel, button("Rescore with it", () => run(() => post("rescore-tuned")), "primary"));
-      if (task?.report) notice.follow(task, cancel, element("a", { href: reportAddress, target: "_blank" }, "Open the report"));
+      if (task?.model)
+        notice.follow(
+          task,
+          cancel,
+          button("Rescore with it", () => run(() => post("rescore-tuned")), "primary"),
+        );
+      if (task?.report)
+        notice.follow(
+          task,
+          cancel,
+          element("a", { href: reportAddress, target: "_blank" }, "Open the report"),
+        );
       return task;
     } catch (error) {
       notice.fail(error);
@@ -45,7 +55,10 @@ export function bindActions(page, earlier) {
   byId("rescore").onclick = () =>
     run(async () => {
       const { caveats } = await get("caveats");
-      return (!caveats.length || (await ask("Replace these scores?", caveats, "Rescore"))) && post("rescore");
+      return (
+        (!caveats.length || (await ask("Replace these scores?", caveats, "Rescore"))) &&
+        post("rescore")
+      );
     });
   byId("fine-tune").onclick = () => run(() => post("fine-tune"));
   byId("report").onclick = async () => {

@@ -28,7 +28,7 @@ export function drawBackdrop(canvas, { sheet, view }, epochs) {
     const wide = Math.round(range.edge(epoch + 1)) - x - seam;
     const stage = sheet.stages[epoch];
     const selected = epoch >= firstSelected && epoch <= lastSelected;
-    box(pen, STAGES[stage].colour + (selected ? "2e" : "0e"), x, top, wide, bottom - top);
+    box(pen, STAGES[stage].colour + (selected ? "26" : "0c"), x, top, wide, bottom - top);
     if (seam) box(pen, RULE, x + wide, top, 1, bottom - top);
     const mark = sheet.isCorrected(epoch) ? "✓" : sheet.isDoubtful(epoch, view.doubt) ? "?" : "";
     cell(pen, stage, mark, [x, TOP, wide, STAGE_HEIGHT], BOLD);
@@ -53,8 +53,13 @@ function cell(pen, stage, mark, [x, y, width, height], font) {
   const { label, colour } = STAGES[stage];
   box(pen, colour, x, y, width, height);
   const short = /\d/.test(label) ? label.at(-1) : label[0];
-  const text = width > 75 ? `${label} ${mark}`.trim() : width > 28 ? short + mark : width > 12 ? short : "";
-  write(pen, text, x + width / 2, y + height / 2 + 1, { align: "center", colour: inkOn(stage), font });
+  const text =
+    width > 75 ? `${label} ${mark}`.trim() : width > 28 ? short + mark : width > 12 ? short : "";
+  write(pen, text, x + width / 2, y + height / 2 + 1, {
+    align: "center",
+    colour: inkOn(stage),
+    font,
+  });
 }
 
 function drawEvents(pen, sheet, range, top, bottom) {
@@ -62,10 +67,20 @@ function drawEvents(pen, sheet, range, top, bottom) {
   events.forEach(({ onset, duration, kind, text }, i) => {
     const x = Math.max(range.left, range.x(onset));
     box(pen, INK, x, top, 1, bottom - top);
-    box(pen, INK, x, bottom - 3, Math.min(range.left + range.width, range.x(onset + duration)) - x, 3);
+    box(
+      pen,
+      INK,
+      x,
+      bottom - 3,
+      Math.min(range.left + range.width, range.x(onset + duration)) - x,
+      3,
+    );
     if (events.length > MOST_EVENTS_NAMED) return;
     const late = x > range.left + 0.8 * range.width;
     const words = `${kind}: ${text}`.slice(0, 60);
-    write(pen, words, x + (late ? -4 : 4), bottom - 10 - 13 * (i % 3), { align: late ? "right" : "left", colour: INK });
+    write(pen, words, x + (late ? -4 : 4), bottom - 10 - 13 * (i % 3), {
+      align: late ? "right" : "left",
+      colour: INK,
+    });
   });
 }

@@ -11,7 +11,8 @@ const HUMAN_KEYS = { Wake: ["w"], N1: ["1"], N2: ["2"], N3: ["3"], NREM: ["n"], 
 const OTHER_KEYS = { Artifact: ["a", "4"], Unscored: ["u"] };
 const MOST_GAIN_STEPS = 28;
 
-const stepAmong = (choices, now, by) => choices[clamp(choices.indexOf(now) + by, 0, choices.length - 1)];
+const stepAmong = (choices, now, by) =>
+  choices[clamp(choices.indexOf(now) + by, 0, choices.length - 1)];
 
 /**
  * Groups of { keys, text, run(shift, sign) }. With `pair`, the first key has the sign -1 and the
@@ -34,7 +35,8 @@ function setting(page) {
   };
   const confirm = () => {
     const [first, last] = view.selection;
-    if (page.sheet.bout(first)[1] < last) return page.hint("The selection has several stages; confirm one bout at a time");
+    if (page.sheet.bout(first)[1] < last)
+      return page.hint("The selection has several stages; confirm one bout at a time");
     set(page.sheet.stages[first]);
   };
   const { scheme } = page.sheet;
@@ -42,13 +44,37 @@ function setting(page) {
   const stages = [...scheme, ...Object.keys(OTHER_KEYS).map(stageNamed)].map((stage) => {
     const { label } = STAGES[stage];
     const brief = label !== "Unscored" && label;
-    return { keys: keys[label], stage, brief, text: `${label}, and step on`, once: true, run: () => set(stage) };
+    return {
+      keys: keys[label],
+      stage,
+      brief,
+      text: `${label}, and step on`,
+      once: true,
+      run: () => set(stage),
+    };
   });
   return [
     ...stages,
-    { keys: ["Enter"], brief: "confirm", text: "Confirm the stage as it is", once: true, run: confirm },
-    { keys: ["Delete", "Backspace"], brief: "restore", text: "Restore the score file's stage", once: true, run: () => set(NOT_CORRECTED) },
-    { keys: ["z"], brief: "undo", text: "Undo (also Ctrl+Z)", run: (shift) => saving.retrace(shift ? "redo" : "undo") },
+    {
+      keys: ["Enter"],
+      brief: "confirm",
+      text: "Confirm the stage as it is",
+      once: true,
+      run: confirm,
+    },
+    {
+      keys: ["Delete", "Backspace"],
+      brief: "restore",
+      text: "Restore the score file's stage",
+      once: true,
+      run: () => set(NOT_CORRECTED),
+    },
+    {
+      keys: ["z"],
+      brief: "undo",
+      text: "Undo (also Ctrl+Z)",
+      run: (shift) => saving.retrace(shift ? "redo" : "undo"),
+    },
     { keys: ["y"], brief: "redo", text: "Redo (also Ctrl+Y)", run: () => saving.retrace("redo") },
   ];
 }
@@ -56,13 +82,38 @@ function setting(page) {
 function moving(page) {
   const { view } = page;
   const by = (epochs) => (shift, sign) => view.moveTo(view.cursor + sign * epochs(), shift);
-  const hold = () => (view.held ? view.deselect() : Object.assign(view, { held: true, anchor: view.anchor ?? view.cursor }));
+  const hold = () =>
+    view.held
+      ? view.deselect()
+      : Object.assign(view, { held: true, anchor: view.anchor ?? view.cursor });
   return [
-    { keys: ["ArrowLeft", "ArrowRight"], pair: true, brief: "step", text: "Step; with Shift, select a range", run: by(() => 1) },
+    {
+      keys: ["ArrowLeft", "ArrowRight"],
+      pair: true,
+      brief: "step",
+      text: "Step; with Shift, select a range",
+      run: by(() => 1),
+    },
     { keys: ["PageUp", "PageDown"], pair: true, text: "Step a page", run: by(() => view.shown) },
-    { keys: ["Home", "End"], pair: true, text: "First and last epoch", run: by(() => page.sheet.count) },
-    { keys: [" "], brief: "range", text: "Start a range here; any move extends it", once: true, run: hold },
-    { keys: ["b"], brief: "bout", text: "Select this bout", run: () => view.select(...page.sheet.bout(view.cursor)) },
+    {
+      keys: ["Home", "End"],
+      pair: true,
+      text: "First and last epoch",
+      run: by(() => page.sheet.count),
+    },
+    {
+      keys: [" "],
+      brief: "range",
+      text: "Start a range here; any move extends it",
+      once: true,
+      run: hold,
+    },
+    {
+      keys: ["b"],
+      brief: "bout",
+      text: "Select this bout",
+      run: () => view.select(...page.sheet.bout(view.cursor)),
+    },
     { keys: ["Escape"], text: "Select nothing", run: () => view.deselect() },
     { keys: ["g"], brief: "go to", text: "Go to a time or an epoch", run: () => goTo(page) },
   ];
@@ -74,7 +125,7 @@ function searching(page) {
   const search = (key, brief, noun, testFor) => ({
     keys: [key],
     brief,
-    text: `Next ${noun}; with Shift, the one before`,
+    text: `Next ${noun}`,
     run(shift) {
       const { sheet } = page;
       const [step, test] = [shift ? -1 : 1, testFor(sheet)];
@@ -84,13 +135,40 @@ function searching(page) {
       page.hint(`No ${shift ? "earlier" : "later"} ${noun}`);
     },
   });
-  const hasEvent = (sheet) => Set.prototype.has.bind(new Set(sheet.events.map(({ onset }) => sheet.epochAt(onset))));
+  const hasEvent = (sheet) =>
+    Set.prototype.has.bind(new Set(sheet.events.map(({ onset }) => sheet.epochAt(onset))));
   return [
-    search("d", "doubtful", "doubtful epoch", (sheet) => (epoch) => sheet.isDoubtful(epoch, view.doubt)),
-    search("t", "transition", "transition", (sheet) => (epoch) => epoch > 0 && sheet.startsBout(epoch)),
-    search("m", "REM bout", "REM bout", (sheet) => (epoch) => sheet.stages[epoch] === rem && sheet.startsBout(epoch)),
-    search("x", "disagreement", "disagreement with a second scorer", (sheet) => (epoch) => sheet.disagrees(epoch)),
-    search("c", "correction", "correction", (sheet) => (epoch) => sheet.isCorrected(epoch) && sheet.corrected[epoch] !== sheet.corrected[epoch - 1]),
+    search(
+      "d",
+      "doubtful",
+      "doubtful epoch",
+      (sheet) => (epoch) => sheet.isDoubtful(epoch, view.doubt),
+    ),
+    search(
+      "t",
+      "transition",
+      "transition",
+      (sheet) => (epoch) => epoch > 0 && sheet.startsBout(epoch),
+    ),
+    search(
+      "m",
+      "REM bout",
+      "REM bout",
+      (sheet) => (epoch) => sheet.stages[epoch] === rem && sheet.startsBout(epoch),
+    ),
+    search(
+      "x",
+      "disagreement",
+      "disagreement with a second scorer",
+      (sheet) => (epoch) => sheet.disagrees(epoch),
+    ),
+    search(
+      "c",
+      "correction",
+      "correction",
+      (sheet) => (epoch) =>
+        sheet.isCorrected(epoch) && sheet.corrected[epoch] !== sheet.corrected[epoch - 1],
+    ),
     search("e", "event", "event", hasEvent),
   ];
 }
@@ -113,10 +191,22 @@ function showing(page) {
     page.draw({ stages: true });
   };
   return [
-    { keys: ["ArrowUp", "ArrowDown"], pair: true, brief: "amplitude", text: "Larger and smaller traces", run: scale },
+    {
+      keys: ["ArrowUp", "ArrowDown"],
+      pair: true,
+      brief: "amplitude",
+      text: "Larger and smaller traces",
+      run: scale,
+    },
     { keys: ["s"], brief: "channel", text: "Choose the channel to scale", run: nextChannel },
     { keys: ["-", "+"], pair: true, brief: "epochs", text: "More and fewer epochs", run: widen },
-    { keys: ["[", "]"], pair: true, brief: "overview", text: "Zoom the overview out and in", run: zoom },
+    {
+      keys: ["[", "]"],
+      pair: true,
+      brief: "overview",
+      text: "Zoom the overview out and in",
+      run: zoom,
+    },
     page.sheet.signals?.kind === "signals" && {
       keys: ["f"],
       brief: "filter",

@@ -22,7 +22,9 @@ export class Detail {
     const stack = byId("traces");
     Object.assign(stack.style, { top: `${headHeight(sheet)}px`, bottom: `${AXIS_HEIGHT}px` });
     this.channels = sheet.signals?.channels ?? [];
-    this.traces = this.channels.map(() => new Trace(stack, { levels: sheet.signals.kind === "bands" }));
+    this.traces = this.channels.map(
+      () => new Trace(stack, { levels: sheet.signals.kind === "bands" }),
+    );
     if (!sheet.signals) stack.append(element("p", {}, "There are no signals with these stages."));
     this.holder.onclick = (event) => {
       const range = rangeOf(page.sheet, this.#epochs, this.holder.clientWidth);
@@ -35,7 +37,9 @@ export class Detail {
     this.holder.onwheel = (event) => {
       if (event.ctrlKey) return;
       event.preventDefault();
-      rolled += event.deltaMode ? WHEEL_STEP * Math.sign(event.deltaY) : event.deltaX + event.deltaY;
+      rolled += event.deltaMode
+        ? WHEEL_STEP * Math.sign(event.deltaY)
+        : event.deltaX + event.deltaY;
       if (Math.abs(rolled) < WHEEL_STEP) return;
       view.moveTo(view.cursor + Math.sign(rolled));
       rolled = 0;
@@ -68,7 +72,12 @@ export class Detail {
     this.#plotted = { data: this.#data, look };
     this.traces.forEach((trace, i) => {
       const { label, role, scored, unit, scale } = this.channels[i];
-      trace.label(role ? `${label} (${role})` : label, unit, !scored && "not scored", filtered && "filtered");
+      trace.label(
+        role ? `${label} (${role})` : label,
+        unit,
+        !scored && "not scored",
+        filtered && "filtered",
+      );
       trace.holder.classList.toggle("chosen", channel === i);
       trace.show(this.#data?.traces[i] ?? NOTHING, span, roundScale(scale, -gains[i]));
     });

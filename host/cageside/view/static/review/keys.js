@@ -6,8 +6,17 @@ import { paintChip } from "../shared/settings.js";
 import { commandsOf } from "./commands.js";
 
 const NAMES = {
-  ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", " ": "Space", "-": "−",
-  Escape: "Esc", Delete: "Del", Backspace: "⌫", PageUp: "PgUp", PageDown: "PgDn",
+  ArrowLeft: "←",
+  ArrowRight: "→",
+  ArrowUp: "↑",
+  ArrowDown: "↓",
+  " ": "Space",
+  "-": "−",
+  Escape: "Esc",
+  Delete: "Del",
+  Backspace: "⌫",
+  PageUp: "PgUp",
+  PageDown: "PgDn",
 };
 const SAME_AS = { "=": "+", _: "-" };
 
@@ -29,7 +38,12 @@ function pressed(event) {
 
 export function bindKeys(page) {
   const groups = commandsOf(page);
-  groups.Show.push({ keys: ["?"], brief: "all keys", text: "This list", run: () => showHelp(groups) });
+  groups.Show.push({
+    keys: ["?"],
+    brief: "all keys",
+    text: "This list",
+    run: () => showHelp(groups),
+  });
   const commands = Object.values(groups).flat();
   const run = (command, key, shift) => {
     command.run(shift, command.keys.indexOf(key) === 0 ? -1 : 1);
@@ -45,15 +59,20 @@ export function bindKeys(page) {
     if (!(event.repeat && command.once)) run(command, key, event.shiftKey);
   });
   // After a click the keys must still score, and not press that button again.
-  addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
+  addEventListener(
+    "mousedown",
+    (event) => event.target.closest("button") && event.preventDefault(),
+  );
 
   const control = (command) => {
     const { keys, pair, stage, brief, text } = command;
     const caps = keys.slice(0, pair ? 2 : 1).map((key) => keyCap(key, stage));
-    const press = (event) => run(command, keys[pair && event.target !== caps[0] ? 1 : 0], event.shiftKey);
+    const press = (event) =>
+      run(command, keys[pair && event.target !== caps[0] ? 1 : 0], event.shiftKey);
     return Object.assign(button([caps, ` ${brief}`], press), { title: text, tabIndex: -1 });
   };
-  const row = ([name, group]) => element("div", {}, element("b", {}, name), group.filter((c) => c.brief).map(control));
+  const row = ([name, group]) =>
+    element("div", {}, element("b", {}, name), group.filter((c) => c.brief).map(control));
   fill(byId("keys"), Object.entries(groups).map(row));
 }
 
@@ -61,6 +80,12 @@ function showHelp(groups) {
   const line = ({ keys, stage, text }) => [keys.map((key) => keyCap(key, stage)), text];
   const section = ([name, group]) =>
     element("section", {}, element("h3", {}, name), element("dl", {}, facts(group.map(line))));
-  const mouse = "Click the overview or an epoch to go there; with Shift, to select up to it. The wheel steps.";
-  ask("Keys", [element("div", { className: "help" }, Object.entries(groups).map(section)), mouse], null, { wide: true });
+  const mouse =
+    "With Shift, a Next key looks back. Click the overview or an epoch to go there; with Shift, to select up to it. The wheel steps.";
+  ask(
+    "Keys",
+    [element("div", { className: "help" }, Object.entries(groups).map(section)), mouse],
+    null,
+    { wide: true },
+  );
 }

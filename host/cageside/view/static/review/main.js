@@ -95,7 +95,10 @@ class Page {
 
   #bindControls() {
     const choose = (name, values, text) => {
-      fill(byId(name), values.map((value) => element("option", { value }, text(value))));
+      fill(
+        byId(name),
+        values.map((value) => element("option", { value }, text(value))),
+      );
       byId(name).onchange = ({ target }) => {
         this.view[name] = Number(target.value);
         target.blur();

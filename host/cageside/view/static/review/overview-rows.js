@@ -17,10 +17,16 @@ export function overviewRows({ sheet, view }, range, measured) {
     (sheet.probabilities || sheet.quality) &&
       ticks("Doubtful", DOUBT_COLOUR, range, (epoch) => sheet.isDoubtful(epoch, view.doubt)),
     ticks("Corrected", INK, range, (epoch) => sheet.isCorrected(epoch)),
-    sheet.second && { height: 11, draw: (...at) => secondScorer(...at, sheet.second.stages, range) },
+    sheet.second && {
+      height: 11,
+      draw: (...at) => secondScorer(...at, sheet.second.stages, range),
+    },
     sheet.second && ticks("Disagree", INK, range, (epoch) => sheet.disagrees(epoch)),
     sheet.events.length && { height: 11, draw: (...at) => events(...at, sheet, range) },
-    sheet.signals && { weight: 4.4, draw: (...at) => measured && spectrogram(...at, measured, range) },
+    sheet.signals && {
+      weight: 4.4,
+      draw: (...at) => measured && spectrogram(...at, measured, range),
+    },
     measured?.emg && { weight: 1.3, draw: (...at) => muscle(...at, measured, range) },
     sheet.depth && { weight: 1.5, draw: (...at) => depth(...at, sheet, range) },
     { height: 15, draw: (pen, top) => timeAxis(pen, top, sheet, range) },
@@ -40,7 +46,8 @@ function lights(pen, top, height, sheet, range) {
   box(pen, MUTED, range.left, top, range.width, height);
   box(pen, "#fff", range.left + 1, top + 1, range.width - 2, height - 2);
   clipped(pen, range, top, height, () => {
-    for (const [from, to] of sheet.dark) box(pen, INK, range.x(from), top, range.x(to) - range.x(from), height);
+    for (const [from, to] of sheet.dark)
+      box(pen, INK, range.x(from), top, range.x(to) - range.x(from), height);
   });
 }
 
@@ -60,7 +67,7 @@ function ticks(label, colour, range, isMarked) {
     eachColumn(range, (x, width, from, to) => {
       let marked = 0;
       for (let epoch = from; epoch < to; epoch++) marked += isMarked(epoch);
-      pen.globalAlpha = 0.3 + (0.7 * marked) / (to - from);
+      pen.globalAlpha = Math.min(1, 0.15 + Math.sqrt(marked / (to - from)));
       if (marked) box(pen, colour, x, top + 1, Math.max(1, width), height - 2);
     });
     pen.globalAlpha = 1;
@@ -84,16 +91,28 @@ function events(pen, top, height, sheet, range) {
     let free = -Infinity;
     for (const { onset, duration, kind, text } of shown) {
       const x = range.x(onset);
-      box(pen, kind === "mark" ? INK : `${MUTED}88`, x, top + 1, Math.max(2, range.x(onset + duration) - x), height - 2);
+      box(
+        pen,
+        kind === "mark" ? INK : `${MUTED}88`,
+        x,
+        top + 1,
+        Math.max(2, range.x(onset + duration) - x),
+        height - 2,
+      );
       if (kind !== "mark" || x < free) continue;
-      write(pen, text.slice(0, 30), x + 5, top + height / 2, { align: "left", colour: INK, font: SMALL });
+      write(pen, text.slice(0, 30), x + 5, top + height / 2, {
+        align: "left",
+        colour: INK,
+        font: SMALL,
+      });
       free = x + 10 + pen.measureText(text.slice(0, 30)).width;
     }
   });
 }
 
 function spectrogram(pen, top, height, { picture, start, step, ticks: marks, rows }, range) {
-  for (const [text, share] of marks) write(pen, text, range.left - 6, top + height * (1 - share), { font: SMALL });
+  for (const [text, share] of marks)
+    write(pen, text, range.left - 6, top + height * (1 - share), { font: SMALL });
   if (!picture) return;
   clipped(pen, range, top, height, () => {
     const x = range.x(start);
@@ -109,7 +128,8 @@ function muscle(pen, top, height, { emg, emgLimits: [low, high], start, step }, 
     pen.beginPath();
     emg.forEach((value, i) => {
       const tall = 1 + ((height - 1) * Math.log(value / low)) / Math.log(high / low);
-      if (value > 0) pen.rect(range.x(start + i * step), top + height, width, -Math.max(1, tall || 0));
+      if (value > 0)
+        pen.rect(range.x(start + i * step), top + height, width, -Math.max(1, tall || 0));
     });
     pen.fillStyle = "#444";
     pen.fill();
@@ -124,7 +144,8 @@ function depth(pen, top, height, sheet, range) {
   eachColumn(range, (x, width, from, to) => {
     const known = sheet.depth.subarray(from, to).filter(Number.isFinite);
     const mean = known.reduce((sum, value) => sum + value, 0) / known.length;
-    if (known.length) pen[joined ? "lineTo" : "moveTo"](x + width / 2, top + 1 + (height - 2) * (1 - mean));
+    if (known.length)
+      pen[joined ? "lineTo" : "moveTo"](x + width / 2, top + 1 + (height - 2) * (1 - mean));
     joined = known.length > 0;
   });
   Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
@@ -132,7 +153,11 @@ function depth(pen, top, height, sheet, range) {
 }
 
 export function timeAxis(pen, top, sheet, range) {
-  const ticks = sheet.clock.ticks(sheet.onset(range.first), sheet.onset(range.last), range.width / 70);
+  const ticks = sheet.clock.ticks(
+    sheet.onset(range.first),
+    sheet.onset(range.last),
+    range.width / 70,
+  );
   for (const [onset, text] of ticks) {
     const x = Math.round(range.x(onset));
     box(pen, MUTED, x, top, 1, 3);

@@ -50,7 +50,11 @@ export class Overview {
   #fetch = latestOnly(async () => {
     const { sheet } = this.page;
     const { first, last, width } = this.#range;
-    const query = { start: sheet.onset(first), stop: sheet.onset(last), points: clamp(width, 1, 1500) };
+    const query = {
+      start: sheet.onset(first),
+      stop: sheet.onset(last),
+      points: clamp(width, 1, 1500),
+    };
     const key = JSON.stringify(query);
     if (key === this.#fetched) return;
     this.#fetched = key;
@@ -62,7 +66,10 @@ export class Overview {
     // The first limits are kept, so that a colour means one power at every zoom.
     if (!Number.isFinite(this.#limits?.power[0])) {
       const positive = measured.emg?.filter((value) => value > 0) ?? [];
-      this.#limits = { power: colourLimits(measured), emg: [0.01, 0.995].map((q) => quantile(positive, q)) };
+      this.#limits = {
+        power: colourLimits(measured),
+        emg: [0.01, 0.995].map((q) => quantile(positive, q)),
+      };
     }
     const picture = paintSpectrogram(measured, this.#limits.power);
     this.#measured = { ...measured, picture, emgLimits: this.#limits.emg };
@@ -87,7 +94,9 @@ export class Overview {
     const { view } = this.page;
     const tall = height - TOP - 18;
     const shade = (colour, first, last) => {
-      const [from, to] = [first, last].map((epoch) => range.edge(clamp(epoch, range.first, range.last)));
+      const [from, to] = [first, last].map((epoch) =>
+        range.edge(clamp(epoch, range.first, range.last)),
+      );
       box(pen, colour, from, TOP, to - from, tall);
     };
     shade("#1b1f2622", ...view.window);

@@ -73,7 +73,11 @@ export class Saving {
     this.#queue = this.#queue.then(async () => {
       const saved = await post(name, body).catch((error) => {
         if (this.#notice.holder.hidden) this.#lost = new Set();
-        this.#lost.add(edit ? `epoch ${edit.first + 1}${edit.last > edit.first ? `–${edit.last + 1}` : ""}` : name);
+        this.#lost.add(
+          edit
+            ? `epoch ${edit.first + 1}${edit.last > edit.first ? `–${edit.last + 1}` : ""}`
+            : name,
+        );
         this.#notice.fail(error, `NOT saved (${[...this.#lost].join(", ")}): `);
       });
       if (saved) this.page.sheet.corrections = saved;

@@ -18,7 +18,8 @@ export class Sheet {
     if (this.probabilities) {
       for (let epoch = 0; epoch < this.count; epoch++) {
         const column = this.classes.indexOf(this.scored[epoch]);
-        if (column >= 0) this.sureness[epoch] = this.probabilities[epoch * this.classes.length + column];
+        if (column >= 0)
+          this.sureness[epoch] = this.probabilities[epoch * this.classes.length + column];
       }
     }
     this.overlay([]);
@@ -30,7 +31,9 @@ export class Sheet {
     this.corrections.epochs.forEach((epoch, i) => (corrected[epoch] = this.corrections.stages[i]));
     for (const { first, last, stage } of pending) corrected.fill(stage, first, last + 1);
     this.corrected = corrected;
-    this.stages = this.scored.map((stage, i) => (corrected[i] === NOT_CORRECTED ? stage : corrected[i]));
+    this.stages = this.scored.map((stage, i) =>
+      corrected[i] === NOT_CORRECTED ? stage : corrected[i],
+    );
   }
 
   /** Depth has a time step of its own, and becomes the mean of each epoch. */
@@ -95,10 +98,14 @@ export class Sheet {
   }
 
   flags(epoch) {
-    return Object.keys(settings.flags).filter((name) => this.quality?.[epoch] & settings.flags[name]);
+    return Object.keys(settings.flags).filter(
+      (name) => this.quality?.[epoch] & settings.flags[name],
+    );
   }
 
   eventsBetween(start, stop) {
-    return this.events.filter(({ onset, duration }) => onset < stop && (onset >= start || onset + duration > start));
+    return this.events.filter(
+      ({ onset, duration }) => onset < stop && (onset >= start || onset + duration > start),
+    );
   }
 }

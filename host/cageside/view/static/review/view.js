@@ -38,7 +38,10 @@ export class View {
   remember() {
     const { cursor, shown, gains, channel, filtered, zoom, doubt } = this;
     try {
-      sessionStorage.setItem(KEY, JSON.stringify({ cursor, shown, gains, channel, filtered, zoom, doubt }));
+      sessionStorage.setItem(
+        KEY,
+        JSON.stringify({ cursor, shown, gains, channel, filtered, zoom, doubt }),
+      );
     } catch {
       // See the constructor.
     }
@@ -71,7 +74,10 @@ export class View {
   }
 
   get zooms() {
-    return [0, ...ZOOM_SECONDS.filter((seconds) => seconds < 0.9 * this.sheet.count * this.sheet.seconds)];
+    return [
+      0,
+      ...ZOOM_SECONDS.filter((seconds) => seconds < 0.9 * this.sheet.count * this.sheet.seconds),
+    ];
   }
 
   /** The epochs of the overview. It turns a page only when the cursor leaves it. */

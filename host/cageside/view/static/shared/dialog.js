@@ -4,10 +4,13 @@ import { button, element } from "./dom.js";
 
 /** Resolves to whether the person agreed. With no `action`, there is only Close. */
 export function ask(title, content, action, { danger = false, wide = false } = {}) {
-  const agree = action && element("button", { value: "yes", className: danger ? "danger" : "primary" }, action);
+  const agree =
+    action && element("button", { value: "yes", className: danger ? "danger" : "primary" }, action);
   const decline = button(action ? "Cancel" : "Close", () => dialog.close());
   decline.autofocus = danger;
-  const paragraphs = content.map((part) => (typeof part === "string" ? element("p", {}, part) : part));
+  const paragraphs = content.map((part) =>
+    typeof part === "string" ? element("p", {}, part) : part,
+  );
   const form = element(
     "form",
     { method: "dialog" },
@@ -34,7 +37,13 @@ export function ask(title, content, action, { danger = false, wide = false } = {
 }
 
 export const textField = (label, placeholder) =>
-  element("input", { type: "text", required: true, autofocus: true, placeholder, ariaLabel: label });
+  element("input", {
+    type: "text",
+    required: true,
+    autofocus: true,
+    placeholder,
+    ariaLabel: label,
+  });
 
 export function checkbox(text) {
   const input = element("input", { type: "checkbox" });

@@ -25,7 +25,9 @@ export function drawLanes(pen, stages, lanes, range, top, height) {
   const pitch = height / lanes.length;
   const tall = Math.floor(pitch) - 2;
   const floor = (lane) => Math.round(top + (lane + 1) * pitch) - 1;
-  lanes.forEach((_, lane) => box(pen, "#f2f4f7", range.left, floor(lane) - tall, range.width, tall));
+  lanes.forEach((_, lane) =>
+    box(pen, "#f2f4f7", range.left, floor(lane) - tall, range.width, tall),
+  );
   const counts = new Int32Array(STAGES.length);
   eachColumn(range, (x, width, from, to) => {
     counts.fill(0);

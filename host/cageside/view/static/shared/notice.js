@@ -9,8 +9,17 @@ export class Notice {
 
   /** `kind` is "", "warning" or "failed". */
   say(lines, kind = "", ...controls) {
-    const text = element("div", {}, [lines].flat().map((line) => element("p", {}, line)));
-    this.#show(kind, text, controls, button("Dismiss", () => this.clear()));
+    const text = element(
+      "div",
+      {},
+      [lines].flat().map((line) => element("p", {}, line)),
+    );
+    this.#show(
+      kind,
+      text,
+      controls,
+      button("Dismiss", () => this.clear()),
+    );
   }
 
   fail(error, lead = "") {

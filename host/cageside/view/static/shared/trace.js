@@ -26,17 +26,32 @@ export function brief(value) {
 export const inUnitsOf = (scale, values) =>
   Array.from(values, (value) => (Number.isNaN(value) ? null : value / scale));
 
-export const axisStyle = { font: FONT, stroke: MUTED, grid: { show: false }, ticks: { show: false } };
+export const axisStyle = {
+  font: FONT,
+  stroke: MUTED,
+  grid: { show: false },
+  ticks: { show: false },
+};
 
 /** A plot that keeps the size of `holder`, and has no cursor or legend of its own. */
 export function fittedPlot(holder, options) {
   const size = () => ({ width: holder.clientWidth || 100, height: holder.clientHeight || 50 });
   const bare = { cursor: { show: false }, select: { show: false }, legend: { show: false } };
-  const plot = new uPlot({ ...size(), ...bare, ...options }, options.series.map(() => []), holder);
+  const plot = new uPlot(
+    { ...size(), ...bare, ...options },
+    options.series.map(() => []),
+    holder,
+  );
   const observer = new ResizeObserver(() => plot.setSize(size()));
   observer.observe(holder);
   plot.hooks.destroy = [() => observer.disconnect()];
   return plot;
+}
+
+/** The axes are labelled afresh, since their scale may have changed though their range has not. */
+export function replot(plot, data) {
+  plot.setData(data);
+  plot.redraw(false, true);
 }
 
 export class Trace {
@@ -76,7 +91,10 @@ export class Trace {
           values: (_, values) => values.map((value) => brief(value * this.#scale)),
         },
       ],
-      series: [{}, { stroke: INK, width: 1 / Math.sqrt(devicePixelRatio), points: { show: false }, ...line }],
+      series: [
+        {},
+        { stroke: INK, width: 1 / Math.sqrt(devicePixelRatio), points: { show: false }, ...line },
+      ],
     });
   }
 
@@ -90,7 +108,7 @@ export class Trace {
     if (this.levels && shown.length) shown.push(shown.at(-1));
     this.#span = span;
     this.#scale = scale;
-    this.plot.setData([shown.map((_, i) => start + i * step), shown]);
+    replot(this.plot, [shown.map((_, i) => start + i * step), shown]);
   }
 
   remove() {
@@ -101,6 +119,9 @@ export class Trace {
   #secondsAgo() {
     const [start, stop] = this.#span;
     const step = [0.5, 1, 5].find((seconds) => (stop - start) / seconds < 11);
-    return Array.from({ length: Math.round((stop - start) / step) - 1 }, (_, i) => start + (i + 1) * step);
+    return Array.from(
+      { length: Math.round((stop - start) / step) - 1 },
+      (_, i) => start + (i + 1) * step,
+    );
   }
 }
