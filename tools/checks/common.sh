@@ -31,11 +31,5 @@ plain_requirements() {
     sed -n '/^dependencies = \[/,/^\]/s/^ *"\(.*\)",$/\1/p' pyproject.toml | grep -v 'lite'
 }
 
-# The tests of the scorer and of model files, which need neither torch nor the host extra.
-scorer_tests() {
-    grep -LE '^(import|from) .*(torch|training|toy_models|sklearn)' models/tests/test_*.py |
-        grep -v test_features
-}
-
 TEST_REQUIREMENTS=(hypothesis pytest pytest-timeout pytest-xdist)
 SOURCE_PATH=$PWD/host:$PWD/device:$PWD/models:$PWD/kernels
