@@ -204,6 +204,9 @@ def _belief(guess: Floats, epoch_seconds: float) -> Floats:
     # Stray sure epochs add up over a long recording without meaning more.
     needed = _EVIDENCE_SECONDS + 0.001 * len(guess) * epoch_seconds
     belief: Floats = sure**2 / (sure**2 + needed**2)
+    # Drowsy wake gets many hesitant guesses of NREM and few sure ones; sleep gets mostly sure ones.
+    hesitant = min(0.3 * guess[:, Stage.NREM].sum(), 0.008 * len(guess)) * epoch_seconds
+    belief[Stage.NREM] /= 1 + (hesitant / (sure[Stage.NREM] + 1e-9)) ** 6
     belief[guess.sum(axis=0).argmax()] = 1
     return belief
 
