@@ -37,12 +37,12 @@ _DRAWN = "main:has(#overview[data-ready]) #stage-area[data-cursor]"
 
 
 def make_week(folder: Path) -> Path:
-    week = folder / "week.edf"
+    week = folder / "simulated-week.edf"
     folder.mkdir(parents=True, exist_ok=True)
     for made, command in (
-        ("week.edf", ["simulate", week, "--hours", "168", "--seed", "1"]),
-        ("week.scores.csv", ["score", week]),
-        ("week.depth.csv", ["depth", week]),
+        ("simulated-week.edf", ["simulate", week, "--hours", "168", "--seed", "1"]),
+        ("simulated-week.scores.csv", ["score", week]),
+        ("simulated-week.depth.csv", ["depth", week]),
     ):
         if not (folder / made).exists():
             subprocess.run([sys.executable, "-m", "cageside", *map(str, command)], check=True)
@@ -51,7 +51,7 @@ def make_week(folder: Path) -> Path:
 
 def main() -> None:
     week = make_week(Path(sys.argv[1]))
-    log = week.with_name("week.scores.corrections.jsonl")
+    log = week.with_name("simulated-week.scores.corrections.jsonl")
     with chromium() as browser:
         for opening in range(1, OPENINGS + 1):
             log.unlink(missing_ok=True)

@@ -148,7 +148,7 @@ def test_bad_requests_change_nothing(mouse):
             client.post("correct", 400, **good | bad)
         assert "no row" in client.post("correct", 409, start=4000, stop=4004, stage=1)["error"]
         client.get("window", 400, start=0, stop=1e6, points=10, cursor=0)
-        client.get("overview", 400, start="nan", stop=1, points=10)
+        client.get("overview", 400, start="nan", stop=1)
         assert "no corrections" in client.finish("fine-tune")["message"]
         assert not client.get("scores")["corrections"]["canUndo"]
 
@@ -165,7 +165,7 @@ def test_traces_and_spectra_are_those_of_the_file(tmp_path):
     with opened(tmp_path / "x.edf") as client:
         window = client.get("window", start=52, stop=72, points=2000, cursor=60)
         before = client.get("window", start=52, stop=72, points=2000, cursor=56)
-        overview = client.get("overview", start=0, stop=120, points=30)
+        overview = client.get("overview", start=0, stop=120)
     for trace, microvolts in zip(window["traces"], (1000 * eeg, emg), strict=True):
         expected = microvolts[52 * 200 : 72 * 200]
         assert (trace["start"], trace["step"]) == (52, 1 / 200)

@@ -81,6 +81,8 @@ class Viewer:
             max_request_body_size=_LARGEST_REQUEST_BYTES,
             ident="cageside",
         )
+        for review in filter(None, (slot.review for slot in self._shelf.slots)):
+            threading.Thread(target=review.warm_up, daemon=True).start()
         if open_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[self.address], daemon=True).start()
         server.run()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from contextlib import suppress
 from datetime import timezone
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +29,7 @@ from cageside.view.wire import Json, packed
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 
+_OVERVIEW_COLUMNS = 1200
 _CLOCK_STEP_SECONDS = 900  # clocks change only on a quarter of an hour
 
 
@@ -57,6 +59,8 @@ class Review:
         self._corrections = Corrections(path)
         self._second: tuple[Path, Scores] | None = None
         self._lock = threading.RLock()
+        self._overview_lock = threading.Lock()
+        self._whole: tuple[tuple[float, float], Json] | None = None
         self._fit_notes: list[str] = []
         self.use(scores)
         self.clock = clock_of(job, self.sheet.start, notes)
@@ -103,7 +107,7 @@ class Review:
             if self._file_stamp() != self._stamp:  # another command has scored it again
                 self.use(read_scores(self.path, self.job.options, corrected=False))
             sheet, scores = self.sheet, self.sheet.scores
-            end = sheet.phase + sheet.count * sheet.seconds
+            end = sheet.extent[1]
             edits = self._corrections.edits
             described: Json = {
                 "name": self.job.title,
@@ -133,6 +137,22 @@ class Review:
             described["second"] = {"name": path.name, "stages": packed(stages, np.int8)}
         return described
 
+    def overview(self, start: float, stop: float) -> Json:
+        """That of the whole recording is kept, as every visit begins with it."""
+        assert self.signals
+        if (start, stop) != self.sheet.extent:
+            return self.signals.overview(start, stop, _OVERVIEW_COLUMNS)
+        with self._overview_lock:
+            if self._whole is None or self._whole[0] != (start, stop):
+                self._whole = (start, stop), self.signals.overview(start, stop, _OVERVIEW_COLUMNS)
+            return self._whole[1]
+
+    def warm_up(self) -> None:
+        """Make the overview while the browser starts. A failure will come again when it asks."""
+        if self.signals:
+            with suppress(Exception):
+                self.overview(*self.sheet.extent)
+
     @cached_property
     def extras(self) -> Json:
         """Events and depth. They may take a reading of the whole file, so they are sent later."""
@@ -145,8 +165,7 @@ class Review:
                 if e.kind != "trial"  # its trigger or sham starts at the same moment
             ]
             if depth := find_depth(self.job.path, self.path):
-                end = self.sheet.onsets[-1] + self.sheet.seconds
-                onsets, durations, values = read_depth(depth, end).T
+                onsets, durations, values = read_depth(depth, self.sheet.extent[1]).T
                 found["depth"] = {
                     "times": packed(onsets + durations / 2, np.float64),
                     "seconds": float(np.median(durations)),

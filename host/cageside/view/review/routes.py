@@ -65,7 +65,7 @@ def review_routes(shelf: Shelf) -> Blueprint:
 
     @routes.get("/overview")
     def overview(number: int) -> Json:
-        return signals_of(number).overview(*_span(), _points())
+        return opened(number).overview(*_span()) if opened(number).signals else abort(404)
 
     @routes.get("/window")
     def window(number: int) -> Json:
@@ -74,9 +74,10 @@ def review_routes(shelf: Shelf) -> Blueprint:
         if stop - start > _MOST_EPOCHS_SHOWN * sheet.seconds + 1:
             abort(400, f"at most {_MOST_EPOCHS_SHOWN} epochs are shown at once")
         cursor = np.array([wire.number("cursor", 0, _LATEST_SECONDS)])
+        points = int(wire.number("points", 1, _MOST_POINTS))
         filtered = request.args.get("filtered") == "true"
         return {
-            "traces": signals.traces(start, stop, _points(), filtered=filtered),
+            "traces": signals.traces(start, stop, points, filtered=filtered),
             "spectrum": signals.spectrum(cursor, sheet.seconds),
         }
 
@@ -158,7 +159,3 @@ def review_routes(shelf: Shelf) -> Blueprint:
 def _span() -> tuple[float, float]:
     start = wire.number("start", -_LATEST_SECONDS, _LATEST_SECONDS)
     return start, wire.number("stop", start, _LATEST_SECONDS)
-
-
-def _points() -> int:
-    return int(wire.number("points", 1, _MOST_POINTS))

@@ -36,6 +36,7 @@ class Sheet:
         scored = math.ceil((scores.duration + self._offset - self.phase) / self.seconds - 0.5)
         self.count = min(max(whole, scored, 1), MAX_EPOCHS)
         self.onsets = self.phase + np.arange(self.count) * self.seconds
+        self.extent = self.phase, self.phase + self.count * self.seconds
         middles = self.onsets + self.seconds / 2 - 1e-6
         rows = np.searchsorted(onsets, middles, "right") - 1
         self.rows = np.where(middles < (onsets + scores.durations)[rows], rows, -1)

@@ -43,6 +43,7 @@ class Page {
 
   /** What can wait until the signals are on the screen. */
   async loadRest() {
+    await this.overview.ready;
     await this.spectrum.loadTypical();
     this.#extras = await get("extras");
     this.#takeExtras();
@@ -55,6 +56,7 @@ class Page {
     this.sheet = this.view.sheet = new Sheet(await get("scores"));
     this.#takeExtras();
     this.saving.relay();
+    this.draw({ stages: true });
     await this.spectrum.loadTypical();
   }
 

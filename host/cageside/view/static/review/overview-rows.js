@@ -1,4 +1,5 @@
-// The rows of the overview. Each has a fixed `height` or a `weight`, and draws itself.
+// The rows of the overview. Each has a fixed `height` or a `weight`, and draws itself. Those that a
+// correction can change are `editable`.
 
 import { INK, MUTED, box, rowLabel, write } from "../shared/canvas.js";
 import { drawLanes, eachColumn, inLaneOrder } from "../shared/lanes.js";
@@ -13,7 +14,11 @@ export function overviewRows({ sheet, view }, range, measured) {
   const lanes = inLaneOrder([...sheet.scheme, ...present]);
   return [
     sheet.dark.length && { height: 5, draw: (...at) => lights(...at, sheet, range) },
-    { weight: 0.9 * lanes.length, draw: (...at) => hypnogram(...at, sheet.stages, lanes, range) },
+    {
+      editable: true,
+      weight: 0.9 * lanes.length,
+      draw: (...at) => hypnogram(...at, sheet.stages, lanes, range),
+    },
     (sheet.probabilities || sheet.quality) &&
       ticks("Doubtful", DOUBT_COLOUR, range, (epoch) => sheet.isDoubtful(epoch, view.doubt)),
     ticks("Corrected", INK, range, (epoch) => sheet.isCorrected(epoch)),
@@ -72,7 +77,7 @@ function ticks(label, colour, range, isMarked) {
     });
     pen.globalAlpha = 1;
   };
-  return { height: 9, draw };
+  return { editable: true, height: 9, draw };
 }
 
 function secondScorer(pen, top, height, stages, range) {

@@ -1,4 +1,4 @@
-// The whole recording, or hours of it. The cursor has a canvas of its own, so a step draws little.
+// The whole recording, or hours of it, on three canvases, so that a step or an edit draws little.
 
 import { latestOnly } from "../shared/api.js";
 import { INK, box, prepare, quantile } from "../shared/canvas.js";
@@ -14,13 +14,15 @@ const TOP = 8;
 export class Overview {
   #drawn = "";
   #fetched = "";
+  #beneath = [];
   #measured = null;
   #limits = null;
 
   constructor(page) {
     this.page = page;
     this.holder = byId("overview");
-    [this.rows, this.marker] = this.holder.children;
+    this.ready = new Promise((resolve) => (this.announce = resolve));
+    [this.signals, this.stages, this.marker] = this.holder.children;
     const follow = (event, extend) => {
       page.view.moveTo(this.#range.epochAt(pointerX(event, this.holder)), extend);
       page.draw();
@@ -49,17 +51,14 @@ export class Overview {
 
   #fetch = latestOnly(async () => {
     const { sheet } = this.page;
-    const { first, last, width } = this.#range;
-    const query = {
-      start: sheet.onset(first),
-      stop: sheet.onset(last),
-      points: clamp(width, 1, 1500),
-    };
+    const { first, last } = this.#range;
+    const query = { start: sheet.onset(first), stop: sheet.onset(last) };
     const key = JSON.stringify(query);
     if (key === this.#fetched) return;
     this.#fetched = key;
     if (sheet.signals) await get("overview", query).then((m) => this.#take(m), this.page.fail);
     this.holder.dataset.ready = true;
+    this.announce();
   });
 
   #take(measured) {
@@ -77,14 +76,27 @@ export class Overview {
   }
 
   #drawRows(range) {
-    const { pen, height } = prepare(this.rows);
+    const { pen, height } = prepare(this.stages);
     const rows = overviewRows(this.page, range, this.#measured);
     const total = (key) => rows.reduce((sum, row) => sum + (row[key] ?? 0), 0);
     const unit = (height - TOP - GAP * rows.length - total("height")) / total("weight");
+    const { sheet } = this.page;
+    const inputs = [
+      sheet,
+      sheet.events,
+      this.#measured,
+      unit,
+      range.first,
+      range.last,
+      range.width,
+    ];
+    const isStale = inputs.some((input, i) => input !== this.#beneath[i]);
+    const lowerPen = isStale && prepare(this.signals).pen;
+    this.#beneath = inputs;
     let top = TOP;
     for (const row of rows) {
       const tall = row.height ?? Math.floor(row.weight * unit);
-      row.draw(pen, top, tall);
+      if (row.editable || isStale) row.draw(row.editable ? pen : lowerPen, top, tall);
       top += tall + GAP;
     }
   }

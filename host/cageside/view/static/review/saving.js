@@ -46,9 +46,9 @@ export class Saving {
   }
 
   relay() {
-    this.page.sheet.overlay(this.#pending);
+    const changed = this.page.sheet.overlay(this.#pending);
     this.showState();
-    this.page.draw({ stages: true });
+    if (changed) this.page.draw({ stages: true });
   }
 
   showState() {

@@ -25,15 +25,19 @@ export class Sheet {
     this.overlay([]);
   }
 
-  /** Lay the saved corrections over the scores, and then those still on their way to the disk. */
+  /** Lay on the saved corrections, then those on their way to the disk; say if anything changed. */
   overlay(pending) {
     const corrected = new Int8Array(this.count).fill(NOT_CORRECTED);
     this.corrections.epochs.forEach((epoch, i) => (corrected[epoch] = this.corrections.stages[i]));
     for (const { first, last, stage } of pending) corrected.fill(stage, first, last + 1);
-    this.corrected = corrected;
-    this.stages = this.scored.map((stage, i) =>
-      corrected[i] === NOT_CORRECTED ? stage : corrected[i],
-    );
+    const stages = this.scored.slice();
+    let changed = false;
+    for (let epoch = 0; epoch < this.count; epoch++) {
+      if (corrected[epoch] !== NOT_CORRECTED) stages[epoch] = corrected[epoch];
+      changed ||= corrected[epoch] !== this.corrected?.[epoch];
+    }
+    Object.assign(this, { corrected, stages });
+    return changed;
   }
 
   /** Depth has a time step of its own, and becomes the mean of each epoch. */
@@ -79,8 +83,13 @@ export class Sheet {
   /** Unchecked, and either unsure or the first of a stretch of bad signal. */
   isDoubtful(epoch, below) {
     if (this.isCorrected(epoch)) return false;
-    const bad = (at) => this.quality?.[at] & settings.unusable;
-    return this.sureness[epoch] < below - 1e-6 || Boolean(bad(epoch) && !bad(epoch - 1));
+    return this.sureness[epoch] < below - 1e-6 || (this.#isBad(epoch) && !this.#isBad(epoch - 1));
+  }
+
+  #isBad(epoch) {
+    return (
+      epoch >= 0 && this.quality !== undefined && (this.quality[epoch] & settings.unusable) > 0
+    );
   }
 
   /** Whether the second scorer has a stage here to compare with. */
@@ -90,9 +99,9 @@ export class Sheet {
   }
 
   disagrees(epoch) {
-    if (!this.isComparable(epoch)) return false;
-    const [own, other] = [this.stages[epoch], this.second.stages[epoch]];
-    if (own === other) return false;
+    const own = this.stages[epoch];
+    const other = this.second?.stages[epoch];
+    if (own === other || !this.isComparable(epoch)) return false;
     const labels = [own, other].map((stage) => STAGES[stage].label);
     return !(labels.includes("NREM") && labels.every((label) => label.startsWith("N")));
   }
