@@ -94,11 +94,17 @@ def pieces(
     starts = starts[numbers]
     # A block ends at its size limit, and before a long stretch that no piece needs.
     breaks = (np.diff(starts // _BLOCK_SAMPLES) > 0) | (np.diff(starts) > 8 * size)
+    held: list[NDArray[np.float64]] = []  # scattered pieces are handed over together
+    given = 0
     for block in np.split(np.arange(len(starts)), np.flatnonzero(breaks) + 1):
         if len(block):
             first, last = int(starts[block[0]]), int(starts[block[-1]])
             samples = recording.read(channel, first, last + size)
-            yield numbers[block], sliding_window_view(samples, size)[starts[block] - first]
+            held.append(sliding_window_view(samples, size)[starts[block] - first])
+            end = int(block[-1]) + 1
+            if (end - given) * size >= _BLOCK_SAMPLES // 2 or end == len(starts):
+                yield numbers[given:end], np.concatenate(held) if held[1:] else held[0]
+                held, given = [], end
 
 
 def epoch_spectrum(
