@@ -13,3 +13,5 @@ tr : '\n' <<<"$SOURCE_PATH" >"$(echo "$WORK"/lib/python*/site-packages)/cageside
 "$WORK/bin/python" -m pytest -q -p no:cacheprovider \
     models/tests/test_{features*,model_file,scorer}.py "$@"
 "$PYTHON" tools/checks/same_stages.py "$WORK/bin/python"
+# The other architectures, exported here and run there.
+CAGESIDE_TFLITE_PYTHON="$WORK/bin/python" "$PYTHON" -m pytest -q hil_tests/test_hil_methods.py -k integers
