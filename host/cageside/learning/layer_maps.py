@@ -12,6 +12,7 @@ from cageside.learning.folds import Exhibit
 from cageside_models.stages import Stage
 from cageside_models.training import restore_network
 from cageside_models.training.architectures.gi_sleepnet import GiSleepNet
+from cageside_models.training.graph import Array
 from cageside_models.training.windows import batches
 
 _NEIGHBOURS = 75
@@ -19,10 +20,6 @@ _NEIGHBOURS = 75
 
 def map_layers(exhibit: Exhibit, seed: int) -> Iterator[dict[str, object]]:
     """A row for each image, real or generated, in the first and in the last hidden dense layer."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ImportWarning)  # about TensorFlow, which is not needed
-        from umap import UMAP
-
     images = np.concatenate([exhibit.images, *(i.generated for i in exhibit.inventions)])
     kinds = [(Stage(label), "real") for label in exhibit.labels.tolist()]
     kinds += [(i.stage, "generated") for i in exhibit.inventions for _ in i.generated]
@@ -31,10 +28,7 @@ def map_layers(exhibit: Exhibit, seed: int) -> Iterator[dict[str, object]]:
     with torch.no_grad():
         outputs = [network.dense_layers(torch.tensor(batch).float()) for batch in batches(images)]
     for layer, index in (("first", 0), ("last", -1)):
-        reducer = UMAP(
-            min(_NEIGHBOURS, len(images) - 1), n_components=3, random_state=seed, n_jobs=1
-        )
-        points = reducer.fit_transform(torch.cat([output[index] for output in outputs]).numpy())
+        points = _reduced(torch.cat([output[index] for output in outputs]).numpy(), seed)
         for (stage, origin), point in zip(kinds, points.tolist(), strict=True):
             yield {
                 "method": exhibit.method,
@@ -44,3 +38,15 @@ def map_layers(exhibit: Exhibit, seed: int) -> Iterator[dict[str, object]]:
                 "image": origin,
                 **dict(zip("xyz", point, strict=True)),
             }
+
+
+def _reduced(outputs: Array, seed: int) -> Array:
+    with warnings.catch_warnings():
+        # About TensorFlow and future defaults, neither of which a user can act on.
+        warnings.simplefilter("ignore", ImportWarning)
+        warnings.simplefilter("ignore", FutureWarning)
+        from umap import UMAP
+
+        neighbours = min(_NEIGHBOURS, len(outputs) - 1)
+        reducer = UMAP(n_neighbors=neighbours, n_components=3, random_state=seed, n_jobs=1)
+        return np.asarray(reducer.fit_transform(outputs), np.float32)

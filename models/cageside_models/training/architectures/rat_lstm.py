@@ -12,12 +12,15 @@ from torch import nn
 
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import EEG_WINDOWS_KIND, ModelInput
-from cageside_models.training.graph import Array, Graph, Tensor
+from cageside_models.training.graph import Array, Graph, Tensor, Weights
 from cageside_models.training.layers import weights_of, write_lstm
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 _RATES = (10, 400)
-_INPUT_GAIN = 2.0
+# A gate's weights on the input and on the state share 8 bits, so they must be of like size. The
+# input is amplified, where it would otherwise need large weights.
+_INPUT_GAIN = 8.0
+_WEIGHT_GAIN = 2.0
 _LONGEST_MEMORY = 3.0  # the log of a number of points
 
 
@@ -25,14 +28,17 @@ class RatLstm(Network):
     def __init__(self, design: Design) -> None:
         super().__init__(design)
         sizes = [design.row_shape[-1], *design.settings["layers"]]
-        self.lstms = nn.ModuleList(_lstm(inputs, units) for inputs, units in pairwise(sizes))
+        self.lstms = nn.ModuleList(
+            _lstm(*pair, 1.0 if number else _INPUT_GAIN)
+            for number, pair in enumerate(pairwise(sizes))
+        )
         self.dropout = nn.Dropout(design.settings["dropout"])
         self.hidden = nn.Linear(sizes[-1], design.settings["dense"])
         self.output = nn.Linear(design.settings["dense"], design.outputs)
 
     def forward(self, windows: torch.Tensor) -> torch.Tensor:
         """An epoch's logits are the mean of those of its windows."""
-        x = windows.flatten(0, 2)
+        x = _INPUT_GAIN * windows.flatten(0, 2)
         for number, lstm in enumerate(self.lstms, 1):
             x = lstm(x)[0]
             x = self.dropout(x[:, -1] if number == len(self.lstms) else x)
@@ -41,7 +47,10 @@ class RatLstm(Network):
 
     def write(self, graph: Graph, windows: Tensor) -> Tensor:
         _, context, count, points, channels = windows.shape
-        x = graph.reshape(windows, (points, channels))
+        gain = Weights(
+            _INPUT_GAIN * np.eye(channels, dtype=np.float32), np.zeros(channels, np.float32)
+        )
+        x = graph.dense(graph.reshape(windows, (points, channels)), gain)
         for lstm in self.lstms:
             assert isinstance(lstm, nn.LSTM)
             x = write_lstm(graph, x, lstm)
@@ -52,7 +61,7 @@ class RatLstm(Network):
         return graph.reshape(graph.pool(x, (1, count), "average"), (context, outputs))
 
 
-def _lstm(inputs: int, units: int) -> nn.LSTM:
+def _lstm(inputs: int, units: int, gain: float) -> nn.LSTM:
     """A layer with one bias, as the paper's counts of parameters show that it had.
 
     The usual small weights and zero biases make a layer nearly linear, and so blind to the size
@@ -60,7 +69,7 @@ def _lstm(inputs: int, units: int) -> nn.LSTM:
     """
     lstm = nn.LSTM(inputs, units, batch_first=True)
     input_weights, state_weights, bias, second_bias = lstm.parameters()
-    nn.init.normal_(input_weights, std=_INPUT_GAIN / inputs**0.5)
+    nn.init.normal_(input_weights, std=_WEIGHT_GAIN / inputs**0.5 / gain)
     nn.init.orthogonal_(state_weights)
     nn.init.uniform_(bias, -1, 1)
     nn.init.uniform_(bias[units : 2 * units], 0, _LONGEST_MEMORY)  # the forget gates
@@ -85,7 +94,7 @@ RAT_LSTM = Architecture(
     RatLstm,
     ModelInput(EEG_WINDOWS_KIND, 1, 0, options={"roles": ["eeg"], "eeg_rate": 25}),
     {"layers": [55, 100, 40], "dense": 100, "dropout": 0.2},
-    Recipe(batch=32, learning_rate=0.0003),
+    Recipe(rounds=60, batch=32, learning_rate=0.0003, patience=20),
     augment=_either_way_round,
     check=_check,
 )
