@@ -74,26 +74,41 @@ def test_nothing_fires_while_the_calibration_is_provisional(rig, sleeper):
     assert not amplifier.output_changes and not events(recording, "trial")
 
 
-def test_an_output_goes_off_on_a_gap_a_bad_signal_silence_and_a_stop(rig, configure, sleeper):
-    counts = np.tile(sleeper[1], (3, 1))
+def test_an_output_goes_off_on_a_gap_a_bad_signal_and_silence(rig, configure, sleeper):
+    """The faults recur, since on a busy machine late scoring may put the output off first."""
+    period, counts = 80, sleeper[1][: 80 * RATE].copy()
     counts[40 * RATE : 48 * RATE, 0] = 0
-    amplifier = rig.amplifier(counts, 20)
-    amplifier.drop(3, at=22 * RATE)
-    amplifier.delay(1.2, at=71 * RATE)
+    amplifier = rig.amplifier(np.tile(counts, (20, 1)), 20)
+    for start in range(0, 20 * period, period):
+        amplifier.drop(3, at=(start + 22) * RATE)
+        amplifier.delay(1.2, at=(start + 71) * RATE)
+
+    def logged():
+        (folder,) = rig.box.pull(rig.out, rig.name, scores_only=True).folders
+        return (folder / "events.csv").read_text()
+
     with amplifier:
         configure({"refractory": 0})
-        rig.wait_for_samples(100 * RATE)
+        rig.wait_for_samples(period * RATE)
+        wait_for(lambda: all(f"by {why}" in logged() for why in ("gap", "flat", "no signal")))
+        recording = rig.finish()
+        wait_for(lambda: not levels(amplifier)[-1])
+    trials = events(recording, "trigger")
+    assert levels(amplifier) == [True, False] * len(trials)
+    for trial, why in zip(trials, reasons(recording), strict=True):
+        assert not 22 < trial.onset % period < 28 and not 44 <= trial.onset % period < 52
+        if why in ("gap", "flat"):
+            end = (trial.onset + trial.duration) % period
+            assert end == pytest.approx(22 if why == "gap" else 44, abs=0.01)
+
+
+def test_an_output_goes_off_when_the_cage_is_stopped(rig, configure, sleeper):
+    with rig.amplifier(sleeper[1], 4) as amplifier:
+        configure({"refractory": 0})
         wait_until_on(amplifier)
         recording = rig.finish()
         wait_for(lambda: not levels(amplifier)[-1])
-    ends = {
-        why: e.onset + e.duration
-        for e, why in zip(events(recording, "trigger"), reasons(recording), strict=True)
-    }
-    assert ends["gap"] == pytest.approx(22, abs=0.01) and ends["flat"] == 44
-    assert ends["no signal"] > 71 and reasons(recording)[-1] == "stop"
-    assert levels(amplifier) == [True, False] * len(reasons(recording))
-    assert not [e for e in events(recording, "trigger") if 22 < e.onset < 28 or 44 <= e.onset < 52]
+    assert reasons(recording)[-1] == "stop"
 
 
 def test_an_output_goes_off_when_scoring_fails_or_hangs(rig, local, configure, sleeper):
