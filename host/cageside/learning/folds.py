@@ -187,4 +187,4 @@ def _stages(model: Model, example: Example, run: Run, reading: Reading) -> NDArr
         model.predict(shortened(images, reading.image_share)[:, None])[:, 0]
         for images in example.rows(model.input, run.hidden)
     ]
-    return np.array(model.stages, np.int8)[np.concatenate(answers).argmax(axis=1)]
+    return np.asarray(np.take(model.stages, np.concatenate(answers).argmax(axis=1)), np.int8)

@@ -60,7 +60,7 @@ def make_plan(
     _check_device(device)
     spec, recipe = base.input if base else entry.input, asdict(entry.recipe)
     settings, options = dict(base.settings if base else entry.settings), dict(spec.options)
-    window = {"context": spec.context, "lag": spec.lag}
+    window: dict[str, Any] = {"context": spec.context, "lag": spec.lag}
     if base:
         restore_network(base)  # fails now, not after hours of recordings have been read
         recipe["learning_rate"] /= _FINE_TUNING_SLOWDOWN

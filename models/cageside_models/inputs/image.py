@@ -44,7 +44,7 @@ def encode(
 def shortened(images: NDArray[Any], share: float) -> NDArray[np.float32]:
     """The images with only their latest `share` of time, and the rest black."""
     width = images.shape[-1]
-    return np.multiply(images, np.arange(width) >= round(width * (1 - share)), dtype=np.float32)
+    return np.asarray(images * (np.arange(width) >= round(width * (1 - share))), np.float32)
 
 
 def _trace(emg: Floats, height: int, width: int) -> Floats:

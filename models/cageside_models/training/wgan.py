@@ -98,7 +98,7 @@ class _Generator(nn.Module):
 
     def forward(self, noise: torch.Tensor) -> torch.Tensor:
         size = len(self.start)
-        return (self.start + self.layers(noise)[..., :size, :size]).sigmoid()
+        return torch.sigmoid(self.start + self.layers(noise)[..., :size, :size])
 
 
 def _critic(size: int, width: int) -> nn.Sequential:

@@ -90,7 +90,7 @@ def _vary_signals(
     signals: Array, random: np.random.Generator, features: Array | None = None
 ) -> Array:
     """Electrodes either way round, and rigs that lack a channel."""
-    signals *= random.choice(np.float32([-1, 1]), (len(signals), 1, 1, len(CHANNELS)))
+    signals *= random.choice(np.array([-1, 1], np.float32), (len(signals), 1, 1, len(CHANNELS)))
     for role, measures, share in _MASKS:
         lacking = random.random(len(signals)) < share
         if role:

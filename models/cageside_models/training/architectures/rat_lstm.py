@@ -78,7 +78,9 @@ def _lstm(inputs: int, units: int, gain: float) -> nn.LSTM:
 
 
 def _either_way_round(windows: Array, random: np.random.Generator) -> Array:
-    windows *= random.choice(np.float32([-1, 1]), (len(windows), 1, 1, 1, windows.shape[-1]))
+    windows *= random.choice(
+        np.array([-1, 1], np.float32), (len(windows), 1, 1, 1, windows.shape[-1])
+    )
     return windows
 
 
