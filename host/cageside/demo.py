@@ -20,7 +20,7 @@ from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside.simulation import Simulation, simulate
 from cageside_models.errors import CagesideError
-from cageside_models.files import write_whole
+from cageside_models.files import check_folder, write_whole
 
 Say = Callable[[str], None]
 
@@ -33,6 +33,7 @@ _MARKS = {"Wake": "W", "NREM": ".", "REM": "R"}
 
 def run_demo(out: Path, say: Say) -> None:
     """Record, score and pull two simulated hours; leave a hypnogram and a report in `out`."""
+    check_folder(out)
     out.mkdir(parents=True, exist_ok=True)
     say(f"A SIMULATED mouse sleeps for {_HOURS} hours, played at up to {_SPEED} times real speed.")
     say("An emulated Pinnacle 8206-HR sends its signals down a serial line to cageside-box.")

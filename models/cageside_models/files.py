@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cageside_models.errors import CagesideError
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -27,3 +29,19 @@ def write_whole(path: Path, content: str | bytes) -> None:
     """Replace `path` with `content`; text is written as UTF-8 with its line ends unchanged."""
     with replacing(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def check_folder(folder: Path) -> None:
+    """Fail before the long work unless files can be written in `folder`, which need not exist."""
+    nearest = next((path for path in (folder, *folder.parents) if os.access(path, os.F_OK)), folder)
+    if nearest.is_file():
+        raise CagesideError(f"{nearest}: it is a file; give a folder to write in")
+    try:
+        # Not tempfile, which on Windows tries new names for minutes when it is denied.
+        probe = nearest / f".{os.urandom(8).hex()}.partial"
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise CagesideError(
+            f"{folder}: files cannot be written there ({error.strerror}); write to another folder"
+        ) from error

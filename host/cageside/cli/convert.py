@@ -10,6 +10,7 @@ import typer
 from cageside.cli.console import warn
 from cageside.cli.options import SIGNAL_FLAGS, with_read_options
 from cageside_models.errors import CagesideError
+from cageside_models.files import check_folder
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -30,6 +31,7 @@ def command(
     from cageside.score_files import export_scores, format_for, read_scores
 
     layout = format_for(out, to)
+    check_folder(out.parent)
     read = read_scores(scores, options)
     if out.exists() and out.samefile(scores):
         raise CagesideError(

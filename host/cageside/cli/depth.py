@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cageside.cli import console
-from cageside.cli.learning_options import check_writable, flag
+from cageside.cli.learning_options import flag
 from cageside.cli.options import with_read_options
 from cageside_models.errors import CagesideError
+from cageside_models.files import check_folder
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -65,7 +66,7 @@ def command(
         target = depth_path(scores)
         try:
             if source.exists():
-                check_writable(target.parent)
+                check_folder(target.parent)
             with console.progress("Measuring depth") as advance:
                 depth = estimate_depth(
                     source,

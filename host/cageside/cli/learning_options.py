@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from cageside_models.errors import CagesideError
+from cageside_models.files import check_folder
 from cageside_models.stages import Stage
 
 
@@ -68,16 +69,8 @@ def parse_mains(text: str) -> int | None:
 
 
 def check_writable(folder: Path) -> None:
-    """Fail before the long work, not after it."""
-    import tempfile
-
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise CagesideError(
-            f"{folder}: files cannot be written there ({error.strerror}); choose another --out"
-        ) from error
+    check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 def quoted(path: Path) -> str:

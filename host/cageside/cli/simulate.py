@@ -10,6 +10,7 @@ import typer
 from cageside.cli import console
 from cageside.cli.options import SIGNAL_FLAGS, with_read_options
 from cageside_models.errors import CagesideError
+from cageside_models.files import check_folder
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -49,6 +50,7 @@ def command(
         console.warn(stages.warnings)
     elif options.epoch not in (None, 4):
         raise CagesideError("drawn stages have 4 s epochs; leave --epoch out, or give --hypnogram")
+    check_folder(out.parent)
     simulation = simulate(
         hours=hours,
         rate=rate,

@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from cageside.analysis.table import Pooling, Row, by_animal, by_group
 from cageside.report.jobs import NO_GROUP
 from cageside_models.errors import CagesideError, check_format_version
-from cageside_models.files import write_whole
+from cageside_models.files import check_folder, write_whole
 from cageside_models.version import VERSION
 
 FORMAT_VERSION = 1
@@ -63,8 +63,7 @@ def staged(out: Path, kind: str) -> Iterator[Path]:
 
     `<kind>.json` lists them, so that the next run clears away these and no others.
     """
-    if out.exists() and not out.is_dir():
-        raise CagesideError(f"{out}: it is a file; give --out a folder")
+    check_folder(out)
     listing = out / f"{kind}.json"
     earlier = read_listing(listing) if listing.exists() else []
     is_new = not out.exists()
