@@ -15,14 +15,13 @@ from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
 from cageside.recording import BandTable, Recording
 from cageside.score_files import EpochUnknown, find_labels, read_scores, scores_path
-from cageside.score_files.finding import BOX_SCORES
+from cageside.score_files.finding import BOX_SCORES, COMPANIONS
 from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 
 _CORRECTIONS = ".corrections.jsonl"
-_DEPTH = (".depth.csv", ".depth.arousals.csv", ".depth.waking.csv")
-_COMPANIONS = (".labels.csv", ".scores.csv", "_events.tsv", ".json", _CORRECTIONS, ".png", *_DEPTH)
+_COMPANIONS = (*COMPANIONS, "_events.tsv", ".json", ".png")
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from cageside.manifest import Entry, is_manifest, read_manifest
 from cageside.readers import ReadOptions
 from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
 from cageside.report.settings import Settings
-from cageside.score_files import find_scores, scores_path
+from cageside.score_files import find_scores, scores_in, scores_path
 from cageside.score_files.finding import BOX_SCORES
 from cageside.score_files.own import read_sidecar
 from cageside_models.errors import CagesideError
@@ -128,9 +128,7 @@ def _scores_for(job: Job, folder: Path | None, out: Path) -> Path | None:
     recording, animal = job.path, job.options.animal
     if folder is not None:
         # A recording that was passed over must not be given other scores without a word.
-        return find_scores(folder / recording.name, animal) or scores_path(
-            recording, folder, animal
-        )
+        return scores_in(folder, recording, animal)
     in_out = scores_path(recording, out, animal)
     is_its_own = in_out.is_file() and _recording_of(in_out) == recording.resolve()
     return in_out if is_its_own else find_scores(recording, animal)

@@ -2,7 +2,7 @@
 
 from cageside.readers.formats import EpochUnknown
 from cageside.score_files.export import FORMATS, export_scores, format_for
-from cageside.score_files.finding import find_labels, find_scores, scores_path
+from cageside.score_files.finding import find_labels, find_scores, scores_in, scores_path
 from cageside.score_files.own import check_replaceable, write_scores
 from cageside.score_files.reading import read_scores
 
@@ -15,6 +15,7 @@ __all__ = [
     "find_scores",
     "format_for",
     "read_scores",
+    "scores_in",
     "scores_path",
     "write_scores",
 ]

@@ -6,7 +6,20 @@ import os
 import re
 from pathlib import Path
 
+from cageside.readers.box_folder import is_box_folder
+
 BOX_SCORES = "scores.csv"
+# What Cageside keeps beside a recording, and a wildcard therefore picks up with it.
+COMPANIONS = (
+    ".labels.csv",
+    ".scores.csv",
+    ".scores.json",
+    ".corrections.jsonl",
+    ".depth.csv",
+    ".depth.json",
+    ".depth.arousals.csv",
+    ".depth.waking.csv",
+)
 
 
 def scores_path(
@@ -18,8 +31,25 @@ def scores_path(
 
     One of several animals in a file gets x.ANIMAL.scores.csv.
     """
-    path = _beside(Path(recording_path), "scores", animal)
-    return path if out_dir is None else Path(out_dir) / path.name
+    recording = Path(recording_path)
+    path = _beside(recording, "scores", animal)
+    return path if out_dir is None else _own_part(Path(out_dir), recording) / path.name
+
+
+def scores_in(folder: Path, recording: Path, animal: str | None = None) -> Path:
+    """The scores or labels that `folder` holds for a recording, or else where they would be."""
+    found = find_scores(_own_part(folder, recording) / recording.name, animal)
+    return found or scores_path(recording, folder, animal)
+
+
+def _own_part(folder: Path, recording: Path) -> Path:
+    """Cages that start together give their recordings one name, so each gets a folder."""
+    if not is_box_folder(recording):
+        return folder
+    cage, name = recording.resolve().parent, recording.resolve().name
+    others = (other for other in cage.parent.glob("*") if other != cage)
+    has_twin = any(os.access(o, os.X_OK) and is_box_folder(o / name) for o in others)
+    return folder / cage.name if has_twin else folder
 
 
 def find_scores(recording_path: str | os.PathLike[str], animal: str | None = None) -> Path | None:

@@ -9,7 +9,14 @@ from pathlib import Path
 
 from cageside.corrections import Corrections
 from cageside.report.jobs import Job
-from cageside.score_files import find_labels, find_scores, read_scores, scores_path, write_scores
+from cageside.score_files import (
+    find_labels,
+    find_scores,
+    read_scores,
+    scores_in,
+    scores_path,
+    write_scores,
+)
 from cageside.score_files.finding import BOX_SCORES
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole
@@ -25,7 +32,7 @@ def wanted_scores(job: Job, given: Path | None) -> Path:
     if given is not None and not given.is_dir():
         return given
     if given is not None:
-        return find_scores(given / path.name, animal) or scores_path(path, given, animal)
+        return scores_in(given, path, animal)
     if job.scores is not None:
         return job.scores / BOX_SCORES if job.scores.is_dir() else job.scores
     found, labels = find_scores(path, animal), find_labels(path, animal)
