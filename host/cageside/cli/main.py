@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -56,7 +57,12 @@ def _root(
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
     app.callback()(_root)
     for name in names:
         command = import_module(f"cageside.cli.{name}").command
@@ -72,8 +78,11 @@ def main() -> NoReturn:
     # of threads, and collecting garbage every 700 objects slows each import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
-    arguments = sys.argv[1:] or ["--help"]
-    chosen = arguments[:1] if arguments[0] in COMMANDS else []
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may not fit the code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
+    # Windows shells leave *.edf to the program, and Typer expands it only if it reads argv itself.
+    arguments = None if sys.argv[1:] else ["--help"]
     try:
         app = build_app(chosen or COMMANDS)
         status = app(arguments, prog_name="cageside", standalone_mode=False)
