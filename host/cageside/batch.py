@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,15 @@ import numpy as np
 from cageside.readers import ReadOptions
 from cageside.readers.box_folder import find_box_recordings
 from cageside.score_files import check_replaceable, scores_path, write_scores
+from cageside.score_files.finding import COMPANIONS
+from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
 from cageside.scoring import Progress, score
 from cageside_models.errors import CagesideError
+from cageside_models.files import check_folder
 from cageside_models.stages import LABELS
+
+_interrupted = False  # in a worker process
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ def plan_batch(
 ) -> list[tuple[Path, Path]]:
     """Each recording among `paths`, and where its scores go."""
     sources: dict[Path, Path] = {}
-    for path in paths:
+    for path in [p for p in paths if not (p.name.endswith(COMPANIONS) and p.exists())] or paths:
         for source in (find_box_recordings(path) if path.is_dir() else []) or [path]:
             target = scores_path(source, out, options.animal)
             earlier = sources.setdefault(target, source)
@@ -61,16 +67,47 @@ def score_batch(
             yield _score_file(source, target, options, {**choices, "progress": advance})
         return
 
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers)
+    pool = ProcessPoolExecutor(workers, initializer=_start_worker)
     try:
-        futures = [pool.submit(_score_file, *job, options, choices) for job in plan]
+        futures = [pool.submit(_score_in_worker, *job, options, choices) for job in plan]
         for done, future in enumerate(futures, 1):
             yield future.result()
             progress(done / len(plan))
+    except BrokenExecutor:
+        raise CagesideError(
+            "a process that was scoring was ended, perhaps for want of memory; "
+            "score the remaining files with --jobs 1"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """Ctrl-C reaches every worker, and an idle one would print a traceback."""
+    signal.signal(signal.SIGINT, _note_interrupt)
+
+
+def _note_interrupt(*_: object) -> None:
+    global _interrupted
+    _interrupted = True
+
+
+def _score_in_worker(
+    source: Path, target: Path, options: ReadOptions, choices: dict[str, Any]
+) -> Outcome | Exception:
+    """After Ctrl-C, the files that were already handed to this worker are dropped too."""
+    try:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if _interrupted:
+            raise KeyboardInterrupt
+        return _score_file(source, target, options, choices)
+    except KeyboardInterrupt:
+        _note_interrupt()
+        raise
+    finally:
+        _start_worker()
 
 
 def _cores() -> int:
@@ -81,8 +118,11 @@ def _score_file(
     source: Path, target: Path, options: ReadOptions, choices: dict[str, Any]
 ) -> Outcome | Exception:
     try:
+        if source.exists():
+            check_folder(target.parent)
         check_replaceable(target)
         scores = score(source, options, **choices)
+        scores.warnings.extend(_displaced(source, target))
         write_scores(scores, target)
     except (CagesideError, OSError) as error:
         return error
@@ -91,6 +131,22 @@ def _score_file(
             raise
         return CagesideError(f"{source}: it could not be scored ({error!r}); please report this")
     return Outcome(f"{target}: {summarise(scores)}", scores.warnings)
+
+
+def _displaced(source: Path, target: Path) -> list[str]:
+    """A warning if `target` holds the scores of another recording of the same name."""
+    earlier = (read_sidecar(target) or {}).get("recording")
+    if not isinstance(earlier, str) or not target.exists() or not os.access(earlier, os.F_OK):
+        return []
+    # Scores beside their recording were copied with it.
+    if source.samefile(earlier) or (
+        target.parent.samefile(source.resolve().parent) and Path(earlier).name == source.name
+    ):
+        return []
+    return [
+        f"{target}: it held the scores of {earlier}, which were replaced; any corrections to "
+        f"them now apply to {source}, so give each recording its own --out"
+    ]
 
 
 def summarise(scores: Scores) -> str:

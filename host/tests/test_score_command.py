@@ -2,7 +2,10 @@ import csv
 import doctest
 import hashlib
 import json
+import os
 import re
+import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +14,8 @@ import numpy as np
 import pytest
 
 import cageside
+from cageside.report.jobs import Job, paired
+from cageside.report.settings import Settings
 from cageside.simulation import write_simulation
 from cageside_models.model import DEFAULT_MODEL
 from host.tests import scoring_cases as cases
@@ -110,6 +115,7 @@ def test_one_bad_file_does_not_stop_a_batch(cli, mouse, tmp_path):
         (["MOUSE", "--calibration", "text.edf"], "not a calibration"),
         (["MOUSE", "--model", "text.edf"], "not a Cageside model"),
         (["MOUSE", "--epoch", "soon"], "--epoch"),
+        (["MOUSE", "text.edf", "--model", "text.edf"], "not a Cageside model"),
         (["MOUSE", "mouse.edf"], "would both be scored"),
     ],
 )
@@ -125,3 +131,88 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, mouse, tmp_path, argume
 def test_help_loads_no_numerical_library():
     script = "import sys, cageside.cli.main as m; m.build_app(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+def test_a_wildcard_passes_over_what_lies_beside_a_recording(cli, mouse, tmp_path):
+    for path in (mouse, mouse.with_suffix(".labels.csv")):
+        shutil.copy(path, tmp_path)
+    for _ in range(2):
+        assert cli("score", *tmp_path.iterdir()).stdout.count("epochs") == 1
+    cli("score", tmp_path / "mouse.scores.csv", status=2)
+
+
+def test_wildcards_are_expanded_on_windows(tmp_path):
+    script = (
+        "import os, types, typer.core, cageside.cli.main as m;"
+        "typer.core.os = types.SimpleNamespace(**{**vars(os), 'name': 'nt'}); m.main()"
+    )
+    (tmp_path / "m01.edf").touch()
+    command = [sys.executable, "-c", script, "score", "*.edf"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert "m01.edf: the file is empty" in done.stderr
+
+
+def test_a_name_outside_the_code_page_is_printed(cli, mouse, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    assert "\\u9f20" in cli("score", mouse, "--out", tmp_path / "\u9f20").stdout
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["score", "MOUSE", "--out", "taken/scores"],
+        ["convert", "MOUSE", "taken/x.tsv"],
+        ["simulate", "taken/x.edf"],
+        ["demo", "--out", "taken"],
+    ],
+)
+def test_an_output_folder_that_is_a_file(cli, mouse, tmp_path, arguments):
+    (tmp_path / "taken").touch()
+    arguments = [mouse if argument == "MOUSE" else argument for argument in arguments]
+    assert "taken: it is a file" in cli(*arguments, status=2, cwd=tmp_path).stderr
+
+
+def test_cages_that_started_together_keep_their_own_scores(cli, tmp_path):
+    made = Path(__file__).parents[2] / "device" / "tests" / "formats" / "recording-1-edf"
+    cages = [shutil.copytree(made, tmp_path / "pulled" / cage) for cage in ("m01", "m02")]
+    cli("score", tmp_path / "pulled", "--out", tmp_path / "out", "--jobs", 1)
+    folders = [cage / "0001-20260302-070000" for cage in cages]
+    jobs = [Job(folder, "", cageside.ReadOptions(), Settings(), None, None) for folder in folders]
+    for job in paired(jobs, tmp_path / "out", tmp_path / "report"):
+        assert cageside.read_scores(job.scores_nearby).details["recording"] == str(job.path)
+
+
+def test_replacing_the_scores_of_a_namesake_is_told(cli, mouse, tmp_path):
+    namesake = shutil.copy(mouse, tmp_path)
+    assert "replaced" not in cli("score", mouse, "--out", tmp_path / "out").stderr
+    assert f"scores of {mouse}" in cli("score", namesake, "--out", tmp_path / "out").stderr
+    assert "replaced" not in cli("score", namesake, "--out", tmp_path / "out").stderr
+
+
+@pytest.mark.parametrize("long_files", [1, 4])
+def test_ctrl_c_stops_a_batch_at_once_and_quietly(require, tmp_path, long_files):
+    require(os.name == "posix", "signals a process group")
+    (tmp_path / "a.edf").touch()
+    for number in range(long_files):
+        write_long_table(tmp_path / f"long{number}.csv")
+    files = sorted(path.name for path in tmp_path.iterdir())
+    with subprocess.Popen(
+        [sys.executable, "-m", "cageside", "score", *files, "--live", "--jobs", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        cwd=tmp_path,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as batch:
+        assert "a.edf" in batch.stderr.readline()
+        os.killpg(batch.pid, signal.SIGINT)
+        assert "Traceback" not in batch.stderr.read()
+    assert batch.returncode == 130
+    assert not list(tmp_path.glob("*scores*"))
+
+
+def write_long_table(path):
+    """A day of epochs, which takes some seconds to score live."""
+    powers = np.exp(np.random.default_rng(0).normal(size=(21_600, 3)))
+    rows = np.column_stack([4 * np.arange(len(powers)), powers])
+    np.savetxt(path, rows, "%.6g", ",", header="Time,Delta,Theta,EMG", comments="")

@@ -70,7 +70,7 @@ def command(
     plan = plan_batch(files, out, options)
     if labels and len(plan) > 1:
         raise CagesideError("--labels belong to one recording; score the files one at a time")
-    failed = False
+    failures: set[str] = set()
     with progress("Scoring") as advance:
         for outcome in score_batch(
             plan,
@@ -86,10 +86,11 @@ def command(
             rules=Rules(min_bout, min_sleep_in_wake),
         ):
             if isinstance(outcome, Exception):
-                complain(describe(outcome))
-                failed = True
+                if describe(outcome) not in failures:  # a bad flag fails every file alike
+                    complain(describe(outcome))
+                failures.add(describe(outcome))
             else:
                 warn(outcome.warnings)
                 print(outcome.summary, flush=True)
-    if failed:
+    if failures:
         raise typer.Exit(2)
