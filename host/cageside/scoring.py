@@ -143,8 +143,10 @@ def score(
     else:
         anchors = None
         if labels is not None:
+            name = "the labels" if isinstance(labels, Scores) else labels
             labels = labels if isinstance(labels, Scores) else read_scores(Path(labels), options)
-            check_fit(labels, seconds, len(epochs), source.start, other=source.path)
+            check_fit(labels, seconds, len(epochs), source.start, name=name, other=source.path)
+            warnings += labels.warnings
             anchors = stages_on_grid(labels, seconds, len(epochs), source.start)
         whole = WholeCalibration(epochs, known=calibration, frozen=frozen, labels=anchors)
         decisions, calibration = score_whole(model, whole, again), whole.calibration

@@ -28,7 +28,7 @@ from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.errors import CagesideError
 
-_MODEL_LABELLED = "the stages that Cageside gave the recording (model-labelled)"
+_MODEL_LABELLED = "the stages that Cageside gave one recording (model-labelled)"
 
 
 def fit_own_model(

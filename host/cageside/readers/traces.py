@@ -84,7 +84,10 @@ class Spool:
 
 
 def rate_unknown(path: Path) -> CagesideError:
-    return CagesideError(f"{path}: it does not state its sampling rate; give --rate HZ")
+    return CagesideError(
+        f"{path}: it does not state its sampling rate; give --rate HZ, or if it holds band "
+        "powers, give a table with one row an epoch and headings such as Delta, Theta and EMG"
+    )
 
 
 def rate_and_stretches(pace: Pace) -> tuple[float, tuple[Stretch, ...]] | None:

@@ -121,7 +121,8 @@ def read_edf_stages(path: Path, options: ReadOptions) -> Scores:
     found = found or [event for event in events if is_stage_name(event.text)]
     if not found:
         raise WrongKindOfFile(
-            f"{path}: it has no sleep stage annotations; score it first with: cageside score"
+            f"{path}: it has no sleep stage annotations; give its score file, which "
+            "cageside score makes"
         )
     onsets = np.array([event.onset for event in found])
     durations = np.array([event.duration for event in found])
