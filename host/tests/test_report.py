@@ -220,7 +220,8 @@ def test_where_a_recordings_scores_come_from(recording, tmp_path):
 
     before = set(tmp_path.iterdir())
     source, found = report(recording)
-    assert source.startswith("made for this report") and sum(found.values()) == 10
+    assert source.startswith("made for this report")
+    assert sum(found.values()) == pytest.approx(10, abs=1e-4)  # each cell has six digits
     assert set(tmp_path.iterdir()) == before | {tmp_path / "out"}
 
     labels = write_labels(tmp_path / "x.labels.csv", "W" * 75 + "N" * 75)
