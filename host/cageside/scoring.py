@@ -15,6 +15,7 @@ from cageside.recording import BandTable, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside_models.calibration import Calibration
+from cageside_models.calibration.relative import against_unlisted_power
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
@@ -42,7 +43,7 @@ def measure(
 ) -> Iterator[Epochs]:
     """The measures of every whole epoch, a block at a time."""
     if isinstance(source, BandTable):
-        yield source.epochs
+        yield against_unlisted_power(source.epochs)
         return
     roles = choose_channels(source, options)
     channels = {role: source.channels[index] for role, index in roles.items()}

@@ -53,7 +53,8 @@ class Calibration:
         """The states seen too little, in words."""
         enough = self.seconds >= ENOUGH_SECONDS
         enough[Stage.REM] |= self.seconds[Stage.NREM] >= _NREM_SECONDS_WITHOUT_REM
-        return " and ".join(stage.label for stage in RODENT_STAGES if not enough[stage])
+        names = ", ".join(stage.label for stage in RODENT_STAGES if not enough[stage])
+        return " and ".join(names.rsplit(", ", 1))
 
     def misfits(self, epochs: Epochs) -> bool:
         """Whether these epochs seem to be of another animal, or at another gain."""

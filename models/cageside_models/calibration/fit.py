@@ -18,12 +18,12 @@ from cageside_models.calibration.observations import (
     Flags,
     Floats,
     bands,
-    is_relative_power,
     log_measures,
     mean_of_known,
     observe,
 )
 from cageside_models.calibration.prior import Moments, Prior, estimate_states, shipped_prior
+from cageside_models.calibration.relative import is_relative_power
 from cageside_models.calibration.states import States, smooth_through_time
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 from cageside_models.stages import UNUSABLE, Stage
@@ -32,7 +32,7 @@ _ROUNDS = 3
 # Both count for less than in full, since neighbouring epochs are not independent evidence.
 _GUESS_WEIGHT = 0.3
 _LIKELIHOOD_WEIGHT = 0.7
-_SURE = 0.8
+_SURE = np.array([0.8, 0.8, 0.5])  # REM is rare, so its guesses are seldom as high
 _EVIDENCE_SECONDS = np.array([8.0, 40.0, 16.0])  # of sure epochs, for a state to be half believed
 _KNOWN_SECONDS = 1200.0  # the most that an earlier calibration counts for, in each state
 _CLOSE_CALL = 1.0  # log odds; correcting such an epoch says nothing about the others
@@ -128,6 +128,12 @@ def _blank() -> Calibration:
     nothing = np.full(len(Measure), np.nan)
     states = States(means, np.tile(np.eye(len(Column)), (3, 1, 1)))
     return Calibration(states, np.zeros(3), nothing, nothing, 0)
+
+
+def applies(known: Calibration, epochs: Epochs) -> bool:
+    """Whether `fit_calibration` would start from `known` rather than set it aside."""
+    rows, _ = usable_rows(epochs, log_measures(epochs))
+    return not len(rows) or _applies(known, rows)
 
 
 def _applies(known: Calibration, rows: Floats) -> bool:

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside_models.epochs import BANDS_HZ, Epochs, Measure
+from cageside_models.epochs import Epochs, Measure
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -85,17 +85,3 @@ def mean_of_known(values: Floats, axis: int) -> Floats:
     with np.errstate(invalid="ignore"):
         mean: Floats = np.where(known, values, 0).sum(axis) / known.sum(axis)
     return mean
-
-
-def is_relative_power(logs: Floats) -> bool:
-    """Whether each row of a table was divided by its own total, which erases the EEG's size."""
-    if np.isfinite(logs[:, Measure.EEG_AMPLITUDE]).any():
-        return False
-    powers = logs[np.isfinite(logs[:, Measure.DELTA])][:, list(BANDS_HZ)]
-    if len(powers) < 8:
-        return False
-    total = np.nansum(np.exp(powers), axis=1)
-    low, middle, high = np.percentile(total, [10, 50, 90])
-    spread = np.log(high / low)
-    near_whole = 0.3 < middle < 1.3 or 30 < middle < 130
-    return bool(spread < 0.15 or (near_whole and spread < 0.55))
