@@ -37,7 +37,7 @@ def plan_batch(
     """Each recording among `paths`, and where its scores go."""
     sources: dict[Path, Path] = {}
     for path in [p for p in paths if not (p.name.endswith(COMPANIONS) and p.exists())] or paths:
-        for source in (find_box_recordings(path) if path.is_dir() else []) or [path]:
+        for source in _recordings_at(path):
             target = scores_path(source, out, options.animal)
             earlier = sources.setdefault(target, source)
             if earlier.resolve() != source.resolve():
@@ -46,6 +46,14 @@ def plan_batch(
                     "score them apart, each with its own --out"
                 )
     return [(source, target) for target, source in sources.items()]
+
+
+def _recordings_at(path: Path) -> list[Path]:
+    """A folder stands for the box recordings under it, or else for its EDF and BDF files."""
+    if not path.is_dir():
+        return [path]
+    files = sorted(p for p in path.glob("[!.]*") if p.suffix.lower() in (".edf", ".bdf"))
+    return find_box_recordings(path) or files or [path]
 
 
 def score_batch(

@@ -15,7 +15,9 @@ from cageside.recording import BandTable, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside_models.calibration import Calibration
+from cageside_models.calibration.fit import applies
 from cageside_models.calibration.relative import against_unlisted_power
+from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
@@ -134,6 +136,11 @@ def score(
 
     epochs = Epochs.join(list(blocks(False, 0, 0.2 if live or needs_samples else 1)))
     _check_measures(source, epochs, calibration if frozen else None)
+    if calibration and not frozen and not applies(calibration, epochs[:HISTORY_EPOCHS]):
+        warnings.append(
+            f"{source.path}: the calibration given is of other channels or another gain, so this "
+            "recording was calibrated by itself"
+        )
     again = (
         blocks(True, 0.2, 0.8) if needs_samples else _in_blocks(epochs, progress if live else None)
     )
@@ -257,6 +264,12 @@ def _doubts(
         yield f"{path}: {unstaged:.0%} of epochs are flat, missing or artefact; look at the signal"
     if unstaged == 1:
         return
+    delta, gamma = epochs.measures[:, [Measure.DELTA, Measure.GAMMA]].T
+    if isinstance(source, Recording) and np.mean(gamma > delta) > 0.5:
+        yield (
+            f"{path}: its EEG has more gamma than delta, as an EMG has; check that --eeg and "
+            "--emg name the right channels"
+        )
     if np.isnan(epochs.measures[:, Measure.EMG_RMS]).mean() > max(0.5, unstaged):
         yield (
             f"{path}: scored without EMG, which costs some accuracy and makes REM much less "

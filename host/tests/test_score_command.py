@@ -94,6 +94,20 @@ def test_without_emg_the_cost_is_stated(mouse):
     assert cageside.compare(mouse.with_suffix(".labels.csv"), scores).accuracy > 0.9
 
 
+def test_swapped_channels_and_a_calibration_that_does_not_fit_are_pointed_out(mouse, tmp_path):
+    swapped = cageside.score(mouse, cageside.ReadOptions(eeg="EMG", emg="EEG"))
+    assert any("as an EMG has" in warning for warning in swapped.warnings)
+    cageside.write_scores(swapped, tmp_path / "swapped.scores.csv")
+    scores = cageside.score(mouse, calibration=tmp_path / "swapped.scores.json")
+    (warning,) = scores.warnings
+    assert "calibrated by itself" in warning
+
+
+def test_a_folder_stands_for_its_edf_files(cli, mouse, tmp_path):
+    cli("score", mouse.parent, "--out", tmp_path)
+    assert [path.name for path in tmp_path.glob("*.csv")] == ["mouse.scores.csv"]
+
+
 def test_one_bad_file_does_not_stop_a_batch(cli, mouse, tmp_path):
     (tmp_path / "bad.edf").write_bytes(bytes(range(256)) * 9)
     (tmp_path / "twin.edf").write_bytes(mouse.read_bytes())

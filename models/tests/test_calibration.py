@@ -9,6 +9,7 @@ from cageside_models.calibration import Calibration, log_measures
 from cageside_models.calibration.fit import fit_calibration
 from cageside_models.calibration.observations import CORE_COLUMNS, Column, observe
 from cageside_models.calibration.prior import Moments
+from cageside_models.calibration.relative import against_unlisted_power
 from cageside_models.epochs import Epochs, Measure
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Quality, Stage
@@ -159,6 +160,18 @@ def test_relative_power_is_scored_as_well_as_absolute():
     relative = copy_of(table)
     relative.measures[:, BANDS] /= table.measures[:, BANDS].sum(axis=1, keepdims=True) / 100
     assert same(final(relative).stages, labels) > same(final(table).stages, labels) - 0.015
+
+
+@pytest.mark.parametrize("whole", [1, 100])
+def test_shares_are_set_against_the_power_that_a_table_does_not_list(whole):
+    absolute = without(mouse(1)[0], [*EM, Measure.EEG_AMPLITUDE, Measure.EMG_TONE])
+    listed, fast = BANDS[:3], BANDS[3:]
+    shares = without(absolute, fast)
+    shares.measures[:, listed] *= whole / absolute.measures[:, BANDS].sum(axis=1, keepdims=True)
+    expected = absolute.measures[:, listed] / absolute.measures[:, fast].sum(axis=1, keepdims=True)
+    restored = against_unlisted_power(shares).measures[:, listed]
+    np.testing.assert_allclose(restored / restored[0, 0], expected / expected[0, 0], rtol=1e-3)
+    assert against_unlisted_power(absolute) is absolute
 
 
 def test_faulty_epochs_are_flagged_and_kept_out():
