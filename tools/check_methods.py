@@ -2,7 +2,7 @@
 
     python tools/check_methods.py [PART...] [--full] [--device cuda]
 
-Without --full the networks and recordings are small enough for a quarter of an hour on one core.
+Without --full the networks and recordings are small enough for twenty minutes on one core.
 """
 
 from __future__ import annotations
@@ -171,8 +171,11 @@ def experiment(
         print(f"  {name}, {condition}: {means['accuracy']:.1%}; REM {rem}", flush=True)
 
 
-def electrodes(run: argparse.Namespace) -> None:
-    experiment(run, "electrodes", "rat", "rat-lstm", settings={} if run.full else SMALL_LSTM)
+def rats(condition: str, run: argparse.Namespace) -> None:
+    settings = {} if run.full else SMALL_LSTM
+    experiment(
+        run, f"rat-{condition}", "rat", "rat-lstm", conditions=[condition], settings=settings
+    )
 
 
 def images(title: str, run: argparse.Namespace) -> None:
@@ -184,7 +187,7 @@ def images(title: str, run: argparse.Namespace) -> None:
 def main() -> None:
     parts: dict[str, Callable[[argparse.Namespace], None]] = {
         "table": table,
-        "electrodes": electrodes,
+        **{f"rat-{name}": partial(rats, name) for name in ("electrodes", "rebalanced")},
         **{title: partial(images, title) for title in IMAGE_TRIALS},
     }
     parser = argparse.ArgumentParser(description=__doc__)
