@@ -13,7 +13,7 @@ install: $(VENV)/host.installed
 
 test: $(VENV)/dev.installed
 	@$(BIN)/python -m compileall -q host device models kernels
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
