@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from cageside.readers import ReadOptions
-from cageside.readers.box_folder import find_box_recordings
 from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import COMPANIONS
 from cageside.score_files.own import read_sidecar
@@ -52,6 +51,8 @@ def _recordings_at(path: Path) -> list[Path]:
     """A folder stands for the box recordings under it, or else for its EDF and BDF files."""
     if not path.is_dir():
         return [path]
+    from cageside.readers.box_folder import find_box_recordings
+
     files = sorted(p for p in path.glob("[!.]*") if p.suffix.lower() in (".edf", ".bdf"))
     return find_box_recordings(path) or files or [path]
 

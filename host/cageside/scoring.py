@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cageside.align import check_fit, stages_on_grid
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
-from cageside.readers.box_folder import is_box_folder, scoring_settings
 from cageside.recording import BandTable, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
@@ -27,6 +27,9 @@ from cageside_models.rules import NO_RULES, Rules
 from cageside_models.scorer import LiveScorer, score_whole
 from cageside_models.stages import NOT_STAGES, Quality
 from cageside_models.version import VERSION
+
+if TYPE_CHECKING:
+    from cageside.readers.box_folder import ScoringSettings
 
 Source = Recording | BandTable
 Progress = Callable[[float], None]
@@ -119,8 +122,7 @@ def score(
 
         others = live or calibration is not None or labels is not None
         return score_by_depth(source, options, model, rules, progress, other_choices=others)
-    if is_box_folder(source.path):
-        box = scoring_settings(source.path)
+    if box := _box_settings(source.path):
         options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains
         if calibration is None and box.calibration and (live or (box.frozen and labels is None)):
             calibration, frozen = box.calibration, box.frozen
@@ -183,6 +185,15 @@ def score(
         details=details,
         warnings=[*warnings, *_doubts(source, epochs, decisions, calibration, frozen)],
     )
+
+
+def _box_settings(path: Path) -> ScoringSettings | None:
+    if not path.is_dir():
+        return None
+    # This brings in the amplifier drivers, which scoring a file has no need to wait for.
+    from cageside.readers.box_folder import is_box_folder, scoring_settings
+
+    return scoring_settings(path) if is_box_folder(path) else None
 
 
 def _in_blocks(epochs: Epochs, progress: Progress | None) -> Iterable[Epochs]:

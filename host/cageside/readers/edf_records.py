@@ -8,8 +8,8 @@ text and on the zeroed records that a crash leaves.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,6 +23,7 @@ from cageside_models.errors import CagesideError
 
 UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start
 _BLOCK_BYTES = 1 << 18  # stays in the processor's cache
+_SHARED_BYTES = 1 << 23  # records up to this size are read once for all their signals
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _TIME = rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?)?)?\x14"
 _RECORD_ONSET = re.compile(_TIME + rb"[\x14\x00]")
@@ -49,6 +50,9 @@ class Records:
     edges: tuple[int, ...]  # byte at which each signal starts in a record, and the record's end
     ordinary: tuple[int, ...]
     annotations: tuple[int, ...]
+    _last_read: dict[tuple[int, int], NDArray[np.uint8]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @property
     def size(self) -> int:
@@ -62,7 +66,7 @@ class Records:
         each = self.samples_each(signal)
         first, last = start // each, -(-stop // each)
         stored = np.empty((last - first, each * self.width), np.uint8)
-        for at, block in self._blocks(first, last):
+        for at, block in self._shared_blocks(first, last):
             part = block[:, self.edges[signal] : self.edges[signal + 1]]
             stored[at - first : at - first + len(block)] = part
         flat = stored.reshape(-1)
@@ -97,8 +101,21 @@ class Records:
                     for text in filter(None, texts.split(b"\x14")):
                         yield float(onset), float(duration or 0), decode(text)
 
-    def _blocks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        step = max(1, _BLOCK_BYTES // self.size)
+    def _shared_blocks(self, first: int, last: int) -> Iterable[tuple[int, NDArray[np.uint8]]]:
+        """Callers ask for one stretch of each signal in turn, and those lie in the same records."""
+        if not 0 < (last - first) * self.size <= _SHARED_BYTES:
+            return self._blocks(first, last)
+        block = self._last_read.get((first, last))
+        if block is None:
+            self._last_read.clear()
+            ((_, block),) = self._blocks(first, last, _SHARED_BYTES)
+            self._last_read[first, last] = block
+        return [(first, block)]
+
+    def _blocks(
+        self, first: int, last: int, size: int = _BLOCK_BYTES
+    ) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        step = max(1, size // self.size)
         buffer = np.empty((min(step, last - first), self.size), np.uint8)
         with self.path.open("rb") as file:
             file.seek(len(self.header) + first * self.size)

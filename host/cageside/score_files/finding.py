@@ -6,8 +6,6 @@ import os
 import re
 from pathlib import Path
 
-from cageside.readers.box_folder import is_box_folder
-
 BOX_SCORES = "scores.csv"
 # What Cageside keeps beside a recording, and a wildcard therefore picks up with it.
 COMPANIONS = (
@@ -44,6 +42,10 @@ def scores_in(folder: Path, recording: Path, animal: str | None = None) -> Path:
 
 def _own_part(folder: Path, recording: Path) -> Path:
     """Cages that start together give their recordings one name, so each gets a folder."""
+    if not recording.is_dir():
+        return folder
+    from cageside.readers.box_folder import is_box_folder
+
     if not is_box_folder(recording):
         return folder
     cage, name = recording.resolve().parent, recording.resolve().name
