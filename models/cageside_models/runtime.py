@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import threading
+import warnings
 from importlib import import_module
 from math import prod
 from typing import Any
@@ -23,7 +24,10 @@ def open_interpreter(content: bytes, *, keep_tensors: bool = False) -> Any:
     _check_not_cut_short(content)
     for name in _RUNTIMES:
         try:
-            runtime = import_module(name)
+            with warnings.catch_warnings():
+                # LiteRT warns of Python 3.10, which a Jetson's owner cannot change.
+                warnings.simplefilter("ignore", FutureWarning)
+                runtime = import_module(name)
         except ImportError:
             continue
         # The default delegate announces itself on standard error, and takes no int16 operator.
