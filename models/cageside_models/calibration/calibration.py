@@ -78,8 +78,9 @@ class Calibration:
                 shares.append(float(np.mean(below > limit)))
         return max(shares)
 
-    def hints_at_new_state(self, rows: Floats) -> bool:
-        """Whether most of `rows` look like a state that has been seen too little."""
+    def hints_at_new_state(self, epochs: Epochs) -> bool:
+        """Whether many of `epochs` look like a state that has been seen too little."""
+        rows = observe(log_measures(epochs))
         nearest = self.states.log_likelihood(rows, CORE_COLUMNS).argmax(axis=1)
         return bool(np.mean((self.seconds < ENOUGH_SECONDS)[nearest]) > 0.4)
 

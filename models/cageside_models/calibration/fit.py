@@ -76,7 +76,8 @@ def fit_calibration(
     if not len(rows):
         return Fit(known or _blank(), np.zeros((len(epochs), 2)))
     gains = _remove_steps(prior, rows, epochs.seconds)
-    quiet = ~exceeds(bands(rows), np.percentile(bands(rows), 90, axis=0) + 0.3)
+    powers = bands(rows)
+    quiet = ~exceeds(powers, np.percentile(powers, 90, axis=0) + 0.3)
     rows, places, gains = rows[quiet], places[quiet], gains[quiet]
     if known is not None and not _applies(known, rows):
         known = None

@@ -8,7 +8,6 @@ import numpy as np
 
 from cageside_models.calibration.calibration import Calibration
 from cageside_models.calibration.fit import fit_calibration
-from cageside_models.calibration.observations import log_measures, observe
 from cageside_models.epochs import Epochs, Measure
 
 HISTORY_EPOCHS = 21_600  # a day of 4 s epochs
@@ -77,9 +76,9 @@ class RunningCalibration:
     def _surprised(self, newest: Epochs) -> bool:
         parts = [*self._history[-self._look :], newest]
         latest = Epochs.join([_measures(part[-self._look :]) for part in parts])[-self._look :]
-        rows, calibration = observe(log_measures(latest)), self.calibration
-        return calibration.strange_share(rows) > 0.5 or (
-            calibration.provisional and calibration.hints_at_new_state(rows)
+        calibration = self.calibration
+        return calibration.misfits(latest) or (
+            calibration.provisional and calibration.hints_at_new_state(latest)
         )
 
 
