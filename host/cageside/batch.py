@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cageside import interrupts
 from cageside.readers import ReadOptions
 from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import COMPANIONS
@@ -20,8 +21,6 @@ from cageside.scoring import Progress, score
 from cageside_models.errors import CagesideError
 from cageside_models.files import check_folder
 from cageside_models.stages import LABELS
-
-_interrupted = False  # in a worker process
 
 
 @dataclass(frozen=True)
@@ -76,14 +75,25 @@ def score_batch(
             yield _score_file(source, target, options, {**choices, "progress": advance})
         return
 
+    outcomes = _score_in_pool(plan, options, choices, workers)
+    # Raised inside the pool's own code, KeyboardInterrupt can leave one of its locks held for ever.
+    with interrupts.interruptible(at_once=False), closing(outcomes):
+        for done, outcome in enumerate(outcomes, 1):
+            yield outcome
+            progress(done / len(plan))
+
+
+def _score_in_pool(
+    plan: Sequence[tuple[Path, Path]], options: ReadOptions, choices: dict[str, Any], workers: int
+) -> Generator[Outcome | Exception, None, None]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, initializer=_start_worker)
+    pool = ProcessPoolExecutor(workers, initializer=interrupts.remember_presses)
     try:
-        futures = [pool.submit(_score_in_worker, *job, options, choices) for job in plan]
-        for done, future in enumerate(futures, 1):
+        with interrupts.held_back():
+            futures = [pool.submit(_score_in_worker, *job, options, choices) for job in plan]
+        for future in futures:
             yield future.result()
-            progress(done / len(plan))
     except BrokenExecutor:
         raise CagesideError(
             "a process that was scoring was ended, perhaps for want of memory; "
@@ -93,30 +103,13 @@ def score_batch(
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
-    """Ctrl-C reaches every worker, and an idle one would print a traceback."""
-    signal.signal(signal.SIGINT, _note_interrupt)
-
-
-def _note_interrupt(*_: object) -> None:
-    global _interrupted
-    _interrupted = True
-
-
 def _score_in_worker(
     source: Path, target: Path, options: ReadOptions, choices: dict[str, Any]
 ) -> Outcome | Exception:
-    """After Ctrl-C, the files that were already handed to this worker are dropped too."""
-    try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if _interrupted:
-            raise KeyboardInterrupt
-        return _score_file(source, target, options, choices)
-    except KeyboardInterrupt:
-        _note_interrupt()
-        raise
-    finally:
-        _start_worker()
+    """Ctrl-C reaches every worker, which drops its files at the next block of work."""
+    interrupts.stop_if_pressed()
+    choices = {**choices, "progress": lambda _: interrupts.stop_if_pressed()}
+    return _score_file(source, target, options, choices)
 
 
 def _cores() -> int:
@@ -132,10 +125,12 @@ def _score_file(
         check_replaceable(target)
         scores = score(source, options, **choices)
         scores.warnings.extend(_displaced(source, target))
+        interrupts.stop_if_pressed()
         write_scores(scores, target)
-    except (CagesideError, OSError) as error:
-        return error
     except Exception as error:
+        interrupts.stop_if_pressed()
+        if isinstance(error, CagesideError | OSError):
+            return error
         if os.environ.get("CAGESIDE_DEBUG"):
             raise
         return CagesideError(f"{source}: it could not be scored ({error!r}); please report this")

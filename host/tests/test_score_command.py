@@ -225,6 +225,78 @@ def test_ctrl_c_stops_a_batch_at_once_and_quietly(require, tmp_path, long_files)
     assert not list(tmp_path.glob("*scores*"))
 
 
+# Presses Ctrl-C at a chosen point of `cageside score`, which mishandles it as an import can.
+MISHANDLED_CTRL_C = """
+import concurrent.futures, multiprocessing, os, signal, sys, time
+from cageside import batch, interrupts
+from cageside.cli.main import main
+
+multiprocessing.set_start_method("fork")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+fate, score, remember_presses = sys.argv.pop(), batch.score, interrupts.remember_presses
+
+def pressed_while_scoring(*args, **choices):
+    try:
+        os.killpg(0, signal.SIGINT)
+        time.sleep(0.1)
+    except KeyboardInterrupt:
+        if fate == "another-error":
+            raise ImportError("initialization failed") from None
+    return score(*args, **choices)
+
+def pressed_while_starting():
+    if multiprocessing.parent_process():
+        os.killpg(0, signal.SIGINT)
+    remember_presses()
+
+def pressed_under_a_lock(future):
+    future._condition.acquire()
+    os.killpg(0, signal.SIGINT)
+    future._condition.release()
+    return result(future)
+
+def score_until_stopped(*args, progress, **choices):
+    for _ in range(6000):
+        progress(0)
+        time.sleep(0.01)
+
+if fate == "under-a-lock":
+    batch.score = score_until_stopped
+    result = concurrent.futures.Future.result
+    concurrent.futures.Future.result = pressed_under_a_lock
+elif fate == "too-early":
+    interrupts.remember_presses = pressed_while_starting
+else:
+    batch.score = pressed_while_scoring
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("fate", "jobs"),
+    [
+        ("swallowed", 1),
+        ("swallowed", 2),
+        ("another-error", 1),
+        ("too-early", 2),
+        ("under-a-lock", 2),
+    ],
+)
+def test_ctrl_c_is_not_lost_wherever_it_lands(require, mouse, tmp_path, fate, jobs):
+    require(os.name == "posix", "signals a process group")
+    files = [shutil.copy(mouse, tmp_path / name) for name in ("a.edf", "b.edf")]
+    done = subprocess.run(
+        [sys.executable, "-c", MISHANDLED_CTRL_C, "score", *files, f"--jobs={jobs}", fate],
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        check=False,
+        timeout=120,
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "")
+    assert sorted(tmp_path.iterdir()) == files
+
+
 def write_long_table(path):
     """A day of epochs, which takes some seconds to score live."""
     powers = np.exp(np.random.default_rng(0).normal(size=(21_600, 3)))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
+from cageside.interrupts import stop_if_pressed
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
 
     def advance(share: float) -> None:
         nonlocal bar, due
+        stop_if_pressed()
         if bar is None and time.monotonic() >= due:
             if sys.stderr.isatty():
                 bar = _start_bar(title)

@@ -12,6 +12,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from cageside import interrupts
 from cageside.cli.console import describe, fail
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
@@ -83,9 +84,11 @@ def main() -> NoReturn:
     chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
     # Windows shells leave *.edf to the program, and Typer expands it only if it reads argv itself.
     arguments = None if sys.argv[1:] else ["--help"]
+    interrupts.remember_presses()
     try:
-        app = build_app(chosen or COMMANDS)
-        status = app(arguments, prog_name="cageside", standalone_mode=False)
+        with interrupts.interruptible():
+            app = build_app(chosen or COMMANDS)
+            status = app(arguments, prog_name="cageside", standalone_mode=False)
     except (typer.Abort, KeyboardInterrupt):
         sys.exit(130)
     except BrokenPipeError:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.interrupts import stop_if_pressed
 from cageside.readers.limits import MAX_EPOCHS, MAX_LINE_CHARACTERS, check_limit
 from cageside.readers.numbers import BadNumber, find_decimal_mark, is_missing, is_number, to_numbers
 from cageside.readers.options import ReadOptions
@@ -152,6 +153,7 @@ class Table:
         return [line for line, cells in held if keep_empty and cells == [""]]
 
     def _block(self, lines: list[int], rows: list[Row], header: Row, section: int) -> Block:
+        stop_if_pressed()
         columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
         for column in columns[len(header) :]:
             # Numbers past the header mean that cells have slid, most often by a decimal comma.
