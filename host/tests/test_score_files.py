@@ -277,6 +277,34 @@ def test_our_file_after_a_spreadsheet_has_dropped_the_seconds(tmp_path):
     assert_stages(read(tmp_path, lines), start=START)
 
 
+def day_number_lines(decimals):
+    first_day = datetime(1899, 12, 30)  # Excel's day 0
+    days = [(moment(4 * n) - first_day).total_seconds() / 86400 for n in range(len(STAGES))]
+    rows = [f"{4 * n},4,{days[n]:.{decimals}f},{s}" for n, s in enumerate(STAGES)]
+    return ["onset,duration,time,stage", *rows]
+
+
+@pytest.mark.parametrize("decimals", [5, 10])
+def test_our_file_after_a_spreadsheet_has_saved_its_times_as_day_numbers(tmp_path, decimals):
+    lines = day_number_lines(decimals)
+    assert_stages(read(tmp_path, lines), start=START)
+    european = [line.replace(",", ";").replace(".", ",") for line in lines]
+    assert_stages(read(tmp_path, european), start=START)
+
+
+@pytest.mark.parametrize("decimals", [0, 2])
+def test_day_numbers_too_round_to_give_the_start_are_told(tmp_path, decimals):
+    scores = read(tmp_path, day_number_lines(decimals))
+    assert scores.start is None and "give --start" in scores.warnings[0]
+    assert_stages(read(tmp_path, day_number_lines(decimals), start=START), start=START)
+
+
+def test_seconds_beside_the_onsets_are_not_taken_for_day_numbers(tmp_path):
+    rows = [f"{4 * n},4,{46_000 + 4 * n},{s}" for n, s in enumerate(STAGES)]
+    scores = read(tmp_path, ["onset,duration,time,stage", *rows])
+    assert scores.start is None and not scores.warnings
+
+
 def test_only_our_own_unedited_output_is_replaced(tmp_path):
     path = tmp_path / "x.scores.csv"
     write_scores(replace(OURS, start=None), path)

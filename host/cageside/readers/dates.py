@@ -33,6 +33,7 @@ _PACKED = re.compile(
 )
 _DOTTED = re.compile(r"(\S+) +(\d\d?)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)")
 _ELAPSED = re.compile(r"(\d+) days?,? (\d\d?)(:.+)")
+_DAY_NUMBERS = ((20_000, 80_000, 25_569), (710_000, 770_000, 719_529))  # Excel's, MATLAB's
 
 
 class AmbiguousDate(ValueError):
@@ -78,6 +79,12 @@ def respelled(text: str) -> str:
     if found := _ELAPSED.fullmatch(text):
         return f"{24 * int(found[1]) + int(found[2])}{found[3]}"
     return text
+
+
+def from_day_number(days: float) -> datetime | None:
+    """The moment that a spreadsheet or MATLAB means by a count of days, if it is a likely one."""
+    origin = next((origin for low, high, origin in _DAY_NUMBERS if low < days < high), None)
+    return None if origin is None else ORIGIN + timedelta(days=days - origin)
 
 
 def is_date(text: str) -> bool:

@@ -30,7 +30,6 @@ UNITS = {
 }
 _UNIT_NAMES = {1e-3: "milliseconds", 60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
-_DAY_NUMBERS = ((20_000, 80_000, 25_569), (710_000, 770_000, 719_529))  # Excel's, MATLAB's
 
 
 class TimeColumn:
@@ -108,10 +107,8 @@ class TimeColumn:
         known = values[np.isfinite(values)]
         if not self._begun and len(known):
             self.unit = self.unit or self._infer_unit(known)
-            for low, high, origin in _DAY_NUMBERS:
-                if self.unit == 86400 and low < known[0] < high:
-                    self._day = dates.ORIGIN + timedelta(days=int(known[0]) - origin)
-                    self._day_number = int(known[0])
+            if self.unit == 86400 and (day := dates.from_day_number(int(known[0]))):
+                self._day, self._day_number = day, int(known[0])
         return (values - self._day_number) * (self.unit or 1.0)
 
     def _infer_unit(self, values: NDArray[np.float64]) -> float:
@@ -122,7 +119,7 @@ class TimeColumn:
         step = float(np.median(steps[steps > 0]))
         if not self._of_epochs:
             return 1e-3 if values[0] > 1e11 else 1.0
-        if any(low < values[0] < high for low, high, _ in _DAY_NUMBERS) and step < 1e-3:
+        if dates.from_day_number(values[0]) and step < 1e-3:
             return 86400.0
         shortest, longest = EPOCH_SECONDS
         for unit in (1.0, *_UNIT_NAMES):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from cageside.readers import dates
 from cageside.readers.channels import words
 from cageside.readers.formats import EpochUnknown
-from cageside.readers.numbers import BadNumber, to_numbers
+from cageside.readers.numbers import BadNumber, is_number, to_numbers
 from cageside.readers.options import ReadOptions
 from cageside.readers.pace import place_rows
 from cageside.readers.sections import Subject, one_series
@@ -225,6 +226,8 @@ def _start_beside(
         above = " ".join(" ".join(row) for row in table.head[: layout.first])
         stated = _STATED_START.search(above)
         return dates.parse_moment(stated[1]) if stated else None
+    if is_number(rows.columns[column][0]):
+        return _start_from_day_numbers(table, rows.columns[column], onsets, options)
     order = np.argsort(onsets, kind="stable")
     cells = [rows.columns[column][row] for row in order]
     if not (stamp := dates.STAMP.fullmatch(cells[0])) or not stamp["date"]:
@@ -241,6 +244,30 @@ def _start_beside(
                 f"{table.path}: its start is left unknown, as {clock.ambiguous_date}"
             )
     return start and start - timedelta(seconds=float(np.nan_to_num(onsets[order[exact]])))
+
+
+def _start_from_day_numbers(
+    table: Table, cells: Sequence[str], onsets: NDArray[np.float64], options: ReadOptions
+) -> datetime | None:
+    """The start, where a spreadsheet has saved its dates as counts of days."""
+    try:
+        days = to_numbers(cells, table.decimal or "point")
+    except BadNumber:
+        return None
+    known = np.isfinite(days - onsets)
+    # Each is rounded, so several give the second; but the clock may change later on.
+    starts = (days - onsets / 86400)[known][np.argsort(onsets[known])[:100]]
+    start = dates.from_day_number(float(np.median(starts))) if len(starts) else None
+    if start is None or np.ptp(starts) > 0.1:
+        return None
+    if len(starts) > 1 and np.ptp(starts) * 86400 < 0.9:
+        return (start + timedelta(seconds=0.5)).replace(microsecond=0)
+    if options.start is None:
+        table.warnings.append(
+            f"{table.path}: its start is left unknown, as its times were saved as rounded counts "
+            "of days; give --start"
+        )
+    return None
 
 
 def _with_extras(table: Table, rows: Block, scores: Scores, extras: dict[Any, int]) -> Scores:
