@@ -70,18 +70,27 @@ def test_a_retry_that_finds_the_box_restarted_is_not_run_again(rig, local):
 
 
 def test_a_pull_over_a_noisy_line_is_exact(rig):
-    counts, chance = noise(40), random.Random(1)
+    counts = noise(40)
     rig.record(counts)
     damaged = []
 
-    def crackle(data):
-        data = bytearray(data)
-        if chance.random() < len(data) / 12_000:
-            damaged.append(at := chance.randrange(len(data)))
-            data[at] ^= 1 << chance.randrange(8)
-        return bytes(data)
+    def crackling(usual_distance):
+        """Bits flip at seeded places in the stream, however it happens to be cut into reads."""
+        chance, ahead = random.Random(1), usual_distance
 
-    rig.cable.to_host.meddle = rig.cable.to_box.meddle = crackle
+        def crackle(data):
+            nonlocal ahead
+            data = bytearray(data)
+            while ahead < len(data):
+                damaged.append(ahead)
+                data[ahead] ^= 1 << chance.randrange(8)
+                ahead += chance.randrange(1, 2 * usual_distance)
+            ahead -= len(data)
+            return bytes(data)
+
+        return crackle
+
+    rig.cable.to_host.meddle, rig.cable.to_box.meddle = crackling(12_000), crackling(1500)
     assert np.array_equal(stored_counts(rig.finish()), counts)
     assert len(damaged) >= 3
 
