@@ -16,6 +16,7 @@ from scipy.signal import resample_poly
 
 from cageside import ReadOptions, open_recording, score, simulate
 from cageside_models.epochs import Measure
+from cageside_models.runs import true_runs
 from cageside_models.stages import Stage
 from host.tests import scoring_cases as cases
 
@@ -28,14 +29,13 @@ def result(labels: Stages, stages: Stages) -> str:
 
 
 def rem_detection(labels: Stages, live: Stages) -> str:
-    def bouts(stages: Stages) -> NDArray[np.intp]:
-        return np.flatnonzero(np.diff(np.r_[0, stages == Stage.REM, 0])).reshape(-1, 2)
-
-    true = bouts(labels)
+    true = true_runs(labels == Stage.REM)
     hits = [np.flatnonzero(live[start:stop] == Stage.REM) for start, stop in true]
     # An epoch's stage is known at its end, so the least delay is one epoch.
     delays = [4 * (found[0] + 1) for found in hits if len(found)]
-    false = sum(not (labels[start:stop] == Stage.REM).any() for start, stop in bouts(live))
+    false = sum(
+        not (labels[start:stop] == Stage.REM).any() for start, stop in true_runs(live == Stage.REM)
+    )
     return (
         f"{len(delays)} of {len(true)} bouts caught ({len(delays) / len(true):.0%}), median delay "
         f"{np.median(delays):.0f} s, {false / (len(labels) / 900):.1f} false triggers an hour"

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside_models.files import write_whole
+from cageside_models.runs import equal_runs
 from cageside_models.stages import Stage
 
 OUT = Path(__file__).parent.parent / "host/cageside/simulation/sleep_statistics.json"
@@ -56,9 +57,8 @@ def read_hypnograms(folder: Path) -> Iterator[tuple[str, str, NDArray[np.int8]]]
 
 def whole_bouts(stages: NDArray[np.int8]) -> Iterator[Bout]:
     """Every bout but the first and the last, whose lengths are unknown."""
-    firsts = (np.flatnonzero(np.diff(stages)) + 1).tolist()
     debt = 0
-    for first, end in zip(firsts, firsts[1:], strict=False):  # noqa: RUF007
+    for first, end in equal_runs(stages)[1:-1]:
         stage = int(stages[first])
         yield Bout(stage, first, end - first, int(stages[first - 1]), int(stages[end]), debt)
         if stage == Stage.NREM:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from html import escape
 
-import numpy as np
-
 from cageside.palette import STAGE_COLOURS
 from cageside.scores import Scores
+from cageside_models.runs import true_runs
 from cageside_models.stages import Stage
 
 _WIDTH, _LEFT, _RIGHT = 960, 64, 24
@@ -41,8 +40,7 @@ def _panel(name: str, scores: Scores, top: int, scale: float) -> Iterator[str]:
     for level, stage in enumerate(_LEVELS):
         y = top + 20 + level * _LEVEL_HEIGHT
         yield f'<text x="{_LEFT - 8}" y="{y + 17}" text-anchor="end">{stage.label}</text>'
-        edges = np.flatnonzero(np.diff(np.r_[0, scores.stages == stage, 0]))
-        for first, stop in edges.reshape(-1, 2):
+        for first, stop in true_runs(scores.stages == stage):
             width = scores.durations[first:stop].sum() * scale
             yield (
                 f'<rect x="{_LEFT + scores.onsets[first] * scale:.1f}" y="{y}" '

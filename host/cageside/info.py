@@ -7,14 +7,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
 from cageside.readers.formats import WrongKindOfFile
 from cageside.recording import BandTable, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
+from cageside_models.runs import true_runs
 from cageside_models.stages import LABELS, Quality
 
 
@@ -88,7 +87,7 @@ def _of_recording(recording: Recording, options: ReadOptions) -> dict[str, Any]:
 def _of_table(table: BandTable) -> dict[str, Any]:
     seconds = table.epochs.seconds
     missing = (table.epochs.quality & Quality.GAP) > 0
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2) * seconds
+    edges = true_runs(missing) * seconds
     return _common("band table", table.format, table, len(table.epochs) * seconds) | {
         "epochs": len(table.epochs),
         "epoch_seconds": seconds,

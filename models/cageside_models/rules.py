@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside_models.errors import CagesideError
+from cageside_models.runs import equal_runs
 from cageside_models.stages import NOT_STAGES, Stage
 
 _LONG_WAKE_SECONDS = 60.0
@@ -35,7 +35,7 @@ class Rules:
             self._drop_sleep_in_wake(stages, epoch_seconds)
         if self.min_bout:
             # The first and last bouts were cut by the recording, so their length is unknown.
-            for start, stop in _runs(stages)[1:-1]:
+            for start, stop in equal_runs(stages)[1:-1]:
                 short = (stop - start) * epoch_seconds < self.min_bout
                 if short and not np.isin(stages[[start - 1, start, stop]], NOT_STAGES).any():
                     stages[start:stop] = stages[start - 1]
@@ -43,7 +43,7 @@ class Rules:
 
     def _drop_sleep_in_wake(self, stages: NDArray[np.int8], epoch_seconds: float) -> None:
         kinds = np.where(np.isin(stages, [Stage.WAKE, *NOT_STAGES]), stages, Stage.NREM)
-        runs = _runs(kinds)
+        runs = equal_runs(kinds)
         for before, (start, stop), after in zip(runs, runs[1:], runs[2:], strict=False):
             amid_wake = all(
                 kinds[first] == Stage.WAKE and (last - first) * epoch_seconds >= _LONG_WAKE_SECONDS
@@ -55,8 +55,3 @@ class Rules:
 
 
 NO_RULES = Rules()
-
-
-def _runs(values: NDArray[np.int8]) -> list[tuple[int, int]]:
-    edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
-    return list(itertools.pairwise(edges))

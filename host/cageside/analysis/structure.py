@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cageside.analysis.clock import HOUR, Division
 from cageside.analysis.table import Row, mean, median, ratio
 from cageside.analysis.timeline import NREM_STAGES, SLEEP_STAGES, Timeline
+from cageside_models.runs import true_runs
 from cageside_models.stages import LABELS, NOT_STAGES, Stage
 
 MICRO_AROUSAL_SECONDS = 16.0
@@ -166,8 +167,7 @@ def _stretches(
     timeline: Timeline, stages: Sequence[Stage], since: float, until: float
 ) -> NDArray[np.float64]:
     """The start and end of each unbroken stretch of these stages, as seen from `since` on."""
-    changes = np.flatnonzero(np.diff(np.pad(np.isin(timeline.stages, stages), 1)))
-    spans = timeline.edges[changes].reshape(-1, 2).clip(since, None)
+    spans = timeline.edges[true_runs(np.isin(timeline.stages, stages))].clip(since, None)
     return np.asarray(spans[(spans[:, 1] > spans[:, 0]) & (spans[:, 0] < until)])
 
 

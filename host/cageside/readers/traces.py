@@ -22,6 +22,7 @@ from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
+from cageside_models.runs import true_runs
 
 BLOCK_SAMPLES = 1 << 17
 
@@ -174,9 +175,9 @@ def merged(gaps: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ..
 
 def _holes(trace: Trace) -> NDArray[np.int64]:
     """The first sample of each run that is not a number, and the first after it."""
-    edges = [np.empty(0, np.int64)]
+    edges = [np.empty((0, 2), np.int64)]
     if trace.fetch(0, 0).dtype.kind == "f":
         for at in range(0, trace.count, BLOCK_SAMPLES):
             missing = ~np.isfinite(trace.fetch(at, min(at + BLOCK_SAMPLES, trace.count)))
-            edges.append(at + np.flatnonzero(np.diff(missing, prepend=False, append=False)))
-    return np.concatenate(edges).reshape(-1, 2)
+            edges.append(at + true_runs(missing))
+    return np.concatenate(edges)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from cageside_kernels.signals import Filter, design_bandpass
 from cageside_models.errors import CagesideError
+from cageside_models.runs import equal_runs
 
 Floats = NDArray[np.float64]
 
@@ -69,8 +69,7 @@ class WindowCutter:
 
         values = values[: edges[-1]]
         usable = _bridge_gaps(values, edges) & ~_flat(self._rows(values, edges))
-        changes = np.flatnonzero(np.diff(usable)) + 1
-        for first, stop in pairwise([0, *changes.tolist(), len(usable)]):
+        for first, stop in equal_runs(usable):
             if usable[first]:
                 windows[first:stop] = self._filtered(values, edges[first : stop + 1])
             else:
