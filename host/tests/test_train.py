@@ -46,6 +46,19 @@ def test_train_export_and_score_an_unseen_mouse(cli, mice, tmp_path):
     assert found.accuracy > 0.85 and found.f1["REM"] > 0.6
 
 
+def test_a_stage_that_the_model_overlooks_is_told(mice):
+    sources, _ = find_labelled(mice[:3])
+    assert not any("finds only" in line for line in train(sources, settings=QUICK).warnings)
+    labels = read_scores(labels_of(mice[1]))
+    stages = labels.stages.copy()
+    stages[labels.stages == Stage.REM] = Stage.WAKE
+    stages[np.flatnonzero(labels.stages == Stage.NREM)[:30]] = Stage.REM
+    sources[1] = replace(sources[1], labels=replace(labels, stages=stages))
+    warnings = train(sources, settings=QUICK, validate=["m2"]).warnings
+    (told,) = (line for line in warnings if "finds only" in line)
+    assert told.endswith("% of the REM held back; try --rebalance")
+
+
 def test_export_gives_a_bare_network_and_spares_its_source(cli, tmp_path):
     cli("export", "--out", tmp_path / "net.tflite")
     assert Runtime((tmp_path / "net.tflite").read_bytes()).output_shape[-1] == 3

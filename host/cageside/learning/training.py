@@ -25,6 +25,7 @@ from cageside_models.training import Fit, Track, build_network, export_model, fi
 
 _CLEARLY_WORSE = 0.005
 _FEWEST_OF_A_STAGE = 10  # labelled epochs, when starting from nothing
+_LEAST_RECALL = 0.25
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def train(
     before = fine_tune or load_model()
     new = _held_agreement(model, examples, split)
     old = _held_agreement(before, examples, split) if before.stages == model.stages else None
+    if new:
+        notes += _overlooked_stages(new, rebalance)
     if new and old and new.accuracy < old.accuracy - _CLEARLY_WORSE:
         remedy = "keep it" if fine_tune else "keep it, or try --fine-tune"
         notes.append(f"the model {before.name!r} does better on the labels held back; {remedy}")
@@ -158,6 +161,16 @@ def learn(
     }
     model = export_model(network, tracks, name=name, provenance=record, seed=plan.seed)
     return Learnt(model, history, inventions)
+
+
+def _overlooked_stages(held: Agreement, rebalanced: bool) -> list[str]:
+    """A rare stage can be missed altogether at little cost in accuracy."""
+    remedy = "label more of it" if rebalanced else "try --rebalance"
+    return [
+        f"the model finds only {recall:.0%} of the {label} held back; {remedy}"
+        for (label, recall), count in zip(held.recall.items(), held.confusion.sum(1), strict=True)
+        if count >= _FEWEST_OF_A_STAGE and recall < _LEAST_RECALL
+    ]
 
 
 def _check_enough(recordings: Sequence[Encoded], stages: Sequence[Stage]) -> None:
