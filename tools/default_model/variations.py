@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cageside_models.calibration import log_measures
 from cageside_models.epochs import BANDS_HZ, Epochs
 from cageside_models.epochs import Measure as M
+from cageside_models.runs import true_runs
 from cageside_models.stages import Quality, Stage
 from tools.default_model.animals import Animal
 
@@ -57,8 +58,7 @@ def stretch(animal: Animal, random: Generator) -> slice:
         len(animal), round(shortest * (2 * len(animal) / shortest) ** random.random() ** 0.6)
     )
     if random.random() < 0.2:
-        edges = np.flatnonzero(np.diff(np.r_[0, ~np.isin(animal.labels, [1, 2]), 0]))
-        starts, stops = edges[::2], edges[1::2]
+        starts, stops = true_runs(~np.isin(animal.labels, [Stage.NREM, Stage.REM])).T
         if len(starts):
             lengths = (stops - starts).astype(float) ** 2
             chosen = random.choice(len(starts), p=lengths / lengths.sum())
