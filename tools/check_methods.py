@@ -172,7 +172,7 @@ def experiment(
 
 
 def rats(condition: str, run: argparse.Namespace) -> None:
-    settings = {} if run.full else SMALL_LSTM
+    settings = SMALL_LSTM if condition == "electrodes" and not run.full else {}
     experiment(
         run, f"rat-{condition}", "rat", "rat-lstm", conditions=[condition], settings=settings
     )

@@ -33,6 +33,11 @@ _TIME_KEY = """async (key) => {
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
   return performance.now() - began;
 }"""
+# Playwright's own waits look as seldom as every half second.
+_WAIT = """async (selector) => {
+  while (!document.querySelector(selector)) await new Promise(requestAnimationFrame);
+  await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+}"""
 _DRAWN = "main:has(#overview[data-ready]) #stage-area[data-cursor]"
 
 
@@ -59,9 +64,9 @@ def main() -> None:
             with viewer(week) as process:
                 listening = time.perf_counter() - began
                 with visit(browser, process.address) as page:
-                    page.wait_for_selector(_DRAWN)
+                    page.evaluate(_WAIT, _DRAWN)
                     drawn = time.perf_counter() - began
-                    page.wait_for_selector("body[data-ready]")
+                    page.evaluate(_WAIT, "body[data-ready]")
                     print(
                         f"opening {opening}: address after {listening:.2f} s; stages, spectrogram "
                         f"and traces after {drawn:.2f} s; depth and events after "

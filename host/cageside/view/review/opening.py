@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
+from cageside.cli.console import describe
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder
 from cageside.readers.formats import WrongKindOfFile
@@ -79,11 +81,7 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     if choices.labels:
         _compare(review, choices.labels)
     elif labels and labels.resolve() != wanted.resolve():
-        try:
-            _compare(review, labels)
-        except CagesideError as error:  # labels that were not asked for must not stand in the way
-            if labels != job.path or not isinstance(error, WrongKindOfFile):
-                notes.append(str(error))
+        review.postpone(partial(_compare_if_readable, review, labels))
     notes[:] = dict.fromkeys(notes)
     return review
 
@@ -116,6 +114,15 @@ def _may_hold_stages(source: Source | None) -> bool:
     if isinstance(source, Recording):
         return "DF+" in source.format and source.path.stat().st_size < _LARGEST_SEARCHED_BYTES
     return isinstance(source, BandTable)
+
+
+def _compare_if_readable(review: Review, path: Path) -> None:
+    """Labels that were not asked for must not stand in the way."""
+    try:
+        _compare(review, path)
+    except (CagesideError, OSError) as error:
+        if path != review.job.path or not isinstance(error, WrongKindOfFile):
+            review.notes.append(describe(error))
 
 
 def _compare(review: Review, path: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timezone
 from functools import cached_property
@@ -62,6 +63,7 @@ class Review:
         self._overview_lock = threading.Lock()
         self._whole: tuple[tuple[float, float], Json] | None = None
         self._fit_notes: list[str] = []
+        self._postponed: list[Callable[[], None]] = []
         self.use(scores)
         self.clock = clock_of(job, self.sheet.start, notes)
 
@@ -76,6 +78,10 @@ class Review:
     def compare_with(self, path: Path, labels: Scores) -> None:
         self.notes += [*labels.warnings, *self._check_fit(labels, path, self.sheet)]
         self._second = path, labels
+
+    def postpone(self, work: Callable[[], None]) -> None:
+        """Leave slow work until the browser is starting, but do it before the page is told."""
+        self._postponed.append(work)
 
     def correct(self, start: float, stop: float, stage: Stage | None) -> Json:
         """Set the epochs between two moments, or with None give them back to the score file."""
@@ -104,6 +110,7 @@ class Review:
     def describe(self) -> Json:
         """All that the page needs to draw the stages."""
         with self._lock:
+            self._catch_up()
             if self._file_stamp() != self._stamp:  # another command has scored it again
                 self.use(read_scores(self.path, self.job.options, corrected=False))
             sheet, scores = self.sheet, self.sheet.scores
@@ -148,9 +155,11 @@ class Review:
             return self._whole[1]
 
     def warm_up(self) -> None:
-        """Make the overview while the browser starts. A failure will come again when it asks."""
-        if self.signals:
-            with suppress(Exception):
+        """Work ahead while the browser starts. A failure will come again when it asks."""
+        with suppress(Exception):
+            self._catch_up()
+            if self.signals:
+                self.signals.describe()
                 self.overview(*self.sheet.extent)
 
     @cached_property
@@ -174,6 +183,12 @@ class Review:
         except CagesideError as error:
             notes.append(str(error))
         return found
+
+    def _catch_up(self) -> None:
+        with self._lock:
+            while self._postponed:
+                self._postponed[0]()
+                del self._postponed[0]
 
     def _describe_corrections(self, last: Edit | None = None) -> Json:
         stages = self.sheet.corrected(self._corrections)
