@@ -299,6 +299,14 @@ def test_day_numbers_too_round_to_give_the_start_are_told(tmp_path, decimals):
     assert_stages(read(tmp_path, day_number_lines(decimals), start=START), start=START)
 
 
+@pytest.mark.parametrize("cell", ["", "#N/A", "about then"])
+def test_a_spoilt_first_time_does_not_cost_the_start(tmp_path, cell):
+    spelled = [f"{4 * n},4,{moment(4 * n).isoformat()},{s}" for n, s in enumerate(STAGES)]
+    header, *numbered = day_number_lines(5)
+    for rows in (spelled, numbered):
+        assert_stages(read(tmp_path, [header, f"0,4,{cell},{STAGES[0]}", *rows[1:]]), start=START)
+
+
 def test_seconds_beside_the_onsets_are_not_taken_for_day_numbers(tmp_path):
     rows = [f"{4 * n},4,{46_000 + 4 * n},{s}" for n, s in enumerate(STAGES)]
     scores = read(tmp_path, ["onset,duration,time,stage", *rows])

@@ -28,6 +28,7 @@ from cageside.scores import Scores
 from cageside_models.stages import NOT_STAGES, Stage, quality_bits
 
 _SPINDLE_EPOCH = 4.0
+_ROWS_FOR_START = 100
 _PROBABILITY = re.compile(r"(?:p|prob|probability)[ _](.+)|(.+)[ _]prob(?:ability)?", re.I)
 _STATED_START = re.compile(r"\bstart(?: time)?: *(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)", re.I)
 
@@ -226,12 +227,16 @@ def _start_beside(
         above = " ".join(" ".join(row) for row in table.head[: layout.first])
         stated = _STATED_START.search(above)
         return dates.parse_moment(stated[1]) if stated else None
-    if is_number(rows.columns[column][0]):
-        return _start_from_day_numbers(table, rows.columns[column], onsets, options)
     order = np.argsort(onsets, kind="stable")
     cells = [rows.columns[column][row] for row in order]
-    if not (stamp := dates.STAMP.fullmatch(cells[0])) or not stamp["date"]:
+    if len(numbered := [i for i, c in enumerate(cells[:_ROWS_FOR_START]) if is_number(c)]) > 1:
+        days = [cells[i] for i in numbered]
+        return _start_from_day_numbers(table, days, onsets[order[numbered]], options)
+    stamps = enumerate(map(dates.STAMP.fullmatch, cells[:_ROWS_FOR_START]))
+    dated, stamp = next(((i, found) for i, found in stamps if found and found["date"]), (0, None))
+    if stamp is None:
         return None
+    order, cells = order[dated:], cells[dated:]
     # Where a spreadsheet has dropped the seconds, the minute is exact only as it changes.
     exact = 0 if stamp["third"] else next((i for i, c in enumerate(cells) if c != cells[0]), 0)
     start = dates.parse_moment(cells[exact], options.date_order)
@@ -254,13 +259,11 @@ def _start_from_day_numbers(
         days = to_numbers(cells, table.decimal or "point")
     except BadNumber:
         return None
-    known = np.isfinite(days - onsets)
-    # Each is rounded, so several give the second; but the clock may change later on.
-    starts = (days - onsets / 86400)[known][np.argsort(onsets[known])[:100]]
-    start = dates.from_day_number(float(np.median(starts))) if len(starts) else None
+    starts = days - onsets / 86400  # each is rounded, and together they give the second
+    start = dates.from_day_number(float(np.median(starts)))
     if start is None or np.ptp(starts) > 0.1:
         return None
-    if len(starts) > 1 and np.ptp(starts) * 86400 < 0.9:
+    if np.ptp(starts) * 86400 < 0.9:
         return (start + timedelta(seconds=0.5)).replace(microsecond=0)
     if options.start is None:
         table.warnings.append(
