@@ -15,6 +15,7 @@ from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import NoReturn
 
+from cageside_device.heap import keep_large_arrays_out_of_the_heap
 from cageside_device.notify import notify
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
@@ -76,6 +77,7 @@ def _serve(path: Path, parent: int | None) -> None:
     from cageside_device.daemon import Daemon
 
     sys.setswitchinterval(_SWITCH_SECONDS)
+    keep_large_arrays_out_of_the_heap()
     daemon = Daemon(path)
     with _sole_use_of(daemon.settings.data_dir):
         daemon.open()
