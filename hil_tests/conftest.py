@@ -3,7 +3,6 @@
 import json
 from contextlib import ExitStack
 
-import numpy as np
 import pytest
 
 from hil_tests.rig import local_rig, physical_rig
@@ -53,6 +52,7 @@ def sleeper(tmp_path_factory):
     from cageside.replay import replay_counts
     from cageside.scoring import score
     from cageside.simulation import simulate
+    from cageside_models.runs import true_runs
     from cageside_models.stages import Stage
 
     mouse = simulate(hours=3, seed=1)
@@ -61,6 +61,6 @@ def sleeper(tmp_path_factory):
     path = tmp_path_factory.mktemp("sleeper") / "baseline.json"
     path.write_text(json.dumps(scores.details["calibration"]))
     asleep = (scores.stages == Stage.NREM) & (scores.quality == 0)
-    edges = np.flatnonzero(np.diff(asleep, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(asleep)
     first, last = max(edges, key=lambda bout: bout[1] - bout[0]) * 1600
     return path, replay_counts(mouse)[first + 8000 : last - 1600]

@@ -27,7 +27,7 @@ from cageside.learning.tables import spreads_of, write_tables
 from cageside.readers import ReadOptions
 from cageside.recording import Recording
 from cageside.scoring import measure, score
-from cageside.simulation import simulate, write_simulation
+from cageside.simulation import labels_path, simulate, write_simulation
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Epochs
 from cageside_models.model import Model
@@ -94,7 +94,7 @@ def animals(
         if not path.exists():
             made = simulate(hours=hours, rate=rate, seed=seed, species=species, eeg2=rat)
             write_simulation(made, path)
-        options, labels = PARIETAL if rat else ReadOptions(), path.with_suffix(".labels.csv")
+        options, labels = PARIETAL if rat else ReadOptions(), labels_path(path)
         sources.append(Labelled(path, labels, animal=f"{species}-{seed}", options=options))
     return sources
 

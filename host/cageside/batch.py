@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,8 +50,9 @@ def _recordings_at(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     from cageside.readers.box_folder import find_box_recordings
+    from cageside_device.storage.layout import signal_names
 
-    files = sorted(p for p in path.glob("[!.]*") if p.suffix.lower() in (".edf", ".bdf"))
+    files = sorted(path / name for name in signal_names([p.name for p in path.glob("*")]))
     return find_box_recordings(path) or files or [path]
 
 
@@ -75,32 +75,24 @@ def score_batch(
             yield _score_file(source, target, options, {**choices, "progress": advance})
         return
 
-    outcomes = _score_in_pool(plan, options, choices, workers)
-    # Raised inside the pool's own code, KeyboardInterrupt can leave one of its locks held for ever.
-    with interrupts.interruptible(at_once=False), closing(outcomes):
-        for done, outcome in enumerate(outcomes, 1):
-            yield outcome
-            progress(done / len(plan))
-
-
-def _score_in_pool(
-    plan: Sequence[tuple[Path, Path]], options: ReadOptions, choices: dict[str, Any], workers: int
-) -> Generator[Outcome | Exception, None, None]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, initializer=interrupts.remember_presses)
-    try:
-        with interrupts.held_back():
-            futures = [pool.submit(_score_in_worker, *job, options, choices) for job in plan]
-        for future in futures:
-            yield future.result()
-    except BrokenExecutor:
-        raise CagesideError(
-            "a process that was scoring was ended, perhaps for want of memory; "
-            "score the remaining files with --jobs 1"
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    # Raised inside the pool's own code, KeyboardInterrupt can leave one of its locks held for ever.
+    with interrupts.interruptible(at_once=False):
+        pool = ProcessPoolExecutor(workers, initializer=interrupts.remember_presses)
+        try:
+            with interrupts.held_back():
+                futures = [pool.submit(_score_in_worker, *job, options, choices) for job in plan]
+            for done, future in enumerate(futures, 1):
+                yield future.result()
+                progress(done / len(plan))
+        except BrokenExecutor:
+            raise CagesideError(
+                "a process that was scoring was ended, perhaps for want of memory; "
+                "score the remaining files with --jobs 1"
+            ) from None
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _score_in_worker(

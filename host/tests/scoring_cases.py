@@ -10,6 +10,7 @@ from cageside.recording import BandTable, Channel, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside_models.epochs import Signal
+from cageside_models.runs import true_runs
 from cageside_models.stages import Stage
 
 
@@ -47,8 +48,7 @@ def rows_of(table: BandTable, rows):
 
 def wake_stretches(labels, count):
     """The longest stretches without sleep, longest first."""
-    edges = np.flatnonzero(np.diff(np.r_[0, ~asleep(labels), 0]))
-    stretches = [slice(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+    stretches = [slice(*run) for run in true_runs(~asleep(labels)).tolist()]
     return sorted(stretches, key=lambda rows: rows.start - rows.stop)[:count]
 
 

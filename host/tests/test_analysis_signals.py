@@ -22,10 +22,19 @@ def noise(count, seed=0):
     return np.random.default_rng(seed).normal(size=count)
 
 
+def epoch_spectrum(recording, channel, onset, seconds, highest_hz=50.0):
+    """Frequencies and power density of one epoch; the power is NaN if it touches a gap."""
+    rate = recording.channels[channel].rate
+    hertz = spectra.frequencies(rate, seconds, highest_hz)
+    for _, samples in spectra.pieces(recording, channel, np.array([onset]), seconds):
+        return hertz, spectra.power_density(samples, rate, highest_hz)[0]
+    return hertz, np.full(len(hertz), np.nan)
+
+
 @pytest.mark.parametrize(("rate", "seconds"), [(400, 4), (128, 30), (305.25, 2.5), (101, 10)])
 def test_an_epochs_spectrum_is_scipys(rate, seconds):
     samples = noise(int(100 * rate)) + 7
-    hertz, power = spectra.epoch_spectrum(InMemory(samples, rate), 0, 20, seconds, math.inf)
+    hertz, power = epoch_spectrum(InMemory(samples, rate), 0, 20, seconds, math.inf)
     epoch = samples[round(20 * rate) :][: int(seconds * rate)]
     expected = welch(epoch, rate, nperseg=int(min(seconds, 4) * rate))
     np.testing.assert_allclose(hertz, expected[0])
@@ -40,7 +49,7 @@ def test_the_spectrogram_shows_each_tone_in_its_place_and_nothing_in_a_gap():
     assert hertz[picture.values[:2].argmax(axis=1)].tolist() == [2, 8]
     assert picture.values[0].sum() * 0.25 == pytest.approx(10**2 / 2)
     assert np.isnan(picture.values[2]).all()
-    assert np.isnan(spectra.epoch_spectrum(recording, 0, 78, 4)[1]).all()
+    assert np.isnan(epoch_spectrum(recording, 0, 78, 4)[1]).all()
 
 
 def test_the_envelope_is_the_rms_without_the_offset():

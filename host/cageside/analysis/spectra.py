@@ -107,17 +107,6 @@ def pieces(
                 held, given = [], end
 
 
-def epoch_spectrum(
-    recording: Recording, channel: int, onset: float, seconds: float, highest_hz: float = 50.0
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Frequencies and power density of one epoch; the power is NaN if it touches a gap."""
-    rate = recording.channels[channel].rate
-    hertz = frequencies(rate, seconds, highest_hz)
-    for _, samples in pieces(recording, channel, np.array([onset]), seconds):
-        return hertz, power_density(samples, rate, highest_hz)[0]
-    return hertz, np.full(len(hertz), np.nan)
-
-
 def spectrogram(
     recording: Recording,
     channel: int,

@@ -63,7 +63,7 @@ class Review:
         self._overview_lock = threading.Lock()
         self._whole: tuple[tuple[float, float], Json] | None = None
         self._fit_notes: list[str] = []
-        self._postponed: list[Callable[[], None]] = []
+        self._postponed: Callable[[], None] | None = None
         self.use(scores)
         self.clock = clock_of(job, self.sheet.start, notes)
 
@@ -81,7 +81,7 @@ class Review:
 
     def postpone(self, work: Callable[[], None]) -> None:
         """Leave slow work until the browser is starting, but do it before the page is told."""
-        self._postponed.append(work)
+        self._postponed = work
 
     def correct(self, start: float, stop: float, stage: Stage | None) -> Json:
         """Set the epochs between two moments, or with None give them back to the score file."""
@@ -186,9 +186,9 @@ class Review:
 
     def _catch_up(self) -> None:
         with self._lock:
-            while self._postponed:
-                self._postponed[0]()
-                del self._postponed[0]
+            if self._postponed:
+                self._postponed()
+                self._postponed = None
 
     def _describe_corrections(self, last: Edit | None = None) -> Json:
         stages = self.sheet.corrected(self._corrections)
