@@ -50,7 +50,7 @@ def local(rig, require):
 def sleeper(tmp_path_factory):
     """A simulated mouse's calibration file, and the counts of its longest NREM bout."""
     from cageside.replay import replay_counts
-    from cageside.scoring import score
+    from cageside.scoring.score import score
     from cageside.simulation import simulate
     from cageside_models.runs import true_runs
     from cageside_models.stages import Stage

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from cageside.readers.box_folder import open_box_folder, read_info
-from cageside.scoring import score
+from cageside.scoring.score import score
 from hil_tests.rig import RATE, events, noise, score_rows, stored_counts, wait_for
 
 

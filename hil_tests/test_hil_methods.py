@@ -14,7 +14,7 @@ from cageside.replay import replay_counts
 from cageside.simulation import simulate
 from hil_tests.rig import events, score_rows, stored_counts, wait_for
 from host.tests.labelled_mice import hypnogram
-from tools.check_methods import agreement_with_torch
+from tools.figures.methods import agreement_with_torch
 
 SHORT = {
     "smls-net": {"rounds": 3, "batch": 32, "filters": 16},

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from cageside.recording import Recording
     from cageside.score_files import read_scores, write_scores
     from cageside.scores import Scores
-    from cageside.scoring import score
+    from cageside.scoring.score import score
     from cageside.simulation import simulate
     from cageside_models.rules import Rules
     from cageside_models.stages import Quality, Stage
@@ -60,7 +60,7 @@ _HOMES = {
     "compare": "cageside.comparison",
     "open_recording": "cageside.readers",
     "read_scores": "cageside.score_files",
-    "score": "cageside.scoring",
+    "score": "cageside.scoring.score",
     "simulate": "cageside.simulation",
     "write_scores": "cageside.score_files",
 }

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.align import check_fit, stages_during, start_offset
 from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.score_files import EpochUnknown, read_scores
+from cageside.score_files.align import check_fit, stages_during, start_offset
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage

@@ -1,4 +1,4 @@
-"""Altered recordings and tables, for the tests of scoring and for tools/check_accuracy.py."""
+"""Altered recordings and tables, for the tests of scoring and for tools/figures/accuracy.py."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from cageside.align import stages_on_grid
 from cageside.comparison import agreement, compare
 from cageside.score_files import read_scores
+from cageside.score_files.align import stages_on_grid
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage

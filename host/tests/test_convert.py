@@ -7,9 +7,9 @@ import numpy as np
 import pyedflib
 import pytest
 
-from cageside.align import stages_on_grid
 from cageside.readers import ReadOptions
 from cageside.score_files import FORMATS, export_scores, read_scores
+from cageside.score_files.align import stages_on_grid
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage

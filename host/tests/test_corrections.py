@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cageside.corrections import Corrections
 from cageside.score_files import read_scores, scores_path, write_scores
+from cageside.score_files.corrections import Corrections
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage

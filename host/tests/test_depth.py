@@ -9,20 +9,20 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cageside.align import stages_on_grid
 from cageside.comparison import compare
 from cageside.depth import estimate_depth, write_depth
-from cageside.depth.labels import marked_arousals
-from cageside.depth.measures import arousal_measures, depth_measures
-from cageside.depth.subjects import load_cohort
-from cageside.depth.training import learn_depth
 from cageside.learning import Labelled, evaluate, find_labelled, train
+from cageside.learning.depth.labels import marked_arousals
+from cageside.learning.depth.measures import arousal_measures, depth_measures
+from cageside.learning.depth.subjects import load_cohort
+from cageside.learning.depth.training import learn_depth
 from cageside.learning.plan import make_plan
 from cageside.learning.tables import write_tables
 from cageside.readers import open_recording
 from cageside.recording import Channel, Event, Recording
+from cageside.score_files.align import stages_on_grid
 from cageside.scores import Scores
-from cageside.scoring import score
+from cageside.scoring.score import score
 from cageside.simulation import simulate, write_simulation
 from cageside_models.depth.model import HUMAN_MODEL, DepthModel
 from cageside_models.epochs import Signal

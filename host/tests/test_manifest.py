@@ -5,8 +5,8 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from cageside.manifest import Entry, is_manifest, read_manifest
 from cageside.readers import ReadOptions, choose_channels, open_recording
+from cageside.study.manifest import Entry, is_manifest, read_manifest
 from cageside_models.errors import CagesideError
 from host.tests.reader_files import counts, edf, save, score_layouts, table
 

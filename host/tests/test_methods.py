@@ -7,7 +7,6 @@ import pytest
 from matplotlib.image import imread
 
 from cageside import score
-from cageside.images import write_images
 from cageside.learning import evaluate, find_labelled, train
 from cageside.learning.dataset import build_dataset
 from cageside.learning.examples import load_examples
@@ -16,6 +15,7 @@ from cageside.learning.plan import make_plan
 from cageside.learning.tables import write_tables
 from cageside.readers import ReadOptions
 from cageside.score_files import read_scores
+from cageside.scoring.images import write_images
 from cageside_models.errors import CagesideError
 from cageside_models.stages import RODENT_STAGES, Stage
 from host.tests.labelled_mice import write_mouse
@@ -94,7 +94,7 @@ def test_the_filter_takes_only_one_or_two_epochs_of_sleep_out_of_long_wake(mice,
 
 
 def test_the_gan_sees_only_training_labels_and_evens_the_stages(mice, monkeypatch, tmp_path):
-    from cageside.learning.invention import generate_images
+    from cageside.learning.gi_sleepnet.augmentation import generate_images
     from cageside.learning.training import fit
 
     shown, fitted = [], []
@@ -107,7 +107,7 @@ def test_the_gan_sees_only_training_labels_and_evens_the_stages(mice, monkeypatc
         fitted.append(tracks)
         return fit(network, tracks, held, **choices)
 
-    monkeypatch.setattr("cageside.learning.invention.generate_images", spy_gan)
+    monkeypatch.setattr("cageside.learning.gi_sleepnet.augmentation.generate_images", spy_gan)
     monkeypatch.setattr("cageside.learning.training.fit", spy_fit)
     conditions = ["shortened", "gan-rem", "gan-all"]
     result = evaluate(

@@ -13,14 +13,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from cageside.corrections import Corrections
-from cageside.palette import STAGE_COLOURS
+from cageside._base.palette import STAGE_COLOURS
 from cageside.readers import ReadOptions
 from cageside.report import Settings, write_report
 from cageside.report.depth_file import read_depth
 from cageside.report.output import cell, read_listing
 from cageside.score_files import write_scores
-from cageside.scoring import score
+from cageside.score_files.corrections import Corrections
+from cageside.scoring.score import score
 from cageside.simulation import simulate
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage

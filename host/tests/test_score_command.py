@@ -228,7 +228,8 @@ def test_ctrl_c_stops_a_batch_at_once_and_quietly(require, tmp_path, long_files)
 # Presses Ctrl-C at a chosen point of `cageside score`, which mishandles it as an import can.
 MISHANDLED_CTRL_C = """
 import concurrent.futures, multiprocessing, os, signal, sys, time
-from cageside import batch, interrupts
+from cageside.scoring import batch
+from cageside._base import interrupts
 from cageside.cli.main import main
 
 multiprocessing.set_start_method("fork")

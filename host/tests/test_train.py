@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from cageside.comparison import compare
-from cageside.corrections import Corrections
 from cageside.learning import Labelled, find_labelled, train
 from cageside.readers import open_input
 from cageside.score_files import read_scores, scores_path, write_scores
+from cageside.score_files.corrections import Corrections
 from cageside.scores import Scores
-from cageside.scoring import score
+from cageside.scoring.score import score
 from cageside_models.errors import CagesideError
 from cageside_models.model import ModelInput, load_model
 from cageside_models.runtime import Runtime

@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from cageside._base.palette import STAGE_COLOURS
 from cageside.box import Box
 from cageside.box.local import LocalBox
 from cageside.emulators import EmulatedAmplifier
-from cageside.palette import STAGE_COLOURS
 from cageside.replay import replay_counts
 from cageside.score_files import find_scores, read_scores, write_scores
 from cageside.scores import Scores
-from cageside.scoring import score
+from cageside.scoring.score import score
 from cageside.simulation import simulate
 from cageside_models.model import load_model
 from cageside_models.stages import RODENT_STAGES, Quality, Stage

@@ -13,13 +13,13 @@ import edfio
 import numpy as np
 import pytest
 
-from cageside.corrections import Corrections
 from cageside.readers import ReadOptions
 from cageside.report import Settings
 from cageside.report.jobs import find_jobs, paired
 from cageside.report.opening import open_job
 from cageside.score_files import read_scores, write_scores
-from cageside.scoring import score
+from cageside.score_files.corrections import Corrections
+from cageside.scoring.score import score
 from cageside.view import Choices, Viewer
 from cageside.view.review.signals import filter_for_display, thin
 from cageside.view.tasks import Worker

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from cageside.scores import Scores
-from cageside.scoring import measure
+from cageside.scoring.score import measure
 from cageside.simulation import simulate
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure

@@ -13,16 +13,16 @@ from sklearn.svm import SVC
 
 from cageside_models.depth import arousals
 from cageside_models.depth.classifiers import CLASSIFIERS, NEIGHBOURS, TREE_HEIGHT, classify
-from cageside_models.depth.learning import classifiers as fitted
-from cageside_models.depth.learning.arousals import fit_detector
-from cageside_models.depth.learning.staging import fit_stager
-from cageside_models.depth.learning.targets import fuse_targets, rank_features
-from cageside_models.depth.learning.track import DepthTrack
 from cageside_models.depth.model import DepthModel, LiveDepth
 from cageside_models.depth.staging import epoch_means
 from cageside_models.errors import CagesideError
 from cageside_models.model import read_model
 from cageside_models.stages import HUMAN_STAGES, RODENT_STAGES, Stage
+from cageside_models.training.depth import classifiers as fitted
+from cageside_models.training.depth.arousals import fit_detector
+from cageside_models.training.depth.staging import fit_stager
+from cageside_models.training.depth.targets import fuse_targets, rank_features
+from cageside_models.training.depth.track import DepthTrack
 
 VERSION_1 = Path(__file__).parent / "formats" / "depth-1.model"
 NO_AROUSALS = np.empty((0, 2))

@@ -20,7 +20,7 @@ from cageside_models.training import (
     fit,
     restore_network,
 )
-from cageside_models.training.layers import weights_of
+from cageside_models.training.export.layers import weights_of
 from cageside_models.training.windows import Sampler, window_indices
 from models.tests.toy_models import QUICK, SPEC, WIDTH, toy_model, toy_network, toy_track
 

@@ -7,9 +7,9 @@ from ai_edge_litert import schema_py_generated as schema
 from torch import nn
 
 from cageside_models.runtime import Runtime, open_interpreter
-from cageside_models.training.graph import Graph, Weights
-from cageside_models.training.layers import weights_of, write_lstm
-from cageside_models.training.tflite import write_float, write_quantized
+from cageside_models.training.export.graph import Graph, Weights
+from cageside_models.training.export.layers import weights_of, write_lstm
+from cageside_models.training.export.tflite import write_float, write_quantized
 
 
 def noise(*shape, seed=0):

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from cageside_models.training import ARCHITECTURES, build_network
-from cageside_models.training.export import build_graph
+from cageside_models.training.export.model_file import build_graph
 from cageside_models.training.wgan import generate_images
 from models.tests.test_graph_export import noise, run_float
 

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from cageside._base.progress import Progress
 from cageside.box.discovery import find_port
 from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration
 from cageside.box.link import DEFAULT_BAUD, Link, NoAnswer
@@ -24,7 +25,6 @@ from cageside_models.errors import CagesideError
 
 PathLike = str | os.PathLike[str]
 Names = str | Sequence[str]  # none means all
-Progress = Callable[[float], None]
 
 _TRACE_LINE_SECONDS = 0.3
 _QUICK_SECONDS = 0.25  # a round trip short enough to set the clock by

@@ -8,29 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
-from cageside.interrupts import stop_if_pressed
-from cageside_models.errors import CagesideError
+from cageside._base.interrupts import stop_if_pressed
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
 _LOG_EVERY_SECONDS = 10.0
-
-
-def describe(error: BaseException) -> str:
-    """One line for any error, with the cause and the remedy."""
-    if isinstance(error, CagesideError):
-        text = str(error)
-    elif isinstance(error, OSError):
-        where = f"{error.filename}: " if error.filename else ""
-        text = f"{where}{error.strerror or error}; check the path, its permissions and free space"
-    else:
-        text = (
-            f"a fault in Cageside ({type(error).__name__}: {error}); please report it, "
-            "with what is printed when CAGESIDE_DEBUG=1 is set"
-        )
-    return " ".join(text.split("\n"))
 
 
 def complain(message: str) -> None:

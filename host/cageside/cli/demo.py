@@ -12,6 +12,6 @@ def command(
     ] = Path("cageside-demo"),
 ) -> None:
     """Record and score a simulated mouse, with no hardware."""
-    from cageside.demo import run_demo
+    from cageside.demo.run import run_demo
 
     run_demo(out, lambda line: print(line, flush=True))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cageside._base.errors import describe
 from cageside.cli import console
 from cageside.cli.learning_options import flag
 from cageside.cli.options import with_read_options
@@ -47,9 +48,9 @@ def command(
     Writes NAME.depth.csv. People have a ready model. For a mouse or a rat, one is fitted to the
     stages that Cageside gives the recording, unless --model names one.
     """
-    from cageside.batch import plan_batch
     from cageside.depth.estimate import choose_model, estimate_depth
     from cageside.depth.files import depth_path, summarise, write_depth
+    from cageside.scoring.batch import plan_batch
 
     species = species and species.lower()
     chosen = choose_model(species, model, labelled=labels is not None)
@@ -81,7 +82,7 @@ def command(
             if save_model:
                 depth.model.save(save_model)
         except (CagesideError, OSError) as error:
-            console.complain(console.describe(error))
+            console.complain(describe(error))
             failed = True
         else:
             console.warn(depth.warnings)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cageside._base.extras import require_extra
 from cageside.cli import console
 from cageside.cli import learning_options as shared
 from cageside.cli.learning_options import flag
 from cageside.cli.options import with_read_options
-from cageside.extras import require_extra
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions

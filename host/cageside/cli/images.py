@@ -39,7 +39,7 @@ def command(
 
     Each PNG is the EMG above the EEG's 1-20 Hz spectrogram, and is named by its onset in seconds.
     """
-    from cageside.images import write_images
+    from cageside.scoring.images import write_images
 
     out = out or file.resolve().with_suffix(".images")
     with console.progress("Drawing") as advance:

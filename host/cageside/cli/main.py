@@ -12,8 +12,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cageside import interrupts
-from cageside.cli.console import describe, fail
+from cageside._base import interrupts
+from cageside._base.errors import describe
+from cageside.cli.console import fail
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
 

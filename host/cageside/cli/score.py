@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cageside.cli.console import complain, describe, progress, warn
+from cageside._base.errors import describe
+from cageside.cli.console import complain, progress, warn
 from cageside.cli.options import with_read_options
 from cageside_models.errors import CagesideError
 
@@ -62,7 +63,7 @@ def command(
 
     Writes NAME.scores.csv, one row an epoch, and NAME.scores.json with the calibration.
     """
-    from cageside.batch import plan_batch, score_batch
+    from cageside.scoring.batch import plan_batch, score_batch
     from cageside_models.rules import Rules
 
     if mains.lower() not in ("50", "60", "auto"):

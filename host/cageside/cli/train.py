@@ -90,7 +90,7 @@ def command(
     print(_summary(result, out, str(base or "default model")))
     if result.inventions:
         from cageside.learning.figures import save_figure
-        from cageside.learning.image_figures import gan_figure
+        from cageside.learning.gi_sleepnet.figures import gan_figure
 
         picture = out.with_suffix(".generated.png")
         save_figure(gan_figure(result.inventions), picture)
@@ -107,7 +107,7 @@ def _model_path(out: Path) -> Path:
 
 def _summary(result: Training, out: Path, before: str) -> str:
     from cageside.learning.tables import figures_text
-    from cageside.scoring import DEFAULT_EPOCH_SECONDS
+    from cageside.scoring.score import DEFAULT_EPOCH_SECONDS
 
     model = result.model
     recordings = model.provenance["recordings"]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.readers import ReadOptions, choose_channels
 from cageside.recording import BandTable, Recording
 from cageside_models.depth.features import spread_evenly
@@ -16,8 +17,6 @@ from cageside_models.depth.level import Bands, centred_levels
 from cageside_models.depth.model import DepthModel, LiveDepth
 from cageside_models.depth.windows import SECONDS, Floats, WindowCutter
 from cageside_models.errors import CagesideError
-
-Progress = Callable[[float], None]
 
 _BLOCK_SECONDS = 1800.0
 _BLOCK_SAMPLES = 1 << 20

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.depth.eeg import Eeg, Progress
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
+from cageside._base.progress import Progress
+from cageside.depth.eeg import Eeg
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.recording import Recording
 from cageside.scores import Scores

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cageside.align import check_fit
-from cageside.depth.eeg import Eeg, Progress
-from cageside.depth.labels import label_windows
-from cageside.depth.subjects import (
+from cageside._base.progress import Progress, within
+from cageside.depth.eeg import Eeg
+from cageside.learning.depth.labels import label_windows
+from cageside.learning.depth.subjects import (
     FEWEST_WINDOWS,
     bands_for,
     doubt_balance,
@@ -18,15 +18,15 @@ from cageside.depth.subjects import (
     fingerprint_of,
     stages_among,
 )
-from cageside.learning.progress import within
 from cageside.learning.sources import Labelled
 from cageside.readers import ReadOptions
+from cageside.score_files.align import check_fit
 from cageside.scores import Scores
-from cageside.scoring import DEFAULT_EPOCH_SECONDS, score
-from cageside_models.depth.learning.fitting import fit_depth
+from cageside.scoring.score import DEFAULT_EPOCH_SECONDS, score
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.errors import CagesideError
+from cageside_models.training.depth.fitting import fit_depth
 
 _MODEL_LABELLED = "the stages that Cageside gave one recording (model-labelled)"
 

@@ -1,6 +1,6 @@
 """Training and evaluating models on a lab's own labelled recordings."""
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
 
 require_extra("train", "training", "torch", "flatbuffers")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
 from cageside.learning.dataset import Encoded
 from cageside.learning.rebalance import rebalanced_order
 from cageside_models.errors import CagesideError

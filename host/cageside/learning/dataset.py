@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.learning.examples import EYES, NOTHING, Example, Hidden
-from cageside.learning.progress import Progress
 from cageside_models.epochs import Measure
 from cageside_models.errors import CagesideError
 from cageside_models.model import Model, ModelInput

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
+from cageside._base.progress import Progress, within
 from cageside.learning.baselines import BASELINES, require_baseline
 from cageside.learning.conditions import Method, check_conditions, kind_of, plan_runs
 from cageside.learning.examples import EYES, Example, load_examples, settle_stages
 from cageside.learning.folds import Exhibit, Fold, Runner
-from cageside.learning.layer_maps import map_layers
+from cageside.learning.gi_sleepnet.layer_maps import map_layers
 from cageside.learning.parallel import connect
 from cageside.learning.plan import Plan, make_plan, setting_names, with_electrodes
-from cageside.learning.progress import Progress, within
 from cageside.learning.sources import Labelled
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import DEPTH_KIND, IMAGE_KIND
@@ -94,7 +94,7 @@ def evaluate(
     with connect(dask) as client:
         depth = Evaluation([], (), {}, [])
         if by_depth:
-            from cageside.depth.evaluation import evaluate_depth
+            from cageside.learning.depth.evaluation import evaluate_depth
 
             share = len(by_depth) / (len(by_depth) + len(chosen))
             first, progress = within(progress, 0, share), within(progress, share, 1)

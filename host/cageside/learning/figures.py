@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cageside.learning.evaluation import Evaluation
-from cageside.learning.image_figures import gan_figure, umap_figure
+from cageside.learning.gi_sleepnet.figures import gan_figure, umap_figure
 from cageside.learning.tables import BY_STAGE, confusion_of, spreads_of
 from cageside_models.files import replacing
 

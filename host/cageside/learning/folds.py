@@ -16,7 +16,7 @@ from cageside.learning.baselines import BASELINE_INPUT, classify
 from cageside.learning.conditions import FEW_ANIMALS, Reading, Run, kind_of
 from cageside.learning.dataset import Dataset, build_dataset
 from cageside.learning.examples import Example, with_second_eeg_first
-from cageside.learning.invention import Invention, draw_rows
+from cageside.learning.gi_sleepnet.augmentation import Invention, draw_rows
 from cageside.learning.parallel import run_all
 from cageside.learning.plan import Plan
 from cageside.learning.splits import split_dataset

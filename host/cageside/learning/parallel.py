@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
 

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cageside.corrections import Corrections
-from cageside.manifest import is_manifest, read_manifest
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
 from cageside.recording import BandTable, Recording
 from cageside.score_files import EpochUnknown, find_labels, read_scores, scores_path
+from cageside.score_files.corrections import Corrections
 from cageside.score_files.finding import BOX_SCORES, COMPANIONS
 from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
+from cageside.study.manifest import is_manifest, read_manifest
 from cageside_models.errors import CagesideError
 
 _CORRECTIONS = ".corrections.jsonl"

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from cageside._base.progress import Progress, within
 from cageside.comparison import Agreement, agreement
 from cageside.learning.dataset import Dataset, Encoded, build_dataset
 from cageside.learning.examples import Example, load_examples, settle_stages
-from cageside.learning.invention import Invention, invent, uses_gan
+from cageside.learning.gi_sleepnet.augmentation import Invention, invent, uses_gan
 from cageside.learning.plan import Plan, make_plan, with_electrodes
-from cageside.learning.progress import Progress, within
 from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.sources import Labelled
 from cageside.learning.splits import Split, split_dataset, stage_counts
@@ -66,7 +66,7 @@ def train(
     """Train from scratch, or carry on from `fine_tune`. To cancel, raise in `progress`."""
     plan = make_plan(architecture, fine_tune, settings, seed=seed, device=device)
     if plan.input.kind == DEPTH_KIND:
-        from cageside.depth.training import train_depth
+        from cageside.learning.depth.training import train_depth
 
         return train_depth(
             sources, plan, name=name, stages=stages, validate=validate, progress=progress

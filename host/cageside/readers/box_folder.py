@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.text import decode, find_encoding, read_text
 from cageside.recording import Channel, Event, Recording
+from cageside.tables.text import decode, find_encoding, read_text
 from cageside_device.storage import edf, layout
 from cageside_device.storage.appender import sound_records
 from cageside_device.storage.disk import Disk

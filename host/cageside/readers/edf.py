@@ -13,11 +13,11 @@ from typing import Any, BinaryIO
 import edfio
 from numpy.typing import NDArray
 
+from cageside._base.limits import MAX_RATE, check_duration, check_limit
 from cageside.readers.edf_records import UNKNOWN_START, Records, damaged, find_records
-from cageside.readers.limits import MAX_RATE, check_duration, check_limit
 from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
-from cageside.readers.text import decode
 from cageside.recording import Channel, Event
+from cageside.tables.text import decode
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
 

@@ -17,8 +17,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.limits import MAX_CHANNELS, MAX_RECORD_BYTES, check_limit
-from cageside.readers.text import decode
+from cageside._base.limits import MAX_CHANNELS, MAX_RECORD_BYTES, check_limit
+from cageside.tables.text import decode
 from cageside_models.errors import CagesideError
 
 UNKNOWN_START = datetime(1985, 1, 1)  # what EDF writes for no start

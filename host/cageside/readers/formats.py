@@ -6,10 +6,10 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from cageside._base.read_options import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import is_edf
-from cageside.readers.options import NO_OPTIONS, ReadOptions
-from cageside.readers.text import find_encoding
 from cageside.recording import BandTable, Recording
+from cageside.tables.text import find_encoding
 from cageside_models.errors import CagesideError
 
 _SIGNATURES = (
@@ -25,14 +25,6 @@ _KNOWN = "EDF, BDF, CSV, text, Excel, MATLAB, NumPy, Parquet, Open Ephys, Intan 
 
 class WrongKindOfFile(CagesideError):
     """A file that can be read, but does not hold the kind of data that was asked for."""
-
-
-class EpochUnknown(CagesideError):
-    """A file gives no times, and the user no epoch length."""
-
-    @classmethod
-    def of(cls, path: object) -> EpochUnknown:
-        return cls(f"{path}: it does not say how long an epoch is; give --epoch SECONDS")
 
 
 def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
@@ -143,8 +135,8 @@ def _open_folder(path: Path) -> Recording:
 
 
 def _open_table(path: Path, options: ReadOptions) -> Recording | BandTable:
-    from cageside.readers.band_table import find_band_header, read_band_table
-    from cageside.readers.table import open_table
+    from cageside.readers.bands.table import find_band_header, read_band_table
+    from cageside.tables.table import open_table
 
     table = open_table(path, options, prefer=lambda sheet: find_band_header(sheet) is not None)
     if (header := find_band_header(table)) is not None:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cageside.extras import require_extra
-from cageside.readers.limits import MAX_CHANNELS, MAX_LOADED_BYTES, check_limit, reading
-from cageside.readers.options import ReadOptions
+from cageside._base.extras import require_extra
+from cageside._base.limits import MAX_CHANNELS, MAX_LOADED_BYTES, check_limit, reading
+from cageside._base.read_options import ReadOptions
 from cageside.readers.variables import Variables, from_variables
 from cageside.recording import Recording
 from cageside_models.errors import CagesideError

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.limits import MAX_CHANNELS, MAX_EPOCHS, check_limit, reading
-from cageside.readers.options import ReadOptions
+from cageside._base.limits import MAX_CHANNELS, MAX_EPOCHS, check_limit, reading
+from cageside._base.read_options import ReadOptions
 from cageside.readers.variables import Variables, from_variables
 from cageside.recording import Recording
 

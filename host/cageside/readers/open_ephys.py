@@ -16,10 +16,10 @@ import numpy as np
 from neo.rawio.openephysrawio import HEADER_SIZE, RECORD_SIZE, continuous_dtype, read_file_header
 from numpy.typing import NDArray
 
-from cageside.readers.dates import parse_moment
-from cageside.readers.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
+from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
 from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
 from cageside.recording import Channel, Recording
+from cageside.tables.dates import parse_moment
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
 

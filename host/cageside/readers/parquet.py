@@ -1,54 +1,17 @@
-"""Parquet files: signals a batch at a time, and anything else as a table of text."""
+"""Signals in a Parquet file, read a batch at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from cageside.extras import require_extra
-from cageside.readers.excel import cell_text
+from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.limits import MAX_CHANNELS, check_limit, reading
-from cageside.readers.options import ReadOptions
-from cageside.readers.pace import Pace
-from cageside.readers.table import Row, Table
-from cageside.readers.time_headings import find_count_column, find_time_column
 from cageside.readers.traces import Spool, Trace, from_traces, rate_and_stretches, rate_unknown
 from cageside.recording import Recording
-
-
-def _batches(path: Path, rows: int) -> Iterator[Any]:
-    require_extra("host", f"{path}: reading Parquet", "pyarrow")
-    import pyarrow.parquet
-
-    with reading(path, "Parquet"), pyarrow.parquet.ParquetFile(path, buffer_size=1 << 20) as file:
-        check_limit(path, "columns", file.metadata.num_columns, MAX_CHANNELS)
-        yield from file.iter_batches(rows, use_threads=False)
-
-
-def parquet_table(path: Path) -> Table:
-    def rows() -> Iterator[Row]:
-        for index, batch in enumerate(_batches(path, 1000)):
-            if not index:
-                yield list(batch.schema.names)
-            columns = [map(cell_text, _values(column).tolist()) for column in batch.columns]
-            yield from map(list, zip(*columns, strict=True))
-
-    return Table(path, "Parquet", rows, decimal="point")
-
-
-def _values(column: Any) -> NDArray[Any]:
-    """Times as the local clock showed them, to the microsecond."""
-    if getattr(column.type, "tz", None):
-        import pyarrow.compute
-
-        column = pyarrow.compute.local_timestamp(column)
-    values: NDArray[Any] = column.to_numpy(zero_copy_only=False)
-    return values.astype(f"{values.dtype.kind}8[us]") if values.dtype.kind in "mM" else values
+from cageside.tables.pace import Pace
+from cageside.tables.parquet import column_values, read_batches
+from cageside.tables.table import Table
+from cageside.tables.time_headings import find_count_column, find_time_column
 
 
 def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
@@ -57,8 +20,8 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
     skipped = {find_count_column(table, names, 1), *(time.columns if time else ())}
     pace = Pace(table.place, 1 / options.rate if options.rate else None)
     spool, columns, origin = Spool(0), [], None
-    for batch in _batches(path, 1 << 16):
-        values = [_values(column) for column in batch.columns]
+    for batch in read_batches(path, 1 << 16):
+        values = [column_values(column) for column in batch.columns]
         if not spool.rows:
             columns = [
                 c

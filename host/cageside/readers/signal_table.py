@@ -9,16 +9,10 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.channels import role_of, words
-from cageside.readers.dates import is_date, parse_moment
+from cageside._base.limits import MAX_CHANNELS, check_limit
+from cageside._base.read_options import ReadOptions
+from cageside.readers.channels import role_of
 from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.limits import MAX_CHANNELS, check_limit
-from cageside.readers.numbers import is_missing, is_number, to_numbers
-from cageside.readers.options import ReadOptions
-from cageside.readers.pace import Pace, Uneven
-from cageside.readers.table import Block, Row, Table, is_units, is_value
-from cageside.readers.time_column import TimeColumn
-from cageside.readers.time_headings import find_count_column, find_time_column
 from cageside.readers.traces import (
     Spool,
     Trace,
@@ -28,6 +22,13 @@ from cageside.readers.traces import (
     rate_unknown,
 )
 from cageside.recording import Event, Recording
+from cageside.tables.dates import is_date, parse_moment
+from cageside.tables.names import words
+from cageside.tables.numbers import is_missing, is_number, to_numbers
+from cageside.tables.pace import Pace, Uneven
+from cageside.tables.table import Block, Row, Table, is_units, is_value
+from cageside.tables.time_column import TimeColumn
+from cageside.tables.time_headings import find_count_column, find_time_column
 from cageside_models.errors import CagesideError
 
 _UNIT = r"[uµμmn]?v|counts?"

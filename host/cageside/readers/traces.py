@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit
-from cageside.readers.pace import Pace
+from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit
 from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
 from cageside.recording import Channel, Event
+from cageside.tables.pace import Pace
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
 from cageside_models.runs import true_runs

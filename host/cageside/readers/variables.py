@@ -11,12 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.channels import words
-from cageside.readers.dates import parse_moment
+from cageside._base.limits import MAX_CHANNELS, check_limit, reading
+from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.limits import MAX_CHANNELS, check_limit, reading
-from cageside.readers.options import ReadOptions
-from cageside.readers.pace import Pace
 from cageside.readers.stretches import Stretch
 from cageside.readers.traces import (
     BLOCK_SAMPLES,
@@ -26,6 +23,9 @@ from cageside.readers.traces import (
     rate_unknown,
 )
 from cageside.recording import Recording
+from cageside.tables.dates import parse_moment
+from cageside.tables.names import words
+from cageside.tables.pace import Pace
 from cageside_models.errors import CagesideError
 
 # By name, with a dot after a struct's: a list of texts, or numbers that have a `shape` and can be

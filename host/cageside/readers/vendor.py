@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.extras import require_extra
-from cageside.readers.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
+from cageside._base.extras import require_extra
+from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
 from cageside.readers.stretches import Stretch, gaps_between
 from cageside.recording import Channel, Recording
 from cageside_models.epochs import Signal

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
-from cageside.cli.console import describe
+from cageside._base.errors import describe
+from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
 from cageside.report.jobs import Job, find_jobs, paired
 from cageside.report.settings import Settings
 from cageside_models.errors import CagesideError
 
 Result = TypeVar("Result")
-Progress = Callable[[float], None]
 
 
 @dataclass

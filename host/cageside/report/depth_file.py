@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.readers import NO_OPTIONS
-from cageside.readers.table import open_table
 from cageside.report.jobs import stem_of
+from cageside.tables.table import open_table
 from cageside_models.errors import CagesideError
 
 _COLUMNS = ("onset", "duration", "depth")

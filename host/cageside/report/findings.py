@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.analysis import signals, structure, triggers
 from cageside.analysis.clock import DAY, HOUR, Clock, Division, whole
 from cageside.analysis.eye_movements import LOWEST_RATE, movements_per_minute
@@ -21,7 +22,6 @@ from cageside.report.subject import Subject
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role
 from cageside_models.stages import Quality, Stage
 
-Progress = Callable[[float], None]
 _MOST_MARKS = 50  # more than this are annotations of another kind, not moments to time sleep from
 
 

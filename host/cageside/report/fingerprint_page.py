@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from cageside._base.progress import Progress
 from cageside.analysis.clock import Clock
 from cageside.analysis.fingerprint import ALL_STAGES, BANDS_HZ, Design, band_bins, profile
 from cageside.analysis.table import Pooling, Row, distinct, where
 from cageside.analysis.timeline import flagged_stretches
 from cageside.readers import ReadOptions, choose_channels
-from cageside.readers.channels import find_named, of_animal, role_of
+from cageside.readers.channels import of_animal, role_of
 from cageside.recording import Recording
 from cageside.report import page
-from cageside.report.batch import Batch, Progress, slug
+from cageside.report.batch import Batch, slug
 from cageside.report.dose import dose_from_text, dose_mark
 from cageside.report.figures import style
 from cageside.report.figures.heat_map import heat_map
@@ -34,7 +35,8 @@ from cageside.report.page import Block, Chapter
 from cageside.report.schedule import clock_of
 from cageside.report.settings import DoseSettings
 from cageside.scores import Scores
-from cageside.scoring import measure, score
+from cageside.scoring.score import measure, score
+from cageside.tables.names import find_named
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.stages import UNUSABLE

@@ -13,8 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 from PIL import Image
 
+from cageside._base.palette import STAGE_COLOURS
 from cageside.analysis.table import Row
-from cageside.palette import STAGE_COLOURS
 from cageside.report.figures import style
 from cageside_models.version import VERSION
 

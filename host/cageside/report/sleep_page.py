@@ -6,10 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from cageside._base.progress import Progress
 from cageside.analysis.clock import HOUR, Clock
 from cageside.analysis.table import Row, distinct
 from cageside.report import page
-from cageside.report.batch import Batch, Progress
+from cageside.report.batch import Batch
 from cageside.report.figures import style
 from cageside.report.figures.groups import Cohort
 from cageside.report.findings import Findings, analyse

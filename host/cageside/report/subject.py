@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.analysis.clock import HOUR, Clock
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, choose_channels
@@ -26,12 +27,10 @@ from cageside.report.opening import (
 )
 from cageside.report.schedule import clock_of
 from cageside.scores import Scores
-from cageside.scoring import Source, measure, score
+from cageside.scoring.score import Source, measure, score
 from cageside_models.epochs import Epochs, Role
 from cageside_models.errors import CagesideError
 from cageside_models.stages import NOT_STAGES, Quality, Stage
-
-Progress = Callable[[float], None]
 
 
 @dataclass

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
 from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.report.batch import Batch
 from cageside.report.output import staged

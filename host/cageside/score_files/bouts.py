@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.limits import EPOCH_SECONDS, MAX_EPOCHS, check_duration, check_limit
+from cageside._base.limits import EPOCH_SECONDS, MAX_EPOCHS, check_duration, check_limit
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 

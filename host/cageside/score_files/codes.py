@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers.numbers import is_missing
-from cageside.readers.options import ReadOptions
-from cageside.readers.text import plain
+from cageside._base.read_options import ReadOptions
+from cageside.tables.numbers import is_missing
+from cageside.tables.text import plain
 from cageside_models.errors import CagesideError
 from cageside_models.stages import LABELS, Quality, Stage
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cageside.align import stages_during
 from cageside.readers.edf_records import UNKNOWN_START
+from cageside.score_files.align import stages_during
 from cageside.score_files.bouts import bouts_of
 from cageside.score_files.own import write_scores
 from cageside.scores import Scores

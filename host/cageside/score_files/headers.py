@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cageside.readers.channels import find_named, listing, words
-from cageside.readers.numbers import is_missing, is_number, to_numbers
-from cageside.readers.options import ReadOptions
-from cageside.readers.table import Row, Table, is_value
-from cageside.readers.text import read_text
-from cageside.readers.time_headings import usual_order
+from cageside._base.read_options import ReadOptions
 from cageside.score_files.codes import CODINGS, Coding, code_of, is_stage_name
+from cageside.tables.names import find_named, listing, words
+from cageside.tables.numbers import is_missing, is_number, to_numbers
+from cageside.tables.table import Row, Table, is_value
+from cageside.tables.text import read_text
+from cageside.tables.time_headings import usual_order
 from cageside_models.errors import CagesideError
 
 # Headings of a stage column, the surest first.

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers import dates
-from cageside.readers.formats import EpochUnknown, WrongKindOfFile
-from cageside.readers.limits import MAX_EPOCHS
-from cageside.readers.numbers import is_number
-from cageside.readers.options import ReadOptions
-from cageside.readers.table import Block, Table, tidy
+from cageside._base.errors import EpochUnknown
+from cageside._base.limits import MAX_EPOCHS
+from cageside._base.read_options import ReadOptions
+from cageside.readers.formats import WrongKindOfFile
 from cageside.score_files.bouts import as_epochs
 from cageside.score_files.codes import CODINGS, Coding, decode_stages, is_stage_name
 from cageside.scores import Scores
+from cageside.tables import dates
+from cageside.tables.numbers import is_number
+from cageside.tables.table import Block, Table, tidy
 
 _MISLEEP_BANNER = re.compile(r"=+ ?sleep sta(te|ge) ?=+", re.I)
 _EDF_STAGE = re.compile(r"sleep[ _]?stage|movement time", re.I)

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from cageside.readers.text import read_text
 from cageside.scores import Scores
+from cageside.tables.text import read_text
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import replacing
 from cageside_models.score_rows import header_line, score_lines

@@ -6,9 +6,9 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from cageside._base.read_options import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.readers.formats import WrongKindOfFile, container_of
-from cageside.readers.options import NO_OPTIONS, ReadOptions
 from cageside.score_files.finding import BOX_SCORES
 from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
@@ -19,8 +19,8 @@ def read_scores(
     path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, *, corrected: bool = True
 ) -> Scores:
     """One row an epoch, with the corrections saved beside the file unless `corrected` is off."""
-    from cageside.corrections import Corrections
-    from cageside.readers.dates import parse_moment
+    from cageside.score_files.corrections import Corrections
+    from cageside.tables.dates import parse_moment
 
     path = _in_folder(Path(path)) if Path(path).is_dir() else Path(path)
     if sidecar := read_sidecar(path):
@@ -49,10 +49,10 @@ def _in_folder(folder: Path) -> Path:
 
 def _read(path: Path, options: ReadOptions) -> Scores:
     # Imported here, so that scoring a recording does not wait for the text readers.
-    from cageside.readers.table import open_table
     from cageside.score_files import others
     from cageside.score_files.headers import find_layout
     from cageside.score_files.tables import read_score_table
+    from cageside.tables.table import open_table
 
     container = container_of(path, options)
     if container == "edf":

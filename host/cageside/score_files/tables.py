@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.readers import dates
-from cageside.readers.channels import words
-from cageside.readers.formats import EpochUnknown
-from cageside.readers.numbers import BadNumber, is_number, to_numbers
-from cageside.readers.options import ReadOptions
-from cageside.readers.pace import place_rows
-from cageside.readers.sections import Subject, one_series
-from cageside.readers.table import Block, Row, Table, join_blocks
-from cageside.readers.time_column import UNITS, TimeColumn
-from cageside.readers.time_headings import find_count_column, find_time_column, stated_epoch
+from cageside._base.errors import EpochUnknown
+from cageside._base.read_options import ReadOptions
 from cageside.score_files.bouts import as_epochs, to_microseconds
 from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
 from cageside.scores import Scores
+from cageside.tables import dates
+from cageside.tables.names import words
+from cageside.tables.numbers import BadNumber, is_number, to_numbers
+from cageside.tables.pace import place_rows
+from cageside.tables.sections import Subject, one_series
+from cageside.tables.table import Block, Row, Table, join_blocks
+from cageside.tables.time_column import UNITS, TimeColumn
+from cageside.tables.time_headings import find_count_column, find_time_column, stated_epoch
 from cageside_models.stages import NOT_STAGES, Stage, quality_bits
 
 _SPINDLE_EPOCH = 4.0

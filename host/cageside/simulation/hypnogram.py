@@ -1,4 +1,4 @@
-"""Sleep structure, drawn from the statistics of real mice (tools/sleep_statistics.py)."""
+"""Sleep structure, drawn from the statistics of real mice (tools/recipes/sleep_statistics.py)."""
 
 from __future__ import annotations
 

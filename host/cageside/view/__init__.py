@@ -1,6 +1,6 @@
 """The browser app: reviewing a recording, and watching the cages of a box."""
 
-from cageside.extras import require_extra
+from cageside._base.extras import require_extra
 
 require_extra("host", "The viewer", "flask", "waitress", "uplot")
 

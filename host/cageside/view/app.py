@@ -11,8 +11,8 @@ from flask import Flask, Response, abort, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from cageside.cli.console import describe
-from cageside.palette import STAGE_COLOURS
+from cageside._base.errors import describe
+from cageside._base.palette import STAGE_COLOURS
 from cageside.view.guard import protect
 from cageside.view.live.rack import Rack
 from cageside.view.live.routes import live_routes

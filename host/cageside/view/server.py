@@ -13,8 +13,8 @@ from pathlib import Path
 
 from waitress.server import create_server
 
+from cageside._base.progress import Progress
 from cageside.box.link import DEFAULT_BAUD
-from cageside.scoring import Progress
 from cageside.view.app import create_app
 from cageside.view.guard import LOOPBACK
 from cageside.view.live.rack import Rack

@@ -5,8 +5,8 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 
-from cageside.cli.console import describe
-from cageside.scoring import Progress
+from cageside._base.errors import describe
+from cageside._base.progress import Progress
 from cageside.view.wire import Json
 from cageside_models.errors import CagesideError
 

@@ -22,7 +22,7 @@ _GAIN_VARIANCE = 1e4  # nothing is assumed about gain or units
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Made by tools/make_default_model.py."""
+    """Made by tools/recipes/make_default_model.py."""
 
     states: States  # the typical animal
     between: Floats  # covariance over animals of the three means laid end to end

@@ -7,7 +7,7 @@ from cageside_models.training.architectures import (
     find_architecture,
     restore_network,
 )
-from cageside_models.training.export import export_model
+from cageside_models.training.export.model_file import export_model
 from cageside_models.training.fitting import Fit, fit
 from cageside_models.training.network import Architecture, Network, Recipe
 from cageside_models.training.windows import Track

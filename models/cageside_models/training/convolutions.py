@@ -8,8 +8,8 @@ import torch
 from torch import nn
 from torch.nn.utils import fuse_conv_bn_eval
 
-from cageside_models.training.graph import Graph, Tensor
-from cageside_models.training.layers import weights_of
+from cageside_models.training.export.graph import Graph, Tensor
+from cageside_models.training.export.layers import weights_of
 
 
 class Convolution(nn.Module):

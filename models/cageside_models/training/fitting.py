@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from cageside_models.errors import CagesideError
 from cageside_models.training.architectures import find_architecture
-from cageside_models.training.graph import Array
+from cageside_models.training.export.graph import Array
 from cageside_models.training.network import Augment, Design, Network, Recipe
 from cageside_models.training.seeding import seeded_torch
 from cageside_models.training.windows import Sampler, Track, batches

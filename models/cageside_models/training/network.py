@@ -13,7 +13,7 @@ from torch import nn
 
 from cageside_models.inputs import ModelInput
 from cageside_models.stages import Stage
-from cageside_models.training.graph import Array, Bits, Graph, Tensor
+from cageside_models.training.export.graph import Array, Bits, Graph, Tensor
 
 # Changes a batch of training windows, which it may overwrite.
 Augment = Callable[[Array, np.random.Generator], Array]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
-from cageside_models.training.graph import Array
+from cageside_models.training.export.graph import Array
 from cageside_models.training.network import Design
 
 _BATCH_VALUES = 1 << 18  # input values to run at once when not training

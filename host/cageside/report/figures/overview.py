@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
+from cageside._base.palette import STAGE_COLOURS
 from cageside.analysis.clock import HOUR
 from cageside.analysis.signals import Eeg
 from cageside.analysis.spectra import Series
 from cageside.analysis.timeline import Timeline
 from cageside.analysis.triggers import KINDS
-from cageside.palette import STAGE_COLOURS
 from cageside.report.figures import style
 from cageside.report.findings import Findings
 from cageside_models.stages import NOT_STAGES, Stage

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from cageside._base.palette import STAGE_COLOURS
 from cageside.analysis.clock import DAY, HOUR, NO_DATE, Clock
-from cageside.palette import STAGE_COLOURS
 from cageside_models.files import replacing
 from cageside_models.stages import Stage
 

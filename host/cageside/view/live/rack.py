@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from cageside._base.progress import Progress
 from cageside.box.display import size
-from cageside.scoring import Progress
 from cageside.view.live.watch import Watch
 from cageside.view.review.shelf import Shelf
 from cageside.view.wire import Json

@@ -10,11 +10,11 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
+from cageside._base.errors import describe
 from cageside.box import Box
 from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration, size
 from cageside.box.link import NoAnswer, PortInUse
 from cageside.box.live import LiveEpoch
-from cageside.cli.console import describe
 from cageside.view.tasks import Worker
 from cageside.view.wire import Json, packed
 

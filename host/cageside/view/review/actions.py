@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.report import write_report
@@ -16,7 +17,7 @@ from cageside.report.jobs import stem_of
 from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import BOX_SCORES
 from cageside.scores import Scores
-from cageside.scoring import Progress, Source, score
+from cageside.scoring.score import Source, score
 from cageside.view.review.keeping import can_write
 from cageside.view.review.review import Review
 from cageside.view.wire import Json

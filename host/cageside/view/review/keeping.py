@@ -7,7 +7,6 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from cageside.corrections import Corrections
 from cageside.report.jobs import Job
 from cageside.score_files import (
     find_labels,
@@ -17,6 +16,7 @@ from cageside.score_files import (
     scores_path,
     write_scores,
 )
+from cageside.score_files.corrections import Corrections
 from cageside.score_files.finding import BOX_SCORES
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
 
-from cageside.cli.console import describe
+from cageside._base.errors import describe
+from cageside._base.progress import Progress
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder
 from cageside.readers.formats import WrongKindOfFile
@@ -22,7 +23,7 @@ from cageside.score_files import (
     write_scores,
 )
 from cageside.scores import Scores
-from cageside.scoring import Progress, Source, score
+from cageside.scoring.score import Source, score
 from cageside.view.review.keeping import kept_scores, wanted_scores
 from cageside.view.review.review import Review
 from cageside.view.review.sheet import is_human

@@ -12,17 +12,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.align import check_fit, stages_during, start_offset
 from cageside.analysis.clock import Clock
-from cageside.corrections import Corrections, Edit
 from cageside.recording import BandTable, Recording
 from cageside.report.depth_file import find_depth, read_depth
 from cageside.report.jobs import Job
 from cageside.report.opening import events_of
 from cageside.report.schedule import clock_of
 from cageside.score_files import read_scores
+from cageside.score_files.align import check_fit, stages_during, start_offset
+from cageside.score_files.corrections import Corrections, Edit
 from cageside.scores import Scores
-from cageside.scoring import Source
+from cageside.scoring.score import Source
 from cageside.view.review.bands import Bands
 from cageside.view.review.sheet import NOT_CORRECTED, Sheet, duration_of
 from cageside.view.review.signals import Signals

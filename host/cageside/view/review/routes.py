@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from flask import Blueprint, Response, abort, request, send_file
 
-from cageside.readers.limits import MAX_DAYS
+from cageside._base.limits import MAX_DAYS
+from cageside._base.progress import Progress
 from cageside.report.output import read_listing
-from cageside.scoring import Progress
 from cageside.view import wire
 from cageside.view.review import actions
 from cageside.view.review.bands import Bands

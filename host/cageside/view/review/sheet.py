@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.align import start_offset
-from cageside.corrections import Corrections
-from cageside.readers.limits import MAX_EPOCHS
+from cageside._base.limits import MAX_EPOCHS
 from cageside.recording import BandTable
 from cageside.report.opening import epoch_seconds_of
+from cageside.score_files.align import start_offset
+from cageside.score_files.corrections import Corrections
 from cageside.scores import Scores
-from cageside.scoring import Source
+from cageside.scoring.score import Source
 from cageside_models.errors import CagesideError
 from cageside_models.stages import HUMAN_STAGES, RODENT_STAGES, Stage
 

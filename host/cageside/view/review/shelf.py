@@ -6,8 +6,8 @@ import threading
 from collections import Counter
 from pathlib import Path
 
+from cageside._base.progress import Progress
 from cageside.report.jobs import Job, find_jobs
-from cageside.scoring import Progress
 from cageside.view.review.opening import Choices, open_review
 from cageside.view.review.review import Review
 from cageside.view.tasks import Worker

@@ -15,8 +15,8 @@ from cageside_models.errors import CagesideError
 from cageside_models.inputs import IMAGE_KIND, ModelInput
 from cageside_models.inputs.image import PAPER_OPTIONS, shortened
 from cageside_models.training.convolutions import Convolution
-from cageside_models.training.graph import Array, Graph, Tensor
-from cageside_models.training.layers import weights_of
+from cageside_models.training.export.graph import Array, Graph, Tensor
+from cageside_models.training.export.layers import weights_of
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 GAN_CHOICES = ("none", "rem", "all")

@@ -6,8 +6,8 @@ import torch
 from torch import nn
 
 from cageside_models.inputs import ModelInput
-from cageside_models.training.graph import Graph, Tensor
-from cageside_models.training.layers import weights_of, write_lstm
+from cageside_models.training.export.graph import Graph, Tensor
+from cageside_models.training.export.layers import weights_of, write_lstm
 from cageside_models.training.network import Architecture, Design, Network
 
 _SETTINGS = {"units": 16, "hidden": 16}

@@ -13,8 +13,8 @@ from cageside_models.inputs import ModelInput, standardised
 from cageside_models.inputs.signals import CHANNELS
 from cageside_models.training.architectures.mls_net import PUBLISHED, MlsNet
 from cageside_models.training.convolutions import Convolution
-from cageside_models.training.graph import Array, Graph, Tensor
-from cageside_models.training.layers import weights_of
+from cageside_models.training.export.graph import Array, Graph, Tensor
+from cageside_models.training.export.layers import weights_of
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 _FEATURES = standardised.WIDTH

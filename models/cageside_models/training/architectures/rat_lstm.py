@@ -12,8 +12,8 @@ from torch import nn
 
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import EEG_WINDOWS_KIND, ModelInput
-from cageside_models.training.graph import Array, Graph, Tensor, Weights
-from cageside_models.training.layers import weights_of, write_lstm
+from cageside_models.training.export.graph import Array, Graph, Tensor, Weights
+from cageside_models.training.export.layers import weights_of, write_lstm
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 _RATES = (10, 400)

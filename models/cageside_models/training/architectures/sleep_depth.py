@@ -8,8 +8,8 @@ from torch import nn
 from cageside_models.depth.model import ARCHITECTURE, QUANTITY
 from cageside_models.depth.windows import SECONDS
 from cageside_models.inputs import DEPTH_KIND, ModelInput
-from cageside_models.training.graph import Graph, Tensor
-from cageside_models.training.layers import weights_of
+from cageside_models.training.export.graph import Graph, Tensor
+from cageside_models.training.export.layers import weights_of
 from cageside_models.training.network import Architecture, Design, Network, Recipe
 
 

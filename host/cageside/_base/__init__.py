@@ -1,0 +1,1 @@
+"""What every part of the host needs: errors, progress, interrupts, limits and options."""

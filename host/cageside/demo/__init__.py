@@ -1,0 +1,1 @@
+"""`cageside demo`: the whole chain on one computer."""

@@ -1,0 +1,1 @@
+"""Sleep depth as one of the pipeline's methods."""

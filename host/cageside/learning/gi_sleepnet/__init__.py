@@ -1,0 +1,1 @@
+"""GI-SleepNet's extras: its images, generated ones among them, and its figures."""

@@ -1,0 +1,1 @@
+"""Tables of band powers, with one row an epoch."""

@@ -1,0 +1,1 @@
+"""Scoring recordings on the host, one at a time or in batches."""

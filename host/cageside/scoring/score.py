@@ -1,0 +1,293 @@
+"""Scoring a recording or a table on the host, through the same steps as the box."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cageside._base.progress import Progress
+from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
+from cageside.recording import BandTable, Recording
+from cageside.score_files import read_scores
+from cageside.score_files.align import check_fit, stages_on_grid
+from cageside.scores import Scores
+from cageside_models.calibration import Calibration
+from cageside_models.calibration.fit import applies
+from cageside_models.calibration.relative import against_unlisted_power
+from cageside_models.calibration.running import HISTORY_EPOCHS
+from cageside_models.calibration.whole import WholeCalibration
+from cageside_models.epochs import Decisions, Epochs, Measure
+from cageside_models.errors import CagesideError
+from cageside_models.features import FeatureExtractor
+from cageside_models.model import DEFAULT_MODEL, Model, read_model
+from cageside_models.rules import NO_RULES, Rules
+from cageside_models.scorer import LiveScorer, score_whole
+from cageside_models.stages import NOT_STAGES, Quality
+from cageside_models.version import VERSION
+
+if TYPE_CHECKING:
+    from cageside.readers.box_folder import ScoringSettings
+
+Source = Recording | BandTable
+
+DEFAULT_EPOCH_SECONDS = 4.0
+_BLOCK_SAMPLES = 1 << 19  # of the fastest channel, read at a time
+
+
+def measure(
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    mains: int | None = None,
+    keep_samples: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[Epochs]:
+    """The measures of every whole epoch, a block at a time."""
+    if isinstance(source, BandTable):
+        yield against_unlisted_power(source.epochs)
+        return
+    roles = choose_channels(source, options)
+    channels = {role: source.channels[index] for role, index in roles.items()}
+    try:
+        extractor = FeatureExtractor(
+            {role: channel.signal for role, channel in channels.items()},
+            epoch_seconds=options.epoch or DEFAULT_EPOCH_SECONDS,
+            mains=mains,
+            keep_samples=keep_samples,
+        )
+    except (CagesideError, ValueError) as error:
+        raise CagesideError(f"{source.path}: {error}") from None
+    for onset, duration in source.gaps:
+        extractor.mark_gap(onset, duration)
+    seconds = _BLOCK_SAMPLES / max(channel.rate for channel in channels.values())
+    blocks = int(source.duration / seconds) + 1
+    for block in range(blocks):
+        samples = {}
+        for role, channel in channels.items():
+            start, stop = (round(edge * seconds * channel.rate) for edge in (block, block + 1))
+            samples[role] = source.read_stored(roles[role], start, stop)
+        yield extractor.push(samples)
+        if progress:
+            progress((block + 1) / blocks)
+
+
+def score(
+    source: str | Path | Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    mains: int | None = None,
+    model: str | Path | Model | None = None,
+    calibration: str | Path | Calibration | None = None,
+    frozen: bool = False,
+    labels: str | Path | Scores | None = None,
+    live: bool = False,
+    rules: Rules = NO_RULES,
+    progress: Progress | None = None,
+) -> Scores:
+    """Stage every whole epoch of a recording, a folder pulled from a box, or a band-power table.
+
+    Parameters
+    ----------
+    options
+        Channels, epoch length and whatever else the file does not say itself.
+    mains
+        50 or 60 (Hz); None removes both.
+    model
+        A model file, in place of the default.
+    calibration
+        An earlier calibration of this animal to start from, such as a `.scores.json`.
+    frozen
+        Use `calibration` as it is, so that a drug day is scored against the baseline.
+    labels
+        Stages of a few epochs, which hold the calibration to your judgement.
+    live
+        Give the stages that the box would have given at the time.
+    rules
+        Conventions to apply afterwards; none by default.
+    progress
+        Called with the share of the work done.
+    """
+    _check_choices(mains, calibration, frozen, labels, live, rules)
+    model = model if isinstance(model, Model) else read_model(Path(model or DEFAULT_MODEL))
+    if isinstance(calibration, str | Path):
+        calibration = Calibration.load(calibration)
+    if isinstance(source, str | Path):
+        source = open_input(Path(source), options)
+    if model.quantity == "depth":
+        from cageside.scoring.by_depth import score_by_depth
+
+        others = live or calibration is not None or labels is not None
+        return score_by_depth(source, options, model, rules, progress, other_choices=others)
+    if box := _box_settings(source.path):
+        options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains
+        if calibration is None and box.calibration and (live or (box.frozen and labels is None)):
+            calibration, frozen = box.calibration, box.frozen
+    options = options.over(ReadOptions(epoch=model.input.epoch_seconds or DEFAULT_EPOCH_SECONDS))
+    seconds = source.epochs.seconds if isinstance(source, BandTable) else options.epoch
+    assert seconds is not None
+    warnings = [*source.warnings, *_check_model(model, source, options, seconds)]
+    needs_samples = model.input.needs_samples
+
+    def blocks(keep_samples: bool, start: float, share: float) -> Iterator[Epochs]:
+        report = progress and (lambda done: progress(start + share * done))
+        return measure(source, options, mains=mains, keep_samples=keep_samples, progress=report)
+
+    epochs = Epochs.join(list(blocks(False, 0, 0.2 if live or needs_samples else 1)))
+    _check_measures(source, epochs, calibration if frozen else None)
+    if calibration and not frozen and not applies(calibration, epochs[:HISTORY_EPOCHS]):
+        warnings.append(
+            f"{source.path}: the calibration given is of other channels or another gain, so this "
+            "recording was calibrated by itself"
+        )
+    again = (
+        blocks(True, 0.2, 0.8) if needs_samples else _in_blocks(epochs, progress if live else None)
+    )
+    if live:
+        scorer = LiveScorer(model, epoch_seconds=seconds, calibration=calibration, frozen=frozen)
+        decisions = Decisions.join([scorer.push(block)[0] for block in again])
+        calibration = scorer.calibration
+    else:
+        anchors = None
+        if labels is not None:
+            name = "the labels" if isinstance(labels, Scores) else labels
+            labels = labels if isinstance(labels, Scores) else read_scores(Path(labels), options)
+            check_fit(labels, seconds, len(epochs), source.start, name=name, other=source.path)
+            warnings += labels.warnings
+            anchors = stages_on_grid(labels, seconds, len(epochs), source.start)
+        whole = WholeCalibration(epochs, known=calibration, frozen=frozen, labels=anchors)
+        decisions, calibration = score_whole(model, whole, again), whole.calibration
+
+    details = {
+        "software_version": VERSION,
+        "recording": str(source.path.resolve()),
+        "model": {"name": model.name, "architecture": model.architecture, "sha256": model.sha256},
+        "channels": _channel_names(source, options),
+        "epoch_seconds": seconds,
+        "mains": mains or "auto",
+        "live": live,
+        "frozen": frozen,
+        "anchored": labels is not None,
+        "rules": asdict(rules),
+        "calibration": calibration.as_dict(),
+    }
+    return Scores(
+        onsets=np.arange(len(decisions), dtype=np.float64) * seconds,
+        durations=np.full(len(decisions), seconds),
+        stages=rules.apply(decisions.stages, seconds),
+        start=source.start,
+        classes=model.stages,
+        probabilities=decisions.probabilities,
+        quality=decisions.quality,
+        details=details,
+        warnings=[*warnings, *_doubts(source, epochs, decisions, calibration, frozen)],
+    )
+
+
+def _box_settings(path: Path) -> ScoringSettings | None:
+    if not path.is_dir():
+        return None
+    # This brings in the amplifier drivers, which scoring a file has no need to wait for.
+    from cageside.readers.box_folder import is_box_folder, scoring_settings
+
+    return scoring_settings(path) if is_box_folder(path) else None
+
+
+def _in_blocks(epochs: Epochs, progress: Progress | None) -> Iterable[Epochs]:
+    for start in range(0, len(epochs), 2048):
+        yield epochs[start : start + 2048]
+        if progress:
+            progress(0.2 + 0.8 * start / len(epochs))
+
+
+def _check_choices(
+    mains: int | None, calibration: object, frozen: bool, labels: object, live: bool, rules: Rules
+) -> None:
+    if mains not in (None, 50, 60):
+        raise CagesideError(f"--mains {mains} is unknown; use 50, 60 or auto")
+    if frozen and calibration is None:
+        raise CagesideError("--freeze has nothing to freeze; give --calibration as well")
+    if frozen and labels is not None:
+        raise CagesideError("--labels cannot move a frozen calibration; leave out one of the two")
+    if live and (rules or labels is not None):
+        raise CagesideError("the box uses no labels or rules; leave them out, or leave out --live")
+
+
+def _check_model(model: Model, source: Source, options: ReadOptions, seconds: float) -> list[str]:
+    if isinstance(source, BandTable):
+        if model.input.needs_samples:
+            raise CagesideError(
+                f"{source.path}: it is a table of band powers, and {model.source} reads the raw "
+                "signal; give the recording, or another model"
+            )
+    elif missing := [r for r in model.input.roles if r not in choose_channels(source, options)]:
+        raise CagesideError(
+            f"{source.path}: {model.source} needs an {missing[0].upper()} channel; "
+            f"name it with --{missing[0]}, or use another model"
+        )
+    if model.input.epoch_seconds in (None, seconds):
+        return []
+    mismatch = (
+        f"{source.path}: {model.source} learnt from epochs of {model.input.epoch_seconds:g} s"
+    )
+    if model.input.needs_samples:
+        raise CagesideError(f"{mismatch} and takes no others; leave out --epoch")
+    return [f"{mismatch}, not {seconds:g} s; its stages may be less accurate"]
+
+
+def _check_measures(source: Source, epochs: Epochs, frozen: Calibration | None) -> None:
+    if not len(epochs):
+        raise CagesideError(
+            f"{source.path}: it is shorter than one epoch of {epochs.seconds:g} s; "
+            "give a longer recording, or check --rate"
+        )
+    if isinstance(source, BandTable):
+        for band in (Measure.DELTA, Measure.THETA):
+            if not (epochs.measures[:, band] > 0).any():
+                raise CagesideError(
+                    f"{source.path}: it gives no {band.name.lower()} power; "
+                    "export the table again with at least Delta, Theta and EMG"
+                )
+    if frozen is not None and not frozen.epochs_seen:
+        raise CagesideError("the frozen calibration has seen no signal; use another baseline")
+
+
+def _channel_names(source: Source, options: ReadOptions) -> dict[str, str]:
+    if isinstance(source, BandTable):
+        return dict(source.columns)
+    return {role: source.channels[i].label for role, i in choose_channels(source, options).items()}
+
+
+def _doubts(
+    source: Source, epochs: Epochs, decisions: Decisions, calibration: Calibration, frozen: bool
+) -> Iterator[str]:
+    """What someone should know before these stages go into a paper."""
+    path = source.path
+    if frozen and calibration.misfits(epochs):
+        yield (
+            f"{path}: most epochs are unlike any state of the frozen calibration; check that it "
+            "is of this animal at this gain"
+        )
+    if (unstaged := np.isin(decisions.stages, NOT_STAGES).mean()) > 0.1:
+        yield f"{path}: {unstaged:.0%} of epochs are flat, missing or artefact; look at the signal"
+    if unstaged == 1:
+        return
+    delta, gamma = epochs.measures[:, [Measure.DELTA, Measure.GAMMA]].T
+    if isinstance(source, Recording) and np.mean(gamma > delta) > 0.5:
+        yield (
+            f"{path}: its EEG has more gamma than delta, as an EMG has; check that --eeg and "
+            "--emg name the right channels"
+        )
+    if np.isnan(epochs.measures[:, Measure.EMG_RMS]).mean() > max(0.5, unstaged):
+        yield (
+            f"{path}: scored without EMG, which costs some accuracy and makes REM much less "
+            "sure; if there is an EMG channel, name it with --emg"
+        )
+    if decisions.quality[-1] & Quality.PROVISIONAL:
+        yield (
+            f"{path}: stages are provisional, since too little {calibration.lacking} was seen to "
+            "calibrate on; --calibration takes this animal's calibration from a longer recording"
+        )

@@ -1,0 +1,1 @@
+"""Text and spreadsheets as rows of cells: encodings, numbers, dates and time columns."""

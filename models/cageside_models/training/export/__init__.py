@@ -1,0 +1,1 @@
+"""From a torch network to a quantized .tflite in a model file."""
