@@ -18,11 +18,11 @@ from cageside.learning.depth.subjects import (
     fingerprint_of,
     stages_among,
 )
-from cageside.learning.sources import Labelled
 from cageside.readers import ReadOptions
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
 from cageside.scoring.score import DEFAULT_EPOCH_SECONDS, score
+from cageside.study.labelled import Labelled
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.errors import CagesideError

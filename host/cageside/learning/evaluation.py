@@ -16,7 +16,7 @@ from cageside.learning.folds import Exhibit, Fold, Runner
 from cageside.learning.gi_sleepnet.layer_maps import map_layers
 from cageside.learning.parallel import connect
 from cageside.learning.plan import Plan, make_plan, setting_names, with_electrodes
-from cageside.learning.sources import Labelled
+from cageside.study.labelled import Labelled
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import DEPTH_KIND, IMAGE_KIND
 from cageside_models.model import Model, load_model, read_model

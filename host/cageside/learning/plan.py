@@ -9,9 +9,9 @@ from typing import Any
 
 import torch
 
-from cageside.learning.sources import Labelled
 from cageside.readers import choose_channels
 from cageside.recording import Recording
+from cageside.study.labelled import Labelled
 from cageside_models.epochs import Role
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import EEG_WINDOWS_KIND

@@ -15,8 +15,8 @@ from cageside.learning.examples import Example, load_examples, settle_stages
 from cageside.learning.gi_sleepnet.augmentation import Invention, invent, uses_gan
 from cageside.learning.plan import Plan, make_plan, with_electrodes
 from cageside.learning.rebalance import rebalanced_order
-from cageside.learning.sources import Labelled
 from cageside.learning.splits import Split, split_dataset, stage_counts
+from cageside.study.labelled import Labelled
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import DEPTH_KIND
 from cageside_models.model import Model, load_model

@@ -20,8 +20,8 @@ from cageside.learning.evaluation import Evaluation
 from cageside.learning.folds import Fold
 from cageside.learning.parallel import run_all
 from cageside.learning.plan import Plan
-from cageside.learning.sources import Labelled
 from cageside.learning.tables import Spread, measures_of
+from cageside.study.labelled import Labelled
 from cageside_models.depth.arousals import waking_by_depth
 from cageside_models.depth.classifiers import CLASSIFIERS
 from cageside_models.depth.model import DepthModel

@@ -12,10 +12,10 @@ from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.progress import Progress, within
 from cageside.depth.eeg import Eeg
 from cageside.learning.depth.labels import NREM_DEPTHS, label_windows
-from cageside.learning.sources import Labelled
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
 from cageside.scoring.score import DEFAULT_EPOCH_SECONDS
+from cageside.study.labelled import Labelled
 from cageside_models.depth.level import HUMAN, RODENT, Bands
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS

@@ -11,8 +11,8 @@ from cageside._base.progress import Progress, within
 from cageside.comparison import Agreement, agreement
 from cageside.learning.depth.subjects import Cohort, doubt_balance, load_cohort
 from cageside.learning.plan import Plan
-from cageside.learning.sources import Labelled
 from cageside.learning.training import Training
+from cageside.study.labelled import Labelled
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.staging import Stager
 from cageside_models.depth.windows import SECONDS, Floats
