@@ -34,7 +34,7 @@ HELLO = Frame(Kind.REQUEST, 0x1122334455667788, 1, {"command": "hello"})
 
 
 def by_hand(payload, version=1, kind=1, flags=0):
-    """A frame as docs/protocol.md lays it out."""
+    """A frame as docs/reference/protocol.md lays it out."""
     plain = bytes([version, kind, flags]) + struct.pack("<QI", 0x1122334455667788, 1) + payload
     return b"\0" + cobs.encode(plain + struct.pack("<I", zlib.crc32(plain))) + b"\0"
 

@@ -48,7 +48,7 @@ def test_writes_one_row_for_each_whole_epoch_and_a_sidecar(cli, mouse, tmp_path)
 
 def test_the_python_examples_run(mouse, monkeypatch):
     monkeypatch.chdir(mouse.parent)
-    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/python.md").read_text(encoding="utf-8")
     names = {}
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
     assert names["agreement"].accuracy > 0.95

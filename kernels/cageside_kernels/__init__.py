@@ -1,4 +1,4 @@
-"""C kernels and their binding. docs/kernels.md describes them."""
+"""C kernels and their binding. docs/developers/kernels.md describes them."""
 
 from cageside_kernels.features import simd_path, simd_paths
 from cageside_kernels.hmm import hmm_posteriors, hmm_viterbi

@@ -1,7 +1,7 @@
 /* The Cageside headstage frame, version 1: the microcontroller's half.
  *
  * This header and cs_headstage.c are freestanding C: copy the two into a firmware project. They
- * allocate nothing and call no library. docs/amplifiers.md describes the bytes.
+ * allocate nothing and call no library. docs/reference/amplifiers.md describes the bytes.
  */
 #ifndef CS_HEADSTAGE_H
 #define CS_HEADSTAGE_H

@@ -1,4 +1,4 @@
-"""From samples, in any chunks, to the measures of each epoch. docs/kernels.md defines them."""
+"""From samples, in any chunks, to each epoch's measures. See docs/developers/kernels.md."""
 
 from __future__ import annotations
 

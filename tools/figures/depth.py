@@ -1,4 +1,4 @@
-"""Print the figures of docs/depth.md: python tools/figures/depth.py DATA [PART...]"""
+"""Print the figures of docs/reference/depth.md: python tools/figures/depth.py DATA [PART...]"""
 
 from __future__ import annotations
 

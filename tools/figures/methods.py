@@ -1,4 +1,4 @@
-"""Print the figures of docs/methods.md, all from simulated animals.
+"""Print the figures of docs/reference/methods.md, all from simulated animals.
 
     python tools/figures/methods.py [PART...] [--full] [--device cuda]
 

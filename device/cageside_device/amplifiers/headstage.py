@@ -1,4 +1,4 @@
-"""Home-built headstages that send Cageside's own frame. docs/amplifiers.md gives the bytes."""
+"""Home-built headstages that send the frame of docs/reference/amplifiers.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Every command of the protocol. docs/protocol.md lists their arguments and replies."""
+"""Every command of the protocol. docs/reference/protocol.md lists their arguments and replies."""
 
 from __future__ import annotations
 

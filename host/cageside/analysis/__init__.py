@@ -1,1 +1,1 @@
-"""Sleep statistics and signal summaries, with NumPy alone. docs/report.md defines each."""
+"""Sleep statistics and signal summaries, in NumPy alone. See docs/reference/report.md."""

@@ -54,7 +54,7 @@ class Box:
         self._link.release()
 
     def status(self) -> dict[str, Any]:
-        """The box and each of its cages; docs/protocol.md lists the keys."""
+        """The box and each of its cages; docs/reference/protocol.md lists the keys."""
         self._link.hello()
         asked = datetime.now().astimezone()
         status = dict(self._link.call("status").body)
