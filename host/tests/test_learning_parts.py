@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 from cageside.comparison import agreement
-from cageside.learning.dataset import Dataset, Encoded
+from cageside.learning.dataset import Dataset, EncodedRecording
 from cageside.learning.plan import make_plan
 from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.splits import split_dataset
@@ -20,7 +20,9 @@ CYCLE = np.tile(np.repeat([0, 1, 2], [10, 8, 2]), 50).astype(np.int8)
 
 
 def dataset(*recordings):
-    encoded = [Encoded(name, labels, bool(more), (), None) for name, labels, *more in recordings]
+    encoded = [
+        EncodedRecording(name, labels, bool(more), (), None) for name, labels, *more in recordings
+    ]
     return Dataset(ModelInput("standardised", 8, 2), RODENT_STAGES, tuple(encoded))
 
 

@@ -140,7 +140,7 @@ def image_model(cli, mice, tmp_path_factory):
 
 
 def test_umap_keeps_the_stages_apart(mice, image_model, tmp_path, monkeypatch):
-    monkeypatch.setattr("cageside.learning.folds._EXHIBITED_IMAGES", 120)
+    monkeypatch.setattr("cageside.learning.folds._SAMPLED_IMAGES", 120)
     result = evaluate(mice[:1], methods=[str(image_model)], conditions=["standard"], umap=True)
     for layer in ("first", "last"):
         rows = [row for row in result.tables["umap"] if row["layer"] == layer]

@@ -106,7 +106,7 @@ def test_five_stages_are_learnt_and_the_hmm_helps(kind, random):
 def test_likeness_begins_with_pearsons_correlations(random):
     depth, templates = random.random(30), random.random((2, 6))
     expected = [stats.pearsonr(depth[6:12], template)[0] for template in templates]
-    assert arousals.likeness(depth, np.array([10]), templates)[0, :2] == pytest.approx(expected)
+    assert arousals.svm_features(depth, np.array([10]), templates)[0, :2] == pytest.approx(expected)
 
 
 def test_arousals_are_found_and_awakenings_are_not(random):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from cageside._base.progress import Progress
 from cageside.readers import ReadOptions, choose_channels
 from cageside.recording import BandTable, Recording
-from cageside_models.depth.features import spread_evenly
-from cageside_models.depth.level import Bands, centred_levels
+from cageside_models.depth.features import log_transform
+from cageside_models.depth.level import DepthBands, centred_levels
 from cageside_models.depth.model import DepthModel, LiveDepth
 from cageside_models.depth.windows import SECONDS, Floats, WindowCutter
 from cageside_models.errors import CagesideError
@@ -22,7 +22,7 @@ _BLOCK_SECONDS = 1800.0
 _BLOCK_SAMPLES = 1 << 20
 
 
-class Eeg:
+class DepthEeg:
     """Its stored values are used as they are, since depth takes no account of unit or gain."""
 
     def __init__(self, source: Recording | BandTable, options: ReadOptions) -> None:
@@ -45,13 +45,13 @@ class Eeg:
             )
 
     def features(
-        self, bands: Bands, progress: Progress | None = None
+        self, bands: DepthBands, progress: Progress | None = None
     ) -> Iterator[NDArray[np.float32]]:
         """All 38, evenly spread. The signal is read twice: first for its usual amplitude."""
         amplitudes = [bands.amplitudes(windows) for windows in self._windows(bands, progress, 0)]
         levels = centred_levels(np.concatenate(amplitudes))
         for windows in self._windows(bands, progress, 0.5):
-            yield spread_evenly(bands.features(windows, levels[: len(windows)]))
+            yield log_transform(bands.features(windows, levels[: len(windows)]))
             levels = levels[len(windows) :]
 
     def depth(self, model: DepthModel, progress: Progress | None = None) -> Floats:
@@ -62,7 +62,9 @@ class Eeg:
         live = LiveDepth(model, self.channel.rate)
         return np.concatenate([live.push(block) for block in self._blocks(progress)])
 
-    def _windows(self, bands: Bands, progress: Progress | None, start: float) -> Iterator[Floats]:
+    def _windows(
+        self, bands: DepthBands, progress: Progress | None, start: float
+    ) -> Iterator[Floats]:
         half = progress and (lambda share: progress(start + share / 2))
         return map(WindowCutter(self.channel.rate, 0, bands.lines_hz).push, self._blocks(half))
 

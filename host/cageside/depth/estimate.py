@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.progress import Progress
-from cageside.depth.eeg import Eeg
+from cageside.depth.eeg import DepthEeg
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.recording import Recording
 from cageside.scores import Scores
@@ -75,7 +75,9 @@ def estimate_depth(
         Give the depth that the box would have given at the time.
     """
     chosen = choose_model(species, model, labelled=labels is not None)
-    eeg = Eeg(source if isinstance(source, Recording) else open_input(source, options), options)
+    eeg = DepthEeg(
+        source if isinstance(source, Recording) else open_input(source, options), options
+    )
     path, warnings = eeg.recording.path, list(eeg.recording.warnings)
     if chosen is None:
         require_extra("train", "fitting depth to a recording", "torch", "flatbuffers", "sklearn")
@@ -121,7 +123,7 @@ def choose_model(
     return chosen
 
 
-def describe_run(eeg: Eeg, model: Model) -> dict[str, Any]:
+def describe_run(eeg: DepthEeg, model: Model) -> dict[str, Any]:
     return {
         "recording": str(eeg.recording.path.resolve()),
         "model": {"name": model.name, "architecture": model.architecture, "sha256": model.sha256},

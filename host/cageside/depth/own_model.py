@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from cageside._base.progress import Progress, within
-from cageside.depth.eeg import Eeg
+from cageside.depth.eeg import DepthEeg
 from cageside.learning.depth.labels import label_windows
 from cageside.learning.depth.subjects import (
     FEWEST_WINDOWS,
     bands_for,
     doubt_balance,
     epoch_seconds_of,
-    fingerprint_of,
+    signal_hash,
     stages_among,
 )
 from cageside.readers import ReadOptions
@@ -32,7 +32,7 @@ _MODEL_LABELLED = "the stages that Cageside gave one recording (model-labelled)"
 
 
 def fit_own_model(
-    eeg: Eeg,
+    eeg: DepthEeg,
     options: ReadOptions,
     species: str | None,
     labels: str | Path | Scores | None,
@@ -66,7 +66,7 @@ def fit_own_model(
     notes += [f"{path}: {doubt}" for doubt in doubt_balance([track])]
     provenance = {
         "labels": origin,
-        "recordings": [{"name": path.name, "fingerprint": fingerprint_of(eeg)}],
+        "recordings": [{"name": path.name, "fingerprint": signal_hash(eeg)}],
     }
     model, _ = fit_depth(
         [track],

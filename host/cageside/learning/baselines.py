@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
-from cageside.learning.dataset import Encoded
+from cageside.learning.dataset import EncodedRecording
 from cageside.learning.rebalance import rebalanced_order
 from cageside_models.errors import CagesideError
 from cageside_models.model import ModelInput
@@ -50,7 +50,12 @@ def require_baseline(name: str) -> None:
 
 
 def classify(
-    name: str, training: Sequence[Encoded], test: Sequence[Encoded], *, rebalance: bool, seed: int
+    name: str,
+    training: Sequence[EncodedRecording],
+    test: Sequence[EncodedRecording],
+    *,
+    rebalance: bool,
+    seed: int,
 ) -> NDArray[np.int8]:
     """Fit a baseline on `training`, and give the stages of `test` end to end."""
     orders = [rebalanced_order(r.labels) if rebalance else r.labelled for r in training]

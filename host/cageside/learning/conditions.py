@@ -32,7 +32,7 @@ Method = Plan | str | Model
 
 
 @dataclass(frozen=True)
-class Reading:
+class TestVariant:
     """One way to score the test animals with what a run has trained."""
 
     condition: str
@@ -46,7 +46,7 @@ class Run:
 
     name: str
     method: Method
-    readings: tuple[Reading, ...]
+    variants: tuple[TestVariant, ...]
     hidden: Hidden = NOTHING
     rebalance: bool = False
     animals: int | None = None  # to train on, if not all that are free
@@ -81,9 +81,9 @@ def plan_runs(
         if "no-em" in wanted and not has_eyes:
             wanted = [condition for condition in wanted if condition != "no-em"] or ["standard"]
             notes.append("no recording has eye movements, so there were none to exclude")
-        obstacles = {condition: _obstacle(method, condition) for condition in wanted}
-        unsuited += [f"{name} cannot be run as {c}: {why}" for c, why in obstacles.items() if why]
-        suited = [condition for condition, why in obstacles.items() if not why]
+        reasons = {condition: _why_unsuited(method, condition) for condition in wanted}
+        unsuited += [f"{name} cannot be run as {c}: {why}" for c, why in reasons.items() if why]
+        suited = [condition for condition, why in reasons.items() if not why]
         runs += _runs(name, method, suited, stages, free_animals)
     if not runs:
         raise CagesideError(f"{unsuited[0]}; choose another --condition")
@@ -97,11 +97,11 @@ def _usual(method: Method) -> tuple[str, ...]:
     if kind_of(method) == IMAGE_KIND:
         return "standard", "filtered", "shortened"
     if kind_of(method) == EEG_WINDOWS_KIND:
-        return ("standard",) if _obstacle(method, "electrodes") else ("electrodes",)
+        return ("standard",) if _why_unsuited(method, "electrodes") else ("electrodes",)
     return "standard", "no-em", "rebalanced"
 
 
-def _obstacle(method: Method, condition: str) -> str | None:
+def _why_unsuited(method: Method, condition: str) -> str | None:
     spec = None if isinstance(method, str) else method.input
     untrained = isinstance(method, Plan) and method.base is None
     if condition in ("rebalanced", "few-animals") and isinstance(method, Model):
@@ -121,15 +121,17 @@ def _runs(
     name: str, method: Method, conditions: Sequence[str], stages: tuple[Stage, ...], free: int
 ) -> Iterator[Run]:
     def run(condition: str) -> Run:
-        return Run(name, method, (Reading(condition),))
+        return Run(name, method, (TestVariant(condition),))
 
     shared = {
-        "standard": [Reading("standard")],
-        "filtered": [Reading("filtered", filtered=True)],
-        "shortened": [Reading(f"shortened-{n:g}", image_share=n / 2) for n in _SHORTENED_EPOCHS],
+        "standard": [TestVariant("standard")],
+        "filtered": [TestVariant("filtered", filtered=True)],
+        "shortened": [
+            TestVariant(f"shortened-{n:g}", image_share=n / 2) for n in _SHORTENED_EPOCHS
+        ],
     }
-    if readings := tuple(r for condition in conditions for r in shared.get(condition, [])):
-        yield Run(name, method, readings)
+    if variants := tuple(r for condition in conditions for r in shared.get(condition, [])):
+        yield Run(name, method, variants)
     for condition in conditions:
         if condition == "no-em":
             yield replace(run(condition), hidden=EYES)
@@ -149,7 +151,7 @@ def _electrode_runs(name: str, both: Plan, stages: tuple[Stage, ...]) -> Iterato
     one = with_roles(both, ["eeg"])
     for site, plan in (("frontal", one), ("parietal", one), ("both", both)):
         for problem in dict.fromkeys([*combinations(stages, 2), stages]):
-            reading = Reading("-".join(stage.label for stage in problem))
+            variant = TestVariant("-".join(stage.label for stage in problem))
             yield Run(
-                f"{name} {site}", plan, (reading,), stages=problem, parietal=site == "parietal"
+                f"{name} {site}", plan, (variant,), stages=problem, parietal=site == "parietal"
             )

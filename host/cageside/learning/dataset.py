@@ -29,7 +29,7 @@ _MASKS: tuple[tuple[Hidden, float], ...] = (
 
 
 @dataclass(frozen=True, eq=False)
-class Encoded:
+class EncodedRecording:
     """One recording, as rows."""
 
     animal: str
@@ -54,7 +54,7 @@ class Encoded:
 class Dataset:
     input: ModelInput
     stages: tuple[Stage, ...]
-    recordings: tuple[Encoded, ...]
+    recordings: tuple[EncodedRecording, ...]
 
     def of(self, animals: Sequence[str]) -> Dataset:
         return replace(self, recordings=tuple(r for r in self.recordings if r.animal in animals))
@@ -98,7 +98,9 @@ def build_dataset(
             rows = rows[len(example.epochs) :]
         rehearsal = _rehearsal(example, base, hidden, random) if base else None
         animal, partial = example.source.animal, example.only_corrections
-        recordings.append(Encoded(animal, example.labels, partial, tuple(copies), rehearsal))
+        recordings.append(
+            EncodedRecording(animal, example.labels, partial, tuple(copies), rehearsal)
+        )
     return Dataset(spec, stages, tuple(recordings))
 
 

@@ -12,7 +12,7 @@ from cageside._base.progress import Progress, within
 from cageside.learning.baselines import BASELINES, require_baseline
 from cageside.learning.conditions import Method, check_conditions, kind_of, plan_runs
 from cageside.learning.examples import EYES, Example, load_examples, settle_stages
-from cageside.learning.folds import Exhibit, Fold, Runner
+from cageside.learning.folds import Fold, FoldRunner, ImageSample
 from cageside.learning.gi_sleepnet.layer_maps import map_layers
 from cageside.learning.parallel import connect
 from cageside.learning.plan import Plan, make_plan, setting_names, with_electrodes
@@ -35,7 +35,7 @@ class Evaluation:
     # What a method measures besides stages: rows by file name, and lines for the terminal.
     tables: Mapping[str, list[dict[str, object]]] = field(default_factory=dict)
     remarks: Sequence[str] = ()
-    exhibits: Sequence[Exhibit] = ()
+    exhibits: Sequence[ImageSample] = ()
 
     def groups(self) -> dict[tuple[str, str], list[Fold]]:
         """The folds of each method and condition."""
@@ -114,19 +114,19 @@ def evaluate(
             has_eyes=any(example.has(EYES) for example in examples),
             free_animals=len(animals) - max(len(test), 1),
         )
-        runner = Runner(examples, stages, test, seed, jobs, client, umap)
+        runner = FoldRunner(examples, stages, test, seed, jobs, client, umap)
         folds: list[Fold] = []
-        done, total = 0, sum(len(runner.divisions(run)) for run in runs)
+        done, total = 0, sum(len(runner.partitions(run)) for run in runs)
         for run in runs:
             for found in runner.folds(run):
                 folds, done = folds + found, done + 1
                 within(progress, 0.1, 1)(done / total)
     tables = dict(depth.tables)
     if umap:
-        tables["umap"] = [row for exhibit in runner.exhibits for row in map_layers(exhibit, seed)]
+        tables["umap"] = [row for sample in runner.samples for row in map_layers(sample, seed)]
     notes = list(dict.fromkeys(notes + depth.warnings))
     folds += depth.folds
-    return Evaluation(folds, stages, details, notes, tables, depth.remarks, runner.exhibits)
+    return Evaluation(folds, stages, details, notes, tables, depth.remarks, runner.samples)
 
 
 def _methods(

@@ -42,9 +42,9 @@ def write_figures(evaluation: Evaluation, out: Path) -> None:
     }
     if rows := evaluation.tables.get("umap"):
         figures["umap"] = umap_figure(rows)
-    for exhibit in evaluation.exhibits:
-        if exhibit.inventions:
-            figures[f"generated-{exhibit.condition}"] = gan_figure(exhibit.inventions)
+    for sample in evaluation.exhibits:
+        if sample.generated_images:
+            figures[f"generated-{sample.condition}"] = gan_figure(sample.generated_images)
     for name, figure in figures.items():
         save_figure(figure, out / f"{name}.png")
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from cageside.comparison import Agreement, agreement
 from cageside.learning.baselines import BASELINE_INPUT, classify
-from cageside.learning.conditions import FEW_ANIMALS, Reading, Run, kind_of
+from cageside.learning.conditions import FEW_ANIMALS, Run, TestVariant, kind_of
 from cageside.learning.dataset import Dataset, build_dataset
 from cageside.learning.examples import Example, with_second_eeg_first
-from cageside.learning.gi_sleepnet.augmentation import Invention, draw_rows
+from cageside.learning.gi_sleepnet.augmentation import GeneratedImages, draw_rows
 from cageside.learning.parallel import run_all
 from cageside.learning.plan import Plan
 from cageside.learning.splits import split_dataset
@@ -28,7 +28,7 @@ from cageside_models.rules import Rules
 from cageside_models.stages import Stage
 
 _FILTERED_EPOCHS = 2  # the longest sleep that the filter takes out of wake
-_EXHIBITED_IMAGES = 1000
+_SAMPLED_IMAGES = 1000
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Fold:
 
 
 @dataclass(frozen=True, eq=False)
-class Exhibit:
+class ImageSample:
     """The image model of a run's first fold, with labelled images of its test animals."""
 
     method: str
@@ -51,18 +51,23 @@ class Exhibit:
     model: Model
     images: NDArray[Any]
     labels: NDArray[np.int8]
-    inventions: Sequence[Invention]
+    generated_images: Sequence[GeneratedImages]
+
+    @property
+    def inventions(self) -> Sequence[GeneratedImages]:
+        """The name of `generated_images` in the first release."""
+        return self.generated_images
 
 
 @dataclass(frozen=True)
 class _Trained:
     scorer: Model | NDArray[np.int8]  # or a baseline's stages for the test recordings, end to end
     seconds: float = 0.0
-    inventions: Sequence[Invention] = ()
+    generated_images: Sequence[GeneratedImages] = ()
 
 
 @dataclass
-class Runner:
+class FoldRunner:
     examples: Sequence[Example]
     stages: tuple[Stage, ...]
     test: Sequence[str]  # empty to leave out each animal in turn
@@ -70,10 +75,10 @@ class Runner:
     jobs: int
     client: Any
     umap: bool
-    exhibits: list[Exhibit] = field(default_factory=list)
+    samples: list[ImageSample] = field(default_factory=list)
     _latest: tuple[object, Dataset] | None = None
 
-    def divisions(self, run: Run) -> list[tuple[list[str], list[str]]]:
+    def partitions(self, run: Run) -> list[tuple[list[str], list[str]]]:
         """The animals to train on, and those to test, of each fold."""
         animals = list(dict.fromkeys(example.source.animal for example in self.examples))
         if self.test:
@@ -85,23 +90,23 @@ class Runner:
         return [([a for a in animals if a not in test][: run.animals], test) for test in tests]
 
     def folds(self, run: Run) -> Iterator[list[Fold]]:
-        """The results of each division in turn."""
+        """The results of each partition in turn."""
         from joblib import delayed
 
-        divisions = self.divisions(run)
+        partitions = self.partitions(run)
         if isinstance(run.method, Model):
-            results = iter([_Trained(run.method)] * len(divisions))
+            results = iter([_Trained(run.method)] * len(partitions))
         else:
             dataset = self._dataset(run)
-            calls = [delayed(_train)(run, dataset, *sides, self.seed) for sides in divisions]
+            calls = [delayed(_train)(run, dataset, *sides, self.seed) for sides in partitions]
             results = run_all(calls, dataset, self.jobs, self.client)
-        for number, ((_, test), trained) in enumerate(zip(divisions, results, strict=True)):
+        for number, ((_, test), trained) in enumerate(zip(partitions, results, strict=True)):
             tested = [e for e in self._examples(run) if e.source.animal in test]
-            shown = self.umap or trained.inventions
+            shown = self.umap or trained.generated_images
             if number == 0 and shown and kind_of(run.method) == IMAGE_KIND:
-                self._exhibit(run, trained, test)
+                self._sample_images(run, trained, test)
             yield [
-                fold for reading in run.readings for fold in _test(run, reading, trained, tested)
+                fold for variant in run.variants for fold in _test(run, variant, trained, tested)
             ]
 
     @cached_property
@@ -131,13 +136,15 @@ class Runner:
             self._latest = recipe, dataset
         return self._latest[1]
 
-    def _exhibit(self, run: Run, trained: _Trained, test: Sequence[str]) -> None:
+    def _sample_images(self, run: Run, trained: _Trained, test: Sequence[str]) -> None:
         assert isinstance(trained.scorer, Model)
         recordings = self._dataset(run).of(test).recordings
-        images, labels = draw_rows(recordings, self.stages, _EXHIBITED_IMAGES, self.seed)
-        condition = run.readings[0].condition
-        self.exhibits.append(
-            Exhibit(run.name, condition, trained.scorer, images, labels, trained.inventions)
+        images, labels = draw_rows(recordings, self.stages, _SAMPLED_IMAGES, self.seed)
+        condition = run.variants[0].condition
+        self.samples.append(
+            ImageSample(
+                run.name, condition, trained.scorer, images, labels, trained.generated_images
+            )
         )
 
 
@@ -150,8 +157,8 @@ def _train(
         # Holding back one of very few animals would leave fewer than the condition says.
         split = split_dataset(own, seed, whole_animals=run.animals is None)
         name = f"{run.method.architecture} without {', '.join(test)}"
-        learnt = learn(run.method, own, split, name=name, rebalance=run.rebalance)
-        return _Trained(learnt.model, time.thread_time() - started, learnt.inventions)
+        fitted = learn(run.method, own, split, name=name, rebalance=run.rebalance)
+        return _Trained(fitted.model, time.thread_time() - started, fitted.generated_images)
     assert isinstance(run.method, str)
     tested = dataset.of(test).recordings
     stages = classify(run.method, own.recordings, tested, rebalance=run.rebalance, seed=seed)
@@ -159,11 +166,11 @@ def _train(
 
 
 def _test(
-    run: Run, reading: Reading, trained: _Trained, examples: Sequence[Example]
+    run: Run, variant: TestVariant, trained: _Trained, examples: Sequence[Example]
 ) -> Iterator[Fold]:
     scorer = trained.scorer
     if isinstance(scorer, Model):
-        found = [_stages(scorer, example, run, reading) for example in examples]
+        found = [_stages(scorer, example, run, variant) for example in examples]
     else:
         found = np.split(scorer, np.cumsum([len(example.labels) for example in examples])[:-1])
     pairs: dict[str, list[NDArray[np.int8]]] = {}
@@ -171,20 +178,20 @@ def _test(
         labels, seconds = example.labels.copy(), example.epochs.seconds
         if run.stages:
             labels[~np.isin(labels, run.stages)] = Stage.UNSCORED
-        if reading.filtered:
+        if variant.filtered:
             stages = Rules(min_sleep_in_wake=(_FILTERED_EPOCHS + 0.5) * seconds).apply(
                 stages, seconds
             )
         pairs.setdefault(example.source.animal, []).append(np.stack([labels, stages]))
     for animal, own in pairs.items():
-        yield Fold(run.name, reading.condition, animal, agreement(*np.hstack(own)), trained.seconds)
+        yield Fold(run.name, variant.condition, animal, agreement(*np.hstack(own)), trained.seconds)
 
 
-def _stages(model: Model, example: Example, run: Run, reading: Reading) -> NDArray[np.int8]:
-    if reading.image_share == 1:
+def _stages(model: Model, example: Example, run: Run, variant: TestVariant) -> NDArray[np.int8]:
+    if variant.image_share == 1:
         return example.stages(model, run.hidden)
     answers = [
-        model.predict(shortened(images, reading.image_share)[:, None])[:, 0]
+        model.predict(shortened(images, variant.image_share)[:, None])[:, 0]
         for images in example.rows(model.input, run.hidden)
     ]
     return np.asarray(np.take(model.stages, np.concatenate(answers).argmax(axis=1)), np.int8)

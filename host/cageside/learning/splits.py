@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.learning.dataset import Dataset, Encoded
+from cageside.learning.dataset import Dataset, EncodedRecording
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 
@@ -22,8 +22,8 @@ _FEWEST_HELD = 60  # labelled epochs; fewer would make the stopping point and te
 class Split:
     """Both sides list every recording, in the dataset's order, with only that side's labels."""
 
-    training: tuple[Encoded, ...]
-    validation: tuple[Encoded, ...]
+    training: tuple[EncodedRecording, ...]
+    validation: tuple[EncodedRecording, ...]
     held_animals: tuple[str, ...]  # empty unless whole animals were held back
 
     @property
@@ -31,7 +31,7 @@ class Split:
         return sum(len(recording.labelled) for recording in self.validation)
 
 
-def stage_counts(recordings: Sequence[Encoded]) -> NDArray[np.int64]:
+def stage_counts(recordings: Sequence[EncodedRecording]) -> NDArray[np.int64]:
     counts = np.zeros(len(Stage), np.int64)
     for recording in recordings:
         counts += np.bincount(recording.labels[recording.labelled], minlength=len(Stage))
@@ -63,7 +63,9 @@ def split_dataset(
     return split
 
 
-def _draw_animals(recordings: Sequence[Encoded], animals: list[str], seed: int) -> tuple[str, ...]:
+def _draw_animals(
+    recordings: Sequence[EncodedRecording], animals: list[str], seed: int
+) -> tuple[str, ...]:
     held: list[str] = []
     for index in np.random.default_rng(seed).permutation(len(animals)).tolist():
         own = [r for r in recordings if r.animal == animals[index]]
@@ -76,11 +78,13 @@ def _draw_animals(recordings: Sequence[Encoded], animals: list[str], seed: int) 
     return tuple(sorted(held))
 
 
-def _leaves_enough(rest: Sequence[Encoded], recordings: Sequence[Encoded]) -> bool:
+def _leaves_enough(
+    rest: Sequence[EncodedRecording], recordings: Sequence[EncodedRecording]
+) -> bool:
     return bool((stage_counts(rest) >= _LEAST_LEFT * stage_counts(recordings)).all())
 
 
-def _every_fifth_stretch(recording: Encoded) -> NDArray[np.bool_]:
+def _every_fifth_stretch(recording: EncodedRecording) -> NDArray[np.bool_]:
     held = np.zeros(len(recording.labels), np.bool_)
     if not recording.only_corrections:
         for stretch in np.array_split(recording.labelled, _BLOCKS)[_ONE_IN // 2 :: _ONE_IN]:
@@ -89,9 +93,11 @@ def _every_fifth_stretch(recording: Encoded) -> NDArray[np.bool_]:
 
 
 def _divide(
-    recordings: Sequence[Encoded], held: Sequence[NDArray[np.bool_]], animals: tuple[str, ...]
+    recordings: Sequence[EncodedRecording],
+    held: Sequence[NDArray[np.bool_]],
+    animals: tuple[str, ...],
 ) -> Split:
-    def keeping(recording: Encoded, kept: NDArray[np.bool_]) -> Encoded:
+    def keeping(recording: EncodedRecording, kept: NDArray[np.bool_]) -> EncodedRecording:
         labels = np.where(kept, recording.labels, Stage.UNSCORED).astype(np.int8)
         return replace(recording, labels=labels)
 

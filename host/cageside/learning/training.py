@@ -10,9 +10,9 @@ import numpy as np
 
 from cageside._base.progress import Progress, within
 from cageside.comparison import Agreement, agreement
-from cageside.learning.dataset import Dataset, Encoded, build_dataset
+from cageside.learning.dataset import Dataset, EncodedRecording, build_dataset
 from cageside.learning.examples import Example, load_examples, settle_stages
-from cageside.learning.gi_sleepnet.augmentation import Invention, invent, uses_gan
+from cageside.learning.gi_sleepnet.augmentation import GeneratedImages, augment_with_gan, uses_gan
 from cageside.learning.plan import Plan, make_plan, with_electrodes
 from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.splits import Split, split_dataset, stage_counts
@@ -21,7 +21,14 @@ from cageside_models.errors import CagesideError
 from cageside_models.inputs import DEPTH_KIND
 from cageside_models.model import Model, load_model
 from cageside_models.stages import Stage
-from cageside_models.training import Fit, Track, build_network, export_model, fit, restore_network
+from cageside_models.training import (
+    Track,
+    TrainingHistory,
+    build_network,
+    export_model,
+    fit,
+    restore_network,
+)
 
 _CLEARLY_WORSE = 0.005
 _FEWEST_OF_A_STAGE = 10  # labelled epochs, when starting from nothing
@@ -33,19 +40,19 @@ class Training:
     """A new model, and how it did on the labels that were held back."""
 
     model: Model
-    fit: Fit
+    fit: TrainingHistory
     validation: str  # what was held back, as a sentence
     agreement: Agreement | None
     agreement_before: Agreement | None  # of the model fine-tuned, or else the default, on the same
     warnings: list[str]
-    inventions: Sequence[Invention] = ()  # of a GAN, to be looked at
+    inventions: Sequence[GeneratedImages] = ()  # the GAN's images; the name is released
 
 
 @dataclass(frozen=True)
-class Learnt:
+class Fitted:
     model: Model
-    fit: Fit
-    inventions: Sequence[Invention]
+    fit: TrainingHistory
+    generated_images: Sequence[GeneratedImages]
 
 
 def train(
@@ -84,7 +91,7 @@ def train(
     )
     split = split_dataset(dataset, seed, validate)
     validation = _describe(split)
-    learnt = learn(
+    fitted = learn(
         plan,
         dataset,
         split,
@@ -93,7 +100,7 @@ def train(
         provenance=_provenance(examples, validation),
         progress=within(progress, 0.3, 0.95),
     )
-    model, history = learnt.model, learnt.fit
+    model, history = fitted.model, fitted.fit
     if history.best_round == 0:
         notes.append("training did not help on the labels held back, so the stages are as before")
     before = fine_tune or load_model()
@@ -105,7 +112,7 @@ def train(
         remedy = "keep it" if fine_tune else "keep it, or try --fine-tune"
         notes.append(f"the model {before.name!r} does better on the labels held back; {remedy}")
     within(progress, 0, 1)(1)
-    return Training(model, history, validation, new, old, notes, learnt.inventions)
+    return Training(model, history, validation, new, old, notes, fitted.generated_images)
 
 
 def learn(
@@ -117,7 +124,7 @@ def learn(
     rebalance: bool = False,
     provenance: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-) -> Learnt:
+) -> Fitted:
     """Fit and export one network on rows that are ready."""
     if plan.base:
         network = restore_network(plan.base)
@@ -136,9 +143,11 @@ def learn(
     tracks += _rehearsal_tracks(used)
     held = [Track(r.rows, r.labels) for r in split.validation if len(r.labelled)]
     generated: list[Track] = []
-    inventions: list[Invention] = []
+    generated_images: list[GeneratedImages] = []
     if uses_gan(plan):
-        generated, inventions = invent(plan, used, dataset.stages, within(progress, 0, 0.7))
+        generated, generated_images = augment_with_gan(
+            plan, used, dataset.stages, within(progress, 0, 0.7)
+        )
         progress = within(progress, 0.7, 1)
     history = fit(
         network,
@@ -160,7 +169,7 @@ def learn(
         "temperature": round(history.temperature, 3),
     }
     model = export_model(network, tracks, name=name, provenance=record, seed=plan.seed)
-    return Learnt(model, history, inventions)
+    return Fitted(model, history, generated_images)
 
 
 def _overlooked_stages(held: Agreement, rebalanced: bool) -> list[str]:
@@ -173,7 +182,7 @@ def _overlooked_stages(held: Agreement, rebalanced: bool) -> list[str]:
     ]
 
 
-def _check_enough(recordings: Sequence[Encoded], stages: Sequence[Stage]) -> None:
+def _check_enough(recordings: Sequence[EncodedRecording], stages: Sequence[Stage]) -> None:
     counts = stage_counts(recordings)
     for stage in stages:
         if counts[stage] < _FEWEST_OF_A_STAGE:
@@ -184,7 +193,7 @@ def _check_enough(recordings: Sequence[Encoded], stages: Sequence[Stage]) -> Non
             )
 
 
-def _rehearsal_tracks(recordings: Sequence[Encoded]) -> list[Track]:
+def _rehearsal_tracks(recordings: Sequence[EncodedRecording]) -> list[Track]:
     """Drawn as often as all the labels together when those are few, and less as they grow."""
     labelled = int(stage_counts(recordings).sum())
     weight = labelled / sum(len(recording.labels) for recording in recordings)

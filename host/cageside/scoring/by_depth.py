@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 
 from cageside._base.progress import Progress
-from cageside.depth.eeg import Eeg
+from cageside.depth.eeg import DepthEeg
 from cageside.depth.estimate import describe_run
 from cageside.readers import ReadOptions
 from cageside.recording import BandTable, Recording
@@ -46,7 +46,7 @@ def score_by_depth(
     seconds = stager.epoch_seconds
     if options.epoch not in (None, seconds):
         raise CagesideError(f"{model.source}: it stages epochs of {seconds:g} s; leave out --epoch")
-    eeg = Eeg(source, options)
+    eeg = DepthEeg(source, options)
     count = int(eeg.recording.duration / seconds + 1e-6)
     if not count:
         raise CagesideError(

@@ -28,7 +28,7 @@ class Detector:
 
     def margins(self, depth: Floats, places: Places) -> Floats:
         """Positive for a window whose segment is more like an arousal than like unbroken sleep."""
-        return svm_margin(self.tables, likeness(depth, places, self.tables["templates"]))
+        return svm_margin(self.tables, svm_features(depth, places, self.tables["templates"]))
 
     def candidates(self, depth: Floats) -> tuple[Floats, Floats]:
         """Onset and duration of each brief rise out of sleep, and its margin."""
@@ -47,7 +47,7 @@ class Detector:
     def detect(self, depth: Floats) -> Floats:
         """[arousal, onset duration], in seconds."""
         spans, margins = self.candidates(depth)
-        return apart(spans[margins > self.tables["threshold"]])
+        return drop_overlaps(spans[margins > self.tables["threshold"]])
 
 
 def segments_of(depth: Floats) -> Floats:
@@ -56,7 +56,7 @@ def segments_of(depth: Floats) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(padded, BEFORE + 1 + AFTER)
 
 
-def likeness(depth: Floats, places: Places, templates: NDArray[np.floating]) -> Floats:
+def svm_features(depth: Floats, places: Places, templates: NDArray[np.floating]) -> Floats:
     """What the SVM sees of the segments at `places`: Pearson's correlation with each template.
 
     A correlation takes no account of size, and alone finds arousals in every ripple. So it also
@@ -69,7 +69,7 @@ def likeness(depth: Floats, places: Places, templates: NDArray[np.floating]) -> 
     return np.hstack([correlations, before, segments[:, BEFORE:] - before, usual - before, spread])
 
 
-def apart(spans: Floats) -> Floats:
+def drop_overlaps(spans: Floats) -> Floats:
     """Without the spans that begin before the one kept last has ended."""
     kept: list[list[float]] = []
     for onset, duration in spans.tolist():

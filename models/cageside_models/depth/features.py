@@ -65,7 +65,7 @@ def measure_windows(windows: Floats, edges_hz: Sequence[float]) -> Floats:
     return features
 
 
-def spread_evenly(features: Floats) -> NDArray[np.float32]:
+def log_transform(features: Floats) -> NDArray[np.float32]:
     """The features as they are ranked, binned and fed: logs where skewed, and free of polarity."""
     values = np.log(np.abs(features) + _TINY)
     values[:, _SIGNED] = np.abs(features[:, _SIGNED])

@@ -19,7 +19,7 @@ _DEAD = 1 / 30  # of the usual amplitude: an amplifier's own noise, with no anim
 
 
 @dataclass(frozen=True)
-class Bands:
+class DepthBands:
     edges_hz: tuple[float, ...]  # of delta, theta, alpha and beta
     level_hz: tuple[float, ...]  # a band whose power hardly differs between wake and deep sleep
     lines_hz: tuple[float, ...] = ()  # taken out of every window
@@ -38,8 +38,8 @@ class Bands:
 
 # Sleep laboratories often sample at 128 Hz, which folds 150 Hz hum to 22 Hz. A model that learnt
 # from that line would mislead wherever it is absent.
-HUMAN = Bands((0.3, 4.0, 8.0, 13.0, 35.0), (4.0, 35.0), (22.0,))
-RODENT = Bands((0.3, 4.0, 10.0, 15.0, 35.0), (15.0, 35.0))
+HUMAN = DepthBands((0.3, 4.0, 8.0, 13.0, 35.0), (4.0, 35.0), (22.0,))
+RODENT = DepthBands((0.3, 4.0, 10.0, 15.0, 35.0), (15.0, 35.0))
 
 
 def centred_levels(amplitudes: Floats) -> Floats:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cageside_models.depth.arousals import Detector
 from cageside_models.depth.classifiers import part_of
-from cageside_models.depth.features import NAMES, spread_evenly
-from cageside_models.depth.level import Bands, RunningLevel
+from cageside_models.depth.features import NAMES, log_transform
+from cageside_models.depth.level import DepthBands, RunningLevel
 from cageside_models.depth.staging import Stager
 from cageside_models.depth.windows import LENGTH, Floats, WindowCutter
 from cageside_models.errors import CagesideError
@@ -41,7 +41,7 @@ class Selection:
             raise ValueError("each feature needs a mean and a positive SD")
 
     def rows(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
-        """From all the features, as `spread_evenly` gives them."""
+        """From all the features, as `log_transform` gives them."""
         chosen = values[:, [NAMES.index(name) for name in self.features]]
         return np.asarray(np.clip((chosen - self.mean) / self.sd, -_LIMIT, _LIMIT), np.float32)
 
@@ -52,7 +52,9 @@ class DepthModel:
         try:
             options = model.input.options
             self.human = {"human": True, "rodent": False}[options["species"]]
-            self.bands = Bands(*(_numbers(options[field.name]) for field in fields(Bands)))
+            self.bands = DepthBands(
+                *(_numbers(options[field.name]) for field in fields(DepthBands))
+            )
             self.selection = Selection(
                 tuple(options["features"]), _numbers(options["mean"]), _numbers(options["sd"])
             )
@@ -76,7 +78,7 @@ class DepthModel:
     def _try_out(self) -> None:
         """A description that does not fit its tables fails here, and not hours into a night."""
         windows = np.random.default_rng(0).normal(size=(1, LENGTH))
-        values = spread_evenly(self.bands.features(windows, self.bands.amplitudes(windows)))
+        values = log_transform(self.bands.features(windows, self.bands.amplitudes(windows)))
         if not np.isfinite(self.depth(values)).all():
             raise ValueError("noise has no depth")
         rise = np.where(np.arange(20) == 8, 0.9, 0.1)
@@ -101,7 +103,7 @@ class LiveDepth:
             return np.empty(0)
         bands = self._model.bands
         levels = self._level.push(bands.amplitudes(windows))
-        return self._model.depth(spread_evenly(bands.features(windows, levels)))
+        return self._model.depth(log_transform(bands.features(windows, levels)))
 
 
 def _numbers(values: Any) -> tuple[float, ...]:

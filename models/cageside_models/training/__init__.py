@@ -8,9 +8,11 @@ from cageside_models.training.architectures import (
     restore_network,
 )
 from cageside_models.training.export.model_file import export_model
-from cageside_models.training.fitting import Fit, fit
+from cageside_models.training.fitting import TrainingHistory, fit
 from cageside_models.training.network import Architecture, Network, Recipe
 from cageside_models.training.windows import Track
+
+Fit = TrainingHistory  # its name in the first release
 
 __all__ = [
     "ARCHITECTURES",

@@ -14,7 +14,7 @@ from torch.nn import functional
 from cageside_models.errors import CagesideError
 from cageside_models.training.architectures import find_architecture
 from cageside_models.training.export.graph import Array
-from cageside_models.training.network import Augment, Design, Network, Recipe
+from cageside_models.training.network import Augment, Network, NetworkSpec, Recipe
 from cageside_models.training.seeding import seeded_torch
 from cageside_models.training.windows import Sampler, Track, batches
 
@@ -25,7 +25,7 @@ _TEMPERATURES = np.geomspace(0.5, 4.0, 61)
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrainingHistory:
     """What happened in training. Losses are one a round."""
 
     training_loss: tuple[float, ...]
@@ -45,7 +45,7 @@ def fit(
     device: str = "cpu",
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
-) -> Fit:
+) -> TrainingHistory:
     """Train `network` in place; the same arguments give the same weights on one machine.
 
     With `validation`, training stops when it no longer helps there, the best round's weights are
@@ -62,7 +62,7 @@ def fit(
     with seeded_torch(seed, threads):
         learner = copy.deepcopy(network).to(device).train()
         network.to(device)
-        optimiser = torch.optim.AdamW(
+        optimizer = torch.optim.AdamW(
             learner.parameters(), recipe.learning_rate, weight_decay=recipe.weight_decay, fused=True
         )
         first_loss = held_out.loss(network) if held_out else math.inf
@@ -73,12 +73,12 @@ def fit(
             total = 0.0
             for step in range((round_number - 1) * recipe.steps, round_number * recipe.steps):
                 done = step / (recipe.rounds * recipe.steps)
-                optimiser.param_groups[0]["lr"] = recipe.learning_rate * math.cos(
+                optimizer.param_groups[0]["lr"] = recipe.learning_rate * math.cos(
                     done * math.pi / 2
                 )
                 windows, targets = sampler.draw(recipe.batch, random)
                 windows = augment(windows, random) if augment else windows
-                total += _learn(learner, optimiser, windows, targets)
+                total += _learn(learner, optimizer, windows, targets)
                 _average(network, learner, max(_AVERAGING, 4 / (step + 4)))
                 if progress:
                     progress(done)
@@ -96,14 +96,16 @@ def fit(
         network.cpu().eval()
     if progress:
         progress(1.0)
-    return Fit(tuple(training_losses), tuple(validation_losses), best_round, temperature)
+    return TrainingHistory(
+        tuple(training_losses), tuple(validation_losses), best_round, temperature
+    )
 
 
 class _Validation:
     """A fixed draw of held-out windows, so that rounds are compared on the same epochs."""
 
     def __init__(
-        self, tracks: Sequence[Track], design: Design, random: np.random.Generator
+        self, tracks: Sequence[Track], design: NetworkSpec, random: np.random.Generator
     ) -> None:
         sampler = Sampler(tracks, design)
         affordable = _VALIDATION_VALUES // (design.input.context * math.prod(design.row_shape))
@@ -129,15 +131,15 @@ class _Validation:
 
 
 def _learn(
-    learner: Network, optimiser: torch.optim.Optimizer, windows: Array, targets: Array
+    learner: Network, optimizer: torch.optim.Optimizer, windows: Array, targets: Array
 ) -> float:
     device = learner.output.weight.device
     logits = learner(torch.from_numpy(windows).to(device))
     loss = _loss(logits, torch.from_numpy(targets).to(device), learner.design)
-    optimiser.zero_grad()
+    optimizer.zero_grad()
     torch.autograd.backward(loss)
     torch.nn.utils.clip_grad_norm_(learner.parameters(), 1.0)
-    optimiser.step()
+    optimizer.step()
     return loss.item()
 
 
@@ -147,7 +149,7 @@ def _average(network: Network, learner: Network, share: float) -> None:
             kept.lerp_(new, share)
 
 
-def _loss(logits: torch.Tensor, targets: torch.Tensor, design: Design) -> torch.Tensor:
+def _loss(logits: torch.Tensor, targets: torch.Tensor, design: NetworkSpec) -> torch.Tensor:
     """The mean over labelled positions, of which the live and the final one are a fifth each."""
     context = design.input.context
     emphasis = torch.ones(context, device=logits.device)

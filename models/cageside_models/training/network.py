@@ -32,7 +32,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Design:
+class NetworkSpec:
     """Everything about one network but its weights."""
 
     architecture: str
@@ -53,7 +53,7 @@ class Network(nn.Module, ABC):
     bits: ClassVar[Bits] = 16  # of the input; convolutions are much faster with 8
     output: nn.Linear  # the last layer, which temperature scaling divides
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__()
         self.design = design
 
@@ -81,7 +81,7 @@ class Architecture:
     """A named method. Its input and settings are defaults, which a model's file then records."""
 
     name: str
-    network: Callable[[Design], Network]
+    network: Callable[[NetworkSpec], Network]
     input: ModelInput
     settings: Mapping[str, Any] = field(default_factory=dict)
     recipe: Recipe = field(default_factory=Recipe)

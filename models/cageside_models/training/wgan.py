@@ -45,7 +45,7 @@ def generate_images(
         generator = _Generator(torch.from_numpy(mean), width).to(device)
         critic = _critic(len(mean), width).to(device)
         average = copy.deepcopy(generator)
-        forging, judging = (
+        generator_optimizer, critic_optimizer = (
             torch.optim.Adam(network.parameters(), _LEARNING_RATE, _BETAS, fused=True)
             for network in (generator, critic)
         )
@@ -58,8 +58,10 @@ def generate_images(
                 drawn = real[random.integers(len(real), size=_BATCH), None].astype(np.float32)
                 with torch.no_grad():
                     fake = generator(noise())
-                _descend(judging, _critic_loss(critic, torch.from_numpy(drawn).to(device), fake))
-            _descend(forging, -critic(generator(noise())).mean())
+                _step(
+                    critic_optimizer, _critic_loss(critic, torch.from_numpy(drawn).to(device), fake)
+                )
+            _step(generator_optimizer, -critic(generator(noise())).mean())
             with torch.no_grad():
                 for kept, new in zip(average.parameters(), generator.parameters(), strict=True):
                     kept.lerp_(new, max(_AVERAGING, 4 / (step + 4)))
@@ -120,7 +122,7 @@ def _critic_loss(critic: nn.Module, real: torch.Tensor, fake: torch.Tensor) -> t
     return loss
 
 
-def _descend(optimiser: torch.optim.Optimizer, loss: torch.Tensor) -> None:
-    optimiser.zero_grad()
-    torch.autograd.backward(loss, inputs=optimiser.param_groups[0]["params"])
-    optimiser.step()
+def _step(optimizer: torch.optim.Optimizer, loss: torch.Tensor) -> None:
+    optimizer.zero_grad()
+    torch.autograd.backward(loss, inputs=optimizer.param_groups[0]["params"])
+    optimizer.step()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 from cageside_models.training.export.graph import Array
-from cageside_models.training.network import Design
+from cageside_models.training.network import NetworkSpec
 
 _BATCH_VALUES = 1 << 18  # input values to run at once when not training
 
@@ -49,7 +49,7 @@ def batches(windows: Array) -> Iterator[Array]:
         yield windows[first : first + size]
 
 
-def targets_of(labels: NDArray[Any], design: Design) -> Array:
+def targets_of(labels: NDArray[Any], design: NetworkSpec) -> Array:
     """Each epoch's output number, or its quantity; NaN where there is nothing to learn."""
     if not design.stages:
         return np.asarray(labels, np.float32)
@@ -61,7 +61,7 @@ def targets_of(labels: NDArray[Any], design: Design) -> Array:
 class Sampler:
     """Draws windows that hold a labelled epoch, reading only those rows."""
 
-    def __init__(self, tracks: Sequence[Track], design: Design) -> None:
+    def __init__(self, tracks: Sequence[Track], design: NetworkSpec) -> None:
         self._tracks = tracks
         self._design = design
         self._targets = [targets_of(track.ordered_labels(), design) for track in tracks]

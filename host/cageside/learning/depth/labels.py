@@ -11,7 +11,7 @@ from cageside.recording import Recording
 from cageside.score_files.align import stages_on_grid, start_offset
 from cageside.scores import Scores
 from cageside.simulation import Simulation
-from cageside_models.depth.arousals import LONGEST_SECONDS, apart
+from cageside_models.depth.arousals import LONGEST_SECONDS, drop_overlaps
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.stages import NOT_STAGES, Stage
 from cageside_models.training.depth.track import DepthTrack
@@ -47,7 +47,7 @@ def marked_arousals(recording: Recording, labels: Scores) -> Floats:
     ]
     spans += recording.arousals if isinstance(recording, Simulation) else ()
     spans += _brief_wake(labels, start_offset(labels, recording.start))
-    return apart(np.array(sorted(spans), np.float64).reshape(-1, 2))
+    return drop_overlaps(np.array(sorted(spans), np.float64).reshape(-1, 2))
 
 
 def _brief_wake(labels: Scores, offset: float) -> list[tuple[float, float]]:

@@ -10,13 +10,13 @@ import numpy as np
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.progress import Progress, within
-from cageside.depth.eeg import Eeg
+from cageside.depth.eeg import DepthEeg
 from cageside.learning.depth.labels import NREM_DEPTHS, label_windows
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
 from cageside.scoring.score import DEFAULT_EPOCH_SECONDS
 from cageside.study.labelled import Labelled
-from cageside_models.depth.level import HUMAN, RODENT, Bands
+from cageside_models.depth.level import HUMAN, RODENT, DepthBands
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS
 from cageside_models.errors import CagesideError
@@ -39,7 +39,7 @@ class Subject:
 @dataclass(frozen=True, eq=False)
 class Cohort:
     subjects: list[Subject]
-    bands: Bands
+    bands: DepthBands
     stages: tuple[Stage, ...]
     epoch_seconds: float
 
@@ -71,8 +71,8 @@ def load_cohort(
     seconds = model.stager.epoch_seconds if model and model.stager else seconds
     subjects: dict[str, Subject] = {}
     for number, (source, scores) in enumerate(zip(sources, labels, strict=True)):
-        eeg = Eeg(source.open(), source.options)
-        recording, fingerprint = eeg.recording, fingerprint_of(eeg)
+        eeg = DepthEeg(source.open(), source.options)
+        recording, fingerprint = eeg.recording, signal_hash(eeg)
         if fingerprint in subjects:
             raise CagesideError(
                 f"{source.path}: its EEG is that of {subjects[fingerprint].source.path}; "
@@ -99,7 +99,7 @@ def stages_among(labels: Sequence[Scores]) -> tuple[Stage, ...]:
     return HUMAN_STAGES if five else RODENT_STAGES
 
 
-def bands_for(stages: Sequence[Stage], *, human: bool = False) -> Bands:
+def bands_for(stages: Sequence[Stage], *, human: bool = False) -> DepthBands:
     return HUMAN if human or tuple(stages) == HUMAN_STAGES else RODENT
 
 
@@ -114,7 +114,7 @@ def epoch_seconds_of(
     return given or (DEFAULT_EPOCH_SECONDS if Stage.NREM in stages else _HUMAN_EPOCH_SECONDS)
 
 
-def fingerprint_of(eeg: Eeg) -> str:
+def signal_hash(eeg: DepthEeg) -> str:
     """Tells the same signal under another name, by a stretch from its middle."""
     middle = eeg.channel.sample_count // 2
     samples = eeg.recording.read_stored(eeg.index, middle, middle + _FINGERPRINT_SAMPLES)

@@ -18,7 +18,7 @@ from cageside_models.depth.staging import Stager
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
-from cageside_models.training import Fit
+from cageside_models.training import TrainingHistory
 from cageside_models.training.depth.arousals import FEWEST_AROUSALS
 from cageside_models.training.depth.fitting import check_settings, fit_depth
 from cageside_models.training.depth.track import DepthTrack
@@ -84,7 +84,7 @@ def learn_depth(
     name: str,
     provenance: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-) -> tuple[DepthModel, Fit]:
+) -> tuple[DepthModel, TrainingHistory]:
     recordings = [
         {
             "name": subject.source.path.name,

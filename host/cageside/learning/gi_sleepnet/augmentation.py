@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.progress import Progress, within
-from cageside.learning.dataset import Encoded
+from cageside.learning.dataset import EncodedRecording
 from cageside.learning.plan import Plan
 from cageside.learning.splits import stage_counts
 from cageside_models.errors import CagesideError
@@ -23,7 +23,7 @@ _SHOWN_IMAGES = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Invention:
+class GeneratedImages:
     """Some of one stage's generated images, and some of those that the GAN learnt from."""
 
     stage: Stage
@@ -35,9 +35,12 @@ def uses_gan(plan: Plan) -> bool:
     return plan.base is None and plan.settings.get("gan", "none") != "none"
 
 
-def invent(
-    plan: Plan, training: Sequence[Encoded], stages: Sequence[Stage], progress: Progress | None
-) -> tuple[list[Track], list[Invention]]:
+def augment_with_gan(
+    plan: Plan,
+    training: Sequence[EncodedRecording],
+    stages: Sequence[Stage],
+    progress: Progress | None,
+) -> tuple[list[Track], list[GeneratedImages]]:
     """Tracks of generated images, from the labels of `training` alone.
 
     They bring REM up to the commonest stage, or every stage up to twice that.
@@ -50,7 +53,7 @@ def invent(
     else:
         raise CagesideError("there is no REM among --stages to generate; use gan=all or gan=none")
     wanted = [stage for stage in wanted if counts[stage] < level]
-    tracks, inventions = [], []
+    tracks, generated_images = [], []
     for number, stage in enumerate(wanted):
         real = draw_rows(training, [stage], _MOST_IMAGES, plan.seed)[0]
         generated = generate_images(
@@ -65,12 +68,12 @@ def invent(
         weight = float(level - counts[stage]) / len(generated)
         tracks.append(Track(generated, np.full(len(generated), stage, np.int8), weight))
         shown = (images[:_SHOWN_IMAGES].copy() for images in (real, generated))
-        inventions.append(Invention(stage, *shown))
-    return tracks, inventions
+        generated_images.append(GeneratedImages(stage, *shown))
+    return tracks, generated_images
 
 
 def draw_rows(
-    recordings: Sequence[Encoded], stages: Sequence[Stage], most: int, seed: int
+    recordings: Sequence[EncodedRecording], stages: Sequence[Stage], most: int, seed: int
 ) -> tuple[NDArray[Any], NDArray[np.int8]]:
     """Rows labelled with one of `stages`, in random order, and their labels."""
     places = [

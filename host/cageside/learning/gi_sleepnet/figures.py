@@ -8,19 +8,24 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from cageside._base.palette import STAGE_COLOURS
-from cageside.learning.gi_sleepnet.augmentation import Invention
+from cageside.learning.gi_sleepnet.augmentation import GeneratedImages
 from cageside_models.stages import Stage
 
 _IMAGES_A_ROW = 8
 
 
-def gan_figure(inventions: Sequence[Invention]) -> Figure:
-    figure = Figure((1.2 * _IMAGES_A_ROW + 0.4, 2.45 * len(inventions) + 0.3), layout="constrained")
-    grid = figure.subplots(2 * len(inventions), _IMAGES_A_ROW, squeeze=False)
+def gan_figure(generated_images: Sequence[GeneratedImages]) -> Figure:
+    figure = Figure(
+        (1.2 * _IMAGES_A_ROW + 0.4, 2.45 * len(generated_images) + 0.3), layout="constrained"
+    )
+    grid = figure.subplots(2 * len(generated_images), _IMAGES_A_ROW, squeeze=False)
     rows = [
-        (f"{invention.stage.label}\n{origin}", images)
-        for invention in inventions
-        for origin, images in (("learnt from", invention.real), ("generated", invention.generated))
+        (f"{images_of_stage.stage.label}\n{origin}", images)
+        for images_of_stage in generated_images
+        for origin, images in (
+            ("learnt from", images_of_stage.real),
+            ("generated", images_of_stage.generated),
+        )
     ]
     for row, (title, images) in zip(grid, rows, strict=True):
         for axes, image in zip(row, images, strict=False):

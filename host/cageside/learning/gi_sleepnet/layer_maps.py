@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from cageside.learning.folds import Exhibit
+from cageside.learning.folds import ImageSample
 from cageside_models.stages import Stage
 from cageside_models.training import restore_network
 from cageside_models.training.architectures.gi_sleepnet import GiSleepNet
@@ -18,12 +18,12 @@ from cageside_models.training.windows import batches
 _NEIGHBOURS = 75
 
 
-def map_layers(exhibit: Exhibit, seed: int) -> Iterator[dict[str, object]]:
+def map_layers(sample: ImageSample, seed: int) -> Iterator[dict[str, object]]:
     """A row for each image, real or generated, in the first and in the last hidden dense layer."""
-    images = np.concatenate([exhibit.images, *(i.generated for i in exhibit.inventions)])
-    kinds = [(Stage(label), "real") for label in exhibit.labels.tolist()]
-    kinds += [(i.stage, "generated") for i in exhibit.inventions for _ in i.generated]
-    network = restore_network(exhibit.model).eval()
+    images = np.concatenate([sample.images, *(i.generated for i in sample.generated_images)])
+    kinds = [(Stage(label), "real") for label in sample.labels.tolist()]
+    kinds += [(i.stage, "generated") for i in sample.generated_images for _ in i.generated]
+    network = restore_network(sample.model).eval()
     assert isinstance(network, GiSleepNet)
     with torch.no_grad():
         outputs = [network.dense_layers(torch.tensor(batch).float()) for batch in batches(images)]
@@ -31,8 +31,8 @@ def map_layers(exhibit: Exhibit, seed: int) -> Iterator[dict[str, object]]:
         points = _reduced(torch.cat([output[index] for output in outputs]).numpy(), seed)
         for (stage, origin), point in zip(kinds, points.tolist(), strict=True):
             yield {
-                "method": exhibit.method,
-                "condition": exhibit.condition,
+                "method": sample.method,
+                "condition": sample.condition,
                 "layer": layer,
                 "stage": stage.label,
                 "image": origin,

@@ -18,14 +18,14 @@ from cageside_models.training.architectures import (
     rat_lstm,
     sleep_depth,
 )
-from cageside_models.training.network import Architecture, Design, Network
+from cageside_models.training.network import Architecture, Network, NetworkSpec
 from cageside_models.training.seeding import seeded_torch
 
 ARCHITECTURES = {
     entry.name: entry
     for entry in (
         mls_net.CALIBRATED,
-        mls_net.PUBLISHED,
+        mls_net.STANDARDISED,
         mls_variants.SPATIAL,
         mls_variants.SPATIO_TEMPORAL,
         rat_lstm.RAT_LSTM,
@@ -53,7 +53,7 @@ def build_network(
 ) -> Network:
     """An untrained network. `spec` and `settings` replace the architecture's own."""
     entry = find_architecture(architecture)
-    design = Design(
+    design = NetworkSpec(
         entry.name,
         spec or entry.input,
         tuple(row_shape),

@@ -17,7 +17,7 @@ from cageside_models.inputs.image import PAPER_OPTIONS, shortened
 from cageside_models.training.convolutions import Convolution
 from cageside_models.training.export.graph import Array, Graph, Tensor
 from cageside_models.training.export.layers import weights_of
-from cageside_models.training.network import Architecture, Design, Network, Recipe
+from cageside_models.training.network import Architecture, Network, NetworkSpec, Recipe
 
 GAN_CHOICES = ("none", "rem", "all")
 _WIDENING = (1, 2, 4, 8, 8)  # of each block, against the first
@@ -31,7 +31,7 @@ _SHORTENED_SHARE = 0.1  # of training images
 class GiSleepNet(Network):
     bits = 8
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__(design)
         settings, channels = design.settings, 1
         self.blocks = nn.ModuleList()
@@ -76,7 +76,7 @@ class GiSleepNet(Network):
         return graph.dense(x, weights_of(self.output))
 
 
-def _shorten_some(windows: Array, random: np.random.Generator) -> Array:
+def _random_shortening(windows: Array, random: np.random.Generator) -> Array:
     """The earlier epoch is black after a gap, which a clean training set would never show."""
     for index in np.flatnonzero(random.random(len(windows)) < _SHORTENED_SHARE):
         windows[index] = shortened(windows[index], max(random.uniform(0.25, 1), 0.5))
@@ -110,6 +110,6 @@ GI_SLEEPNET = Architecture(
         "gan_width": 16,
     },
     Recipe(rounds=20, batch=32, learning_rate=0.002),
-    augment=_shorten_some,
+    augment=_random_shortening,
     check=_check,
 )

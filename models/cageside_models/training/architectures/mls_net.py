@@ -8,13 +8,13 @@ from torch import nn
 from cageside_models.inputs import ModelInput
 from cageside_models.training.export.graph import Graph, Tensor
 from cageside_models.training.export.layers import weights_of, write_lstm
-from cageside_models.training.network import Architecture, Design, Network
+from cageside_models.training.network import Architecture, Network, NetworkSpec
 
 _SETTINGS = {"units": 16, "hidden": 16}
 
 
 class MlsNet(Network):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__(design)
         units, hidden = design.settings["units"], design.settings["hidden"]
         self.lstm = nn.LSTM(design.row_shape[0], units, batch_first=True, bidirectional=True)
@@ -32,4 +32,4 @@ class MlsNet(Network):
 
 
 CALIBRATED = Architecture("calibrated-mls-net", MlsNet, ModelInput("calibrated", 32, 4), _SETTINGS)
-PUBLISHED = Architecture("mls-net", MlsNet, ModelInput("standardised", 32, 4), _SETTINGS)
+STANDARDISED = Architecture("mls-net", MlsNet, ModelInput("standardised", 32, 4), _SETTINGS)

@@ -11,11 +11,11 @@ from torch import nn
 from cageside_models.epochs import FEATURE_COUNT, Measure, Role
 from cageside_models.inputs import ModelInput, standardised
 from cageside_models.inputs.signals import CHANNELS
-from cageside_models.training.architectures.mls_net import PUBLISHED, MlsNet
+from cageside_models.training.architectures.mls_net import STANDARDISED, MlsNet
 from cageside_models.training.convolutions import Convolution
 from cageside_models.training.export.graph import Array, Graph, Tensor
 from cageside_models.training.export.layers import weights_of
-from cageside_models.training.network import Architecture, Design, Network, Recipe
+from cageside_models.training.network import Architecture, Network, NetworkSpec, Recipe
 
 _FEATURES = standardised.WIDTH
 _POOL = (1, 4)
@@ -50,7 +50,7 @@ class SignalCnn(nn.Module):
 class SpatialNet(Network):
     bits = 8
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__(design)
         filters, hidden = design.settings["filters"], design.settings["hidden"]
         self.cnn = SignalCnn(filters)
@@ -68,7 +68,7 @@ class SpatialNet(Network):
 
 
 class SpatioTemporalNet(MlsNet):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         filters = design.settings["filters"]
         super().__init__(replace(design, row_shape=(_FEATURES + filters,)))
         self.design = design
@@ -86,7 +86,7 @@ class SpatioTemporalNet(MlsNet):
         return super().write(graph, graph.join([features, learnt]))
 
 
-def _vary_signals(
+def _augment_signals(
     signals: Array, random: np.random.Generator, features: Array | None = None
 ) -> Array:
     """Electrodes either way round, and rigs that lack a channel."""
@@ -102,10 +102,10 @@ def _vary_signals(
     return signals
 
 
-def _vary_both(windows: Array, random: np.random.Generator) -> Array:
+def _augment_features_and_signals(windows: Array, random: np.random.Generator) -> Array:
     features = windows[..., :_FEATURES]
     signals = windows[..., _FEATURES:].reshape(*windows.shape[:2], -1, len(CHANNELS))
-    varied = _vary_signals(signals, random, features).reshape(*windows.shape[:2], -1)
+    varied = _augment_signals(signals, random, features).reshape(*windows.shape[:2], -1)
     return np.concatenate([features, varied], axis=-1)
 
 
@@ -114,13 +114,13 @@ SPATIAL = Architecture(
     SpatialNet,
     ModelInput("signals", 1, 0),
     {"filters": 32, "hidden": 16},
-    augment=_vary_signals,
+    augment=_augment_signals,
 )
 SPATIO_TEMPORAL = Architecture(
     "stmls-net",
     SpatioTemporalNet,
-    replace(PUBLISHED.input, kind="features_and_signals"),
-    {**PUBLISHED.settings, "filters": 16},
+    replace(STANDARDISED.input, kind="features_and_signals"),
+    {**STANDARDISED.settings, "filters": 16},
     Recipe(rounds=20, batch=16),
-    augment=_vary_both,
+    augment=_augment_features_and_signals,
 )

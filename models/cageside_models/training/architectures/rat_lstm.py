@@ -14,7 +14,7 @@ from cageside_models.errors import CagesideError
 from cageside_models.inputs import EEG_WINDOWS_KIND, ModelInput
 from cageside_models.training.export.graph import Array, Graph, Tensor, Weights
 from cageside_models.training.export.layers import weights_of, write_lstm
-from cageside_models.training.network import Architecture, Design, Network, Recipe
+from cageside_models.training.network import Architecture, Network, NetworkSpec, Recipe
 
 _RATES = (10, 400)
 # A gate's weights on the input and on the state share 8 bits, so they must be of like size. The
@@ -25,7 +25,7 @@ _LONGEST_MEMORY = 3.0  # the log of a number of points
 
 
 class RatLstm(Network):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__(design)
         sizes = [design.row_shape[-1], *design.settings["layers"]]
         self.lstms = nn.ModuleList(
@@ -77,7 +77,7 @@ def _lstm(inputs: int, units: int, gain: float) -> nn.LSTM:
     return lstm
 
 
-def _either_way_round(windows: Array, random: np.random.Generator) -> Array:
+def _flip_signs(windows: Array, random: np.random.Generator) -> Array:
     windows *= random.choice(
         np.array([-1, 1], np.float32), (len(windows), 1, 1, 1, windows.shape[-1])
     )
@@ -97,6 +97,6 @@ RAT_LSTM = Architecture(
     ModelInput(EEG_WINDOWS_KIND, 1, 0, options={"roles": ["eeg"], "eeg_rate": 25}),
     {"layers": [55, 100, 40], "dense": 100, "dropout": 0.2},
     Recipe(rounds=60, batch=32, learning_rate=0.0003, patience=20),
-    augment=_either_way_round,
+    augment=_flip_signs,
     check=_check,
 )

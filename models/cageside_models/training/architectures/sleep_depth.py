@@ -10,11 +10,11 @@ from cageside_models.depth.windows import SECONDS
 from cageside_models.inputs import DEPTH_KIND, ModelInput
 from cageside_models.training.export.graph import Graph, Tensor
 from cageside_models.training.export.layers import weights_of
-from cageside_models.training.network import Architecture, Design, Network, Recipe
+from cageside_models.training.network import Architecture, Network, NetworkSpec, Recipe
 
 
 class DepthNet(Network):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: NetworkSpec) -> None:
         super().__init__(design)
         units = design.settings["units"]
         self.first = nn.Linear(design.row_shape[0], units)

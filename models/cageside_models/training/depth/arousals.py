@@ -10,10 +10,10 @@ from cageside_models.depth.arousals import (
     BEFORE,
     Detector,
     Places,
-    apart,
     count_matches,
-    likeness,
+    drop_overlaps,
     segments_of,
+    svm_features,
 )
 from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.training.depth.classifiers import as_tables, fit_classifier
@@ -37,7 +37,9 @@ def fit_detector(
     if len(segments) < FEWEST_AROUSALS:
         return None
     templates = segments.mean(axis=0).astype(np.float32)
-    rows = np.concatenate([likeness(depth, pairs.ravel(), templates) for depth, pairs in examples])
+    rows = np.concatenate(
+        [svm_features(depth, pairs.ravel(), templates) for depth, pairs in examples]
+    )
     pairs = random.permutation(len(segments))[:_MOST_AROUSALS]
     chosen, classes = np.append(2 * pairs, 2 * pairs + 1), np.repeat([1, 0], len(pairs))
     svm = fit_classifier("svm", rows[chosen], classes, random, balance=False)
@@ -47,7 +49,7 @@ def fit_detector(
     hits, claims = np.zeros((2, len(_THRESHOLDS)))
     for track, depth in marked:
         spans, margins = detector.candidates(np.where(track.labelled, depth, np.nan))
-        found = [apart(spans[margins > threshold]) for threshold in _THRESHOLDS]
+        found = [drop_overlaps(spans[margins > threshold]) for threshold in _THRESHOLDS]
         hits += [count_matches(each, track.arousals) for each in found]
         claims += [len(each) for each in found]
     f1 = 2 * hits / (claims + sum(len(track.arousals) for track, _ in marked))

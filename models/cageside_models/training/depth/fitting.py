@@ -10,14 +10,14 @@ import numpy as np
 
 from cageside_models.depth.classifiers import CLASSIFIERS
 from cageside_models.depth.features import NAMES
-from cageside_models.depth.level import HUMAN, Bands
+from cageside_models.depth.level import HUMAN, DepthBands
 from cageside_models.depth.model import ARCHITECTURE, AROUSALS, STAGING, DepthModel, Selection
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 from cageside_models.training import (
-    Fit,
     Recipe,
     Track,
+    TrainingHistory,
     build_network,
     export_model,
     find_architecture,
@@ -40,7 +40,7 @@ def check_settings(settings: Mapping[str, Any]) -> None:
 
 def fit_depth(
     tracks: Sequence[DepthTrack],
-    bands: Bands,
+    bands: DepthBands,
     stages: Sequence[Stage],
     epoch_seconds: float,
     *,
@@ -51,7 +51,7 @@ def fit_depth(
     seed: int = 0,
     device: str = "cpu",
     progress: Callable[[float], None] | None = None,
-) -> tuple[DepthModel, Fit]:
+) -> tuple[DepthModel, TrainingHistory]:
     """Rank the features, teach the network, then fit the stager and detector to its answers."""
     architecture = find_architecture(ARCHITECTURE)
     settings, recipe = {**architecture.settings, **(settings or {})}, recipe or architecture.recipe
@@ -71,8 +71,8 @@ def fit_depth(
     options = {"species": species, **asdict(bands), **asdict(selection)}
     spec = replace(architecture.input, options={**architecture.input.options, **options})
     network = build_network(ARCHITECTURE, (len(best),), spec=spec, settings=settings, seed=seed)
-    lesson = [Track(selection.rows(values), targets)]
-    history = fit(network, lesson, recipe=recipe, seed=seed, device=device, progress=progress)
+    training = [Track(selection.rows(values), targets)]
+    history = fit(network, training, recipe=recipe, seed=seed, device=device, progress=progress)
     record = {
         **(provenance or {}),
         "fine_tuned_from": None,
@@ -81,7 +81,7 @@ def fit_depth(
         "timing_fitness": dict(zip(NAMES, fitness.round(4).tolist(), strict=True)),
         "error_from_targets": round(history.training_loss[-1] ** 0.5, 4),
     }
-    bare = DepthModel(export_model(network, lesson, name=name, provenance=record, seed=seed))
+    bare = DepthModel(export_model(network, training, name=name, provenance=record, seed=seed))
 
     depths = [bare.depth(track.values) for track in tracks]
     parts = {
