@@ -10,7 +10,7 @@ import pytest
 import serial
 
 from cageside.box import Box, NoAnswer, Refused
-from cageside.box.link import Link
+from cageside.box.link import ControlLine
 from cageside_device.protocol.frames import MAX_WIRE_FRAME, Frame, FrameDecoder, Kind, encode
 from hil_tests.rig import events, noise, stored_counts, wait_for
 
@@ -52,7 +52,7 @@ def test_a_command_whose_reply_is_lost_runs_once_and_another_hosts_runs_too(rig)
 
 def test_a_retry_that_finds_the_box_restarted_is_not_run_again(rig, local):
     rig.configure()
-    link = Link(rig.port, timeout=20)
+    link = ControlLine(rig.port, timeout=20)
     rig.box.release()
     link.hello()
     rig.cable.to_host.meddle = lambda _: b""
@@ -131,7 +131,7 @@ def test_other_versions_unknown_commands_and_bad_arguments_are_refused(rig):
     session = int.from_bytes(os.urandom(8), "little")
     answer = converse(rig.port, Frame(Kind.REQUEST, session, 1, version=2))
     assert (answer.kind, answer.version, answer.body["code"]) == (Kind.REFUSAL, 1, "version")
-    link = Link(rig.port)
+    link = ControlLine(rig.port)
     for command, arguments in [
         ("reboot", {}),
         ("read", {"file": 5, "offset": 0, "count": 1}),
@@ -153,7 +153,7 @@ def test_no_name_reaches_outside_data_dir(rig, local):
     (private / "recording.json").write_text("{}")
     (local.data_dir / "linked").symlink_to(private.parent)
     rig.box.release()
-    link = Link(rig.port)
+    link = ControlLine(rig.port)
     for folder in (
         str(private),
         f"../outside/{private.name}",

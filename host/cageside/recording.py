@@ -84,3 +84,6 @@ class BandTable:
     columns: Mapping[str, str]  # a measure's lower-case name, and the column that gave it
     start: datetime | None = None
     warnings: list[str] = field(default_factory=list)
+
+
+Source = Recording | BandTable  # what can be scored

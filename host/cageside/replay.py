@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.emulators import Line, Player, SerialLine, create_emulator
 from cageside.emulators.resampling import Resampler
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_recording
@@ -137,7 +137,7 @@ def replay(
     full_scale: int | None = None,
     baud: int = 115_200,
     wait: float = 20.0,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Replayed:
     """Wait for a box on `port`, play all of `source`, and return when the box has read it."""
     emulator = create_emulator(amplifier, gain=gain, full_scale=full_scale)

@@ -134,7 +134,7 @@ def profile_of_filtered_noise(rate, gain_at):
     scale = gain_at(np.fft.rfftfreq(len(before), 1 / rate)) ** 0.5
     after = np.fft.irfft(np.fft.rfft(before) * scale, len(before))
     samples = np.concatenate([before + sine(50, 0.5, 1800, rate), after + sine(50, 5, 1800, rate)])
-    rows = fingerprint.profile(InMemory(samples, rate), 0, 1800, fingerprint.Design())
+    rows = fingerprint.profile(InMemory(samples, rate), 0, 1800, fingerprint.DosePeriods())
     return [row["percent_of_baseline"] for row in rows if row["from_minutes"] == 0]
 
 
@@ -154,7 +154,7 @@ def test_a_step_right_on_a_band_edge_leaks_as_a_hann_window_must():
 def test_a_change_in_one_band_shows_in_that_band_alone(changed):
     steady = sum(sine(hz, 1, 240, 400) for hz in CENTRES_HZ.values())
     steady[48000:] += sine(CENTRES_HZ[changed], 1, 240, 400)[48000:]
-    rows = fingerprint.profile(InMemory(steady, 400), 0, 120, fingerprint.Design(120, 120))
+    rows = fingerprint.profile(InMemory(steady, 400), 0, 120, fingerprint.DosePeriods(120, 120))
     found = {row["band"]: row["percent_of_baseline"] for row in rows if row["from_minutes"] == 0}
     assert found == pytest.approx(dict.fromkeys(CENTRES_HZ, 100) | {changed: 400}, rel=0.01)
 
@@ -165,7 +165,7 @@ def test_more_sleep_moves_the_overall_profile_but_not_a_stages_own():
     samples = np.concatenate([sine(2.5, amplitude[letter], 60, 100) for letter in letters])
     samples[8 * 6000 : 9 * 6000] = 1e4 * noise(6000)
     recording = InMemory(samples, 100, gaps=[(480, 60)])
-    design = fingerprint.Design(240, 240)
+    design = fingerprint.DosePeriods(240, 240)
     rows = fingerprint.profile(recording, 0, 240, design, timeline_of(letters, 60), [(420, 60)])
 
     def delta(stage, minute):

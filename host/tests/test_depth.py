@@ -211,7 +211,7 @@ def test_a_flat_recording_has_no_depth_and_says_so(tmp_path):
 
 
 def test_depth_files_of_format_1_are_still_read():
-    from cageside.report.depth_file import read_depth
+    from cageside.study.depth_file import read_depth
 
     path = Path(__file__).parent / "formats" / "depth-1" / "x.depth.csv"
     assert json.loads(path.with_suffix(".json").read_text())["format_version"] == 1

@@ -9,8 +9,8 @@ import pytest
 from cageside.analysis.clock import Clock
 from cageside.recording import Event
 from cageside.report import DoseSettings, write_fingerprint
-from cageside.report.dose import dose_from_text, dose_mark
 from cageside.simulation import simulate
+from cageside.study.dose import dose_from_text, dose_mark
 from cageside_models.errors import CagesideError
 from host.tests.report_helpers import (
     no_figures,  # noqa: F401

@@ -16,12 +16,13 @@ from PIL import Image
 from cageside._base.palette import STAGE_COLOURS
 from cageside.readers import ReadOptions
 from cageside.report import Settings, write_report
-from cageside.report.depth_file import read_depth
-from cageside.report.output import cell, read_listing
+from cageside.report.output import read_listing
 from cageside.score_files import write_scores
 from cageside.score_files.corrections import Corrections
 from cageside.scoring.score import score
 from cageside.simulation import simulate
+from cageside.study.depth_file import read_depth
+from cageside.tables.writing import cell
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 from host.tests.report_helpers import (

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import cageside
-from cageside.report.jobs import Job, paired
-from cageside.report.settings import Settings
 from cageside.simulation import write_simulation
+from cageside.study.jobs import Job, paired
+from cageside.study.settings import Settings
 from cageside_models.model import DEFAULT_MODEL
 from host.tests import scoring_cases as cases
 

@@ -15,11 +15,11 @@ import pytest
 
 from cageside.readers import ReadOptions
 from cageside.report import Settings
-from cageside.report.jobs import find_jobs, paired
-from cageside.report.opening import open_job
 from cageside.score_files import read_scores, write_scores
 from cageside.score_files.corrections import Corrections
 from cageside.scoring.score import score
+from cageside.study.jobs import find_jobs, paired
+from cageside.study.loading import open_job
 from cageside.view import Choices, Viewer
 from cageside.view.review.signals import filter_for_display, thin
 from cageside.view.tasks import Worker

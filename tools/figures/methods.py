@@ -20,13 +20,14 @@ from typing import Any
 
 import numpy as np
 
+from cageside.analysis.measures import measure
 from cageside.comparison import compare
 from cageside.learning import Labelled, evaluate, train
 from cageside.learning.figures import write_figures
 from cageside.learning.tables import spreads_of, write_tables
 from cageside.readers import ReadOptions
 from cageside.recording import Recording
-from cageside.scoring.score import measure, score
+from cageside.scoring.score import score
 from cageside.simulation import labels_path, simulate, write_simulation
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Epochs

@@ -16,6 +16,7 @@ MAX_LOADED_BYTES = 4 << 30  # of formats that can only be read whole
 MAX_RECORD_BYTES = 256 << 20  # of one EDF data record
 MAX_LINE_CHARACTERS = 1 << 20
 EPOCH_SECONDS = (1.0, 30.0)
+DEFAULT_EPOCH_SECONDS = 4.0
 
 
 def check_limit(path: Path, what: str, found: float, limit: float) -> None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.analysis.spectra import microvolts, pieces, power_density
 from cageside.analysis.table import Row, ratio
 from cageside.analysis.timeline import Timeline, overlaps
@@ -33,7 +34,7 @@ ALL_STAGES = "All"
 
 
 @dataclass(frozen=True)
-class Design:
+class DosePeriods:
     """The stretches to compare, in seconds."""
 
     baseline: float = 1800.0
@@ -60,10 +61,10 @@ def profile(
     recording: Recording,
     channel: int,
     dose: float,
-    design: Design,
+    design: DosePeriods,
     timeline: Timeline | None = None,
     spoilt: Sequence[tuple[float, float]] = (),
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Row]:
     """One electrode's rows, baseline first. Windows that touch a `spoilt` stretch are left out."""
     described = recording.channels[channel]

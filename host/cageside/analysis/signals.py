@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.analysis.clock import Division
 from cageside.analysis.spectra import (
     ColumnMeans,
@@ -59,7 +60,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Eeg:
+class EegSummary:
     """All that the report needs of an EEG channel, from one pass over it."""
 
     unit: str
@@ -71,8 +72,8 @@ class Eeg:
 
 
 def read_eeg(
-    recording: Recording, channel: int, grid: Grid, progress: Callable[[float], None] | None = None
-) -> Eeg:
+    recording: Recording, channel: int, grid: Grid, progress: Progress | None = None
+) -> EegSummary:
     described, count = recording.channels[channel], len(grid.stages)
     factor, unit = microvolts(described.unit)
     hertz = frequencies(described.rate, grid.seconds, HIGHEST_HZ + 1)
@@ -90,10 +91,10 @@ def read_eeg(
             values[numbers] = power[:, _within(hertz, *BANDS_HZ[band])].sum(axis=1) * hertz[1]
         if progress:
             progress(numbers[-1] / count)
-    return Eeg(unit, hertz, picture.series(grid.seconds), sums, epochs, bands)
+    return EegSummary(unit, hertz, picture.series(grid.seconds), sums, epochs, bands)
 
 
-def stage_spectra(eeg: Eeg, grid: Grid, scheme: tuple[Stage, ...]) -> list[Row]:
+def stage_spectra(eeg: EegSummary, grid: Grid, scheme: tuple[Stage, ...]) -> list[Row]:
     """On steps of 0.25 Hz whatever the rate and epoch, so that animals can be averaged."""
     highest = min(HIGHEST_HZ, eeg.hertz[-1])
     hertz = np.arange(TOTAL_POWER_HZ[0], highest + 1e-6, SPECTRUM_STEP_HZ)

@@ -13,7 +13,7 @@ from typing import Any
 from cageside._base.progress import Progress
 from cageside.box.discovery import find_port
 from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration
-from cageside.box.link import DEFAULT_BAUD, Link, NoAnswer
+from cageside.box.link import DEFAULT_BAUD, ControlLine, NoAnswer
 from cageside.box.live import LiveEpoch, Trace, unpack_epochs, unpack_traces
 from cageside.box.pacing import Pacer
 from cageside.box.pull import Pulled, Puller, listing
@@ -41,7 +41,7 @@ class Box:
         self, port: PathLike | None = None, *, baud: int = DEFAULT_BAUD, timeout: float = 4.0
     ) -> None:
         self.port = find_port(baud=baud) if port is None else os.fspath(port)
-        self._link = Link(self.port, baud, timeout)
+        self._link = ControlLine(self.port, baud, timeout)
 
     def __enter__(self) -> Box:
         return self

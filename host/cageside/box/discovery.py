@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Protocol
 
-from cageside.box.link import DEFAULT_BAUD, Link, NoAnswer, PortInUse
+from cageside.box.link import DEFAULT_BAUD, ControlLine, NoAnswer, PortInUse
 from cageside_models.errors import CagesideError
 
 # Linux's serial gadget, which the installer sets up on a Pi, and a Jetson's own gadget.
@@ -42,7 +42,7 @@ def find_port(ports: Iterable[PortInfo] | None = None, *, baud: int = DEFAULT_BA
 
 
 def _name_of_box(port: str, baud: int) -> str | None:
-    link = Link(port, baud, timeout=2.0)
+    link = ControlLine(port, baud, timeout=2.0)
     try:
         return str(link.hello().get("name"))
     except PortInUse:

@@ -42,7 +42,7 @@ class Refused(CagesideError):
         self.code = str(body.get("code", ""))
 
 
-class Link:
+class ControlLine:
     """Opens the port when first needed, and again after `release`. Safe to share among threads."""
 
     def __init__(self, port: str, baud: int = DEFAULT_BAUD, timeout: float = 4.0) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cageside.box.cable import Cable, Socket
-from cageside.box.link import Link, NoAnswer
+from cageside.box.link import ControlLine, NoAnswer
 from cageside_models.errors import CagesideError
 
 Table = Mapping[str, Any]
@@ -119,7 +119,7 @@ class LocalBox:
     def start(self) -> None:
         """Start the daemon, and return once it answers."""
         process = self.launch()
-        link, give_up = Link(self.port, timeout=0.2), time.monotonic() + _WAIT_SECONDS
+        link, give_up = ControlLine(self.port, timeout=0.2), time.monotonic() + _WAIT_SECONDS
         try:
             while process.poll() is None and time.monotonic() < give_up:
                 with suppress(NoAnswer):

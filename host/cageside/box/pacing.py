@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
-from cageside.box.link import Link
+from cageside.box.link import ControlLine
 from cageside_device.protocol.frames import MAX_CHUNK, Frame
 
 _FIRST_CHUNK = 4096
@@ -16,7 +16,7 @@ _SECONDS_A_CHUNK = 2.0  # longer would gain little, and keep other requests wait
 class Pacer:
     """Large chunks hide the round trip; on a noisy line only small ones get through."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: ControlLine) -> None:
         self._link = link
         self._size = _FIRST_CHUNK
         self._growth = 4.0

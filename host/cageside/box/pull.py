@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cageside.box.link import Link, Refused
+from cageside._base.progress import Progress
+from cageside.box.link import ControlLine, Refused
 from cageside.box.pacing import Pacer
 from cageside_device.protocol.digests import HEAD_BYTES, blocks, digest
 from cageside_device.protocol.frames import Frame
@@ -60,7 +61,7 @@ class _Wanted:
         return max(0, self.size - max((path.stat().st_size for path in self.held), default=0))
 
 
-def listing(link: Link, command: str, **arguments: object) -> Iterator[Mapping[str, Any]]:
+def listing(link: ControlLine, command: str, **arguments: object) -> Iterator[Mapping[str, Any]]:
     """Every item of a list that the box gives a page at a time."""
     after = ""
     while True:
@@ -72,7 +73,7 @@ def listing(link: Link, command: str, **arguments: object) -> Iterator[Mapping[s
 
 
 class Puller:
-    def __init__(self, link: Link, out: Path, progress: Callable[[float], None] | None) -> None:
+    def __init__(self, link: ControlLine, out: Path, progress: Progress | None) -> None:
         self._link = link
         self._out = out
         self._progress = progress

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
 from cageside._base.interrupts import stop_if_pressed
+from cageside._base.progress import Progress
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
 _LOG_EVERY_SECONDS = 10.0
@@ -32,10 +33,10 @@ def warn(messages: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[float], None]]:
+def progress(title: str) -> Iterator[Progress]:
     """Give a function to call with the share done: a bar on a terminal, sparse lines in a log."""
     due = time.monotonic() + _QUIET_SECONDS
-    bar: Progress | None = None
+    bar: Bar | None = None
 
     def advance(share: float) -> None:
         nonlocal bar, due
@@ -56,12 +57,12 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
             bar.stop()
 
 
-def _start_bar(title: str) -> Progress:
+def _start_bar(title: str) -> Bar:
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar = Bar(console=Console(stderr=True), transient=True, redirect_stdout=False)
     bar.add_task(escape(title), total=1.0)
     bar.start()
     return bar

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cageside_models.errors import CagesideError
+
 
 def _flag(name: str, metavar: str, text: str, **more: Any) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False, **more)
@@ -108,3 +110,10 @@ def with_read_options(*, without: tuple[str, ...] = ()) -> Callable[[_Command], 
         return run
 
     return decorate
+
+
+def parse_mains(text: str) -> int | None:
+    """The mains frequency in Hz, or None for `auto`."""
+    if text.lower() not in ("50", "60", "auto"):
+        raise CagesideError(f"--mains {text} is unknown; use 50, 60 or auto")
+    return None if text.lower() == "auto" else int(text)

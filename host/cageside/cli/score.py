@@ -9,7 +9,7 @@ import typer
 
 from cageside._base.errors import describe
 from cageside.cli.console import complain, progress, warn
-from cageside.cli.options import with_read_options
+from cageside.cli.options import parse_mains, with_read_options
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
@@ -66,8 +66,7 @@ def command(
     from cageside.scoring.batch import plan_batch, score_batch
     from cageside_models.rules import Rules
 
-    if mains.lower() not in ("50", "60", "auto"):
-        raise CagesideError(f"--mains {mains} is unknown; use 50, 60 or auto")
+    mains_hz = parse_mains(mains)
     plan = plan_batch(files, out, options)
     if labels and len(plan) > 1:
         raise CagesideError("--labels belong to one recording; score the files one at a time")
@@ -78,7 +77,7 @@ def command(
             options,
             jobs=jobs,
             progress=advance,
-            mains=None if mains.lower() == "auto" else int(mains),
+            mains=mains_hz,
             model=model,
             calibration=calibration,
             frozen=freeze,

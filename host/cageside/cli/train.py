@@ -106,8 +106,8 @@ def _model_path(out: Path) -> Path:
 
 
 def _summary(result: Training, out: Path, before: str) -> str:
+    from cageside._base.limits import DEFAULT_EPOCH_SECONDS
     from cageside.learning.tables import figures_text
-    from cageside.scoring.score import DEFAULT_EPOCH_SECONDS
 
     model = result.model
     recordings = model.provenance["recordings"]

@@ -67,7 +67,7 @@ def command(
     """
     import signal
 
-    from cageside.report import Settings
+    from cageside.study.settings import Settings
     from cageside.view import Choices, Viewer
 
     ports = port or ([] if file else [_only_box(baud)])

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.depth.estimate import Depth
+from cageside.tables.writing import write_csv
 from cageside_models.depth.arousals import DEPTH_EDGES
 from cageside_models.depth.rows import HEADER, depth_lines
 from cageside_models.depth.windows import SECONDS
@@ -32,14 +33,13 @@ def write_depth(depth: Depth, path: str | os.PathLike[str]) -> None:
     write_whole(path, HEADER + depth_lines(0, depth.values))
     write_whole(path.with_suffix(".json"), json.dumps({**own, **depth.details}, indent=2) + "\n")
     waking = waking_rows(depth.waking())
-    lines = [",".join(map(str, cells)) for cells in (waking[0], *(row.values() for row in waking))]
-    write_whole(path.with_suffix(".waking.csv"), "\n".join(lines) + "\n")
+    write_csv(path.with_suffix(".waking.csv"), [waking[0], *(row.values() for row in waking)])
     arousals = path.with_suffix(".arousals.csv")
     if depth.arousals is None:
         arousals.unlink(missing_ok=True)  # another model's would pass for this one's
     else:
-        rows = (f"{onset:.0f},{duration:.0f}\n" for onset, duration in depth.arousals.tolist())
-        write_whole(arousals, "onset,duration\n" + "".join(rows))
+        rows = ([f"{seconds:.0f}" for seconds in row] for row in depth.arousals.tolist())
+        write_csv(arousals, [("onset", "duration"), *rows])
 
 
 def waking_rows(counts: NDArray[np.int64]) -> list[dict[str, object]]:

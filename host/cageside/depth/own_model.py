@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside._base.progress import Progress, within
 from cageside.depth.eeg import DepthEeg
 from cageside.learning.depth.labels import label_windows
@@ -21,7 +22,7 @@ from cageside.learning.depth.subjects import (
 from cageside.readers import ReadOptions
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
-from cageside.scoring.score import DEFAULT_EPOCH_SECONDS, score
+from cageside.scoring.score import score
 from cageside.study.labelled import Labelled
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS, Floats

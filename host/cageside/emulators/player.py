@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.emulators.devices import Emulator
 from cageside.emulators.lines import Line
 from cageside_device.amplifiers.driver import StreamFormat
@@ -127,7 +128,7 @@ class Player:
     def stop(self) -> None:
         self._stopping.set()
 
-    def play(self, wait: float = math.inf, progress: Callable[[float], None] | None = None) -> None:
+    def play(self, wait: float = math.inf, progress: Progress | None = None) -> None:
         """Return when the last sample is on the line. The box may keep silent for `wait`."""
         self._boot()
         moved = rest_until = time.monotonic()

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.progress import Progress, within
+from cageside.analysis.measures import measure
 from cageside.comparison import agreement
 from cageside.readers import ReadOptions, choose_channels
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.recording import BandTable, Recording
 from cageside.score_files.align import check_fit, stages_on_grid
 from cageside.scores import Scores
-from cageside.scoring.score import measure
 from cageside.study.labelled import Labelled
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Epochs, Measure

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_RATE, check_duration, check_limit
 from cageside.readers.edf_records import UNKNOWN_START, Records, damaged, find_records
-from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
+from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside.tables.text import decode
 from cageside_models.epochs import Signal
@@ -47,7 +47,7 @@ def open_edf(path: Path) -> EdfRecording:
     records, warnings = find_records(path)
     header = _parse_header(records)
     first_onset = 0.0
-    stretches: tuple[Stretch, ...] = (Stretch(0.0, 0.0, records.count * records.seconds),)
+    stretches: tuple[Segment, ...] = (Segment(0.0, 0.0, records.count * records.seconds),)
     with path.open("rb", buffering=0) as file:
         stamp = records.onset(file, 0) if records.annotations else None
         if stamp is not None and records.ordinary:
@@ -166,7 +166,7 @@ def _without_unwritten_end(records: Records, file: BinaryIO, warnings: list[str]
 
 def _find_stretches(
     records: Records, file: BinaryIO, first_onset: float, warnings: list[str]
-) -> tuple[Stretch, ...]:
+) -> tuple[Segment, ...]:
     """Find the gaps by halving: there is none between two records that are equally late."""
 
     def lateness(record: int) -> float:
@@ -202,7 +202,7 @@ def _find_stretches(
     for record, jump in [*jumps, (records.count, 0.0)]:
         stored_at = first * records.seconds
         duration = (record - first) * records.seconds
-        stretches.append(Stretch(round(stored_at + late, 9), stored_at, duration))
+        stretches.append(Segment(round(stored_at + late, 9), stored_at, duration))
         late, first = late + jump, record
     if abs(total - late) > max(tolerance, 0.01):
         warnings.append(

@@ -17,7 +17,7 @@ from neo.rawio.openephysrawio import HEADER_SIZE, RECORD_SIZE, continuous_dtype,
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
-from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
+from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
 from cageside.recording import Channel, Recording
 from cageside.tables.dates import parse_moment
 from cageside_models.epochs import Signal
@@ -106,7 +106,7 @@ def open_continuous(path: Path) -> Recording:
     )
 
 
-def _stretches(path: Path, count: int, rate: float) -> tuple[Stretch, ...]:
+def _stretches(path: Path, count: int, rate: float) -> tuple[Segment, ...]:
     stamps = np.concatenate(
         [
             _records(path, at, min(count, at + _RECORDS_AT_ONCE))["timestamp"].copy()
@@ -121,7 +121,7 @@ def _stretches(path: Path, count: int, rate: float) -> tuple[Stretch, ...]:
         )
     firsts = [0, *(np.flatnonzero(steps > RECORD_SIZE) + 1).tolist()]
     return tuple(
-        Stretch(
+        Segment(
             int(stamps[first] - stamps[0]) / rate,
             first * RECORD_SIZE / rate,
             (last - first) * RECORD_SIZE / rate,

@@ -6,10 +6,16 @@ import numpy as np
 
 from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.traces import Spool, Trace, from_traces, rate_and_stretches, rate_unknown
+from cageside.readers.traces import (
+    ArrayChannel,
+    Spool,
+    from_traces,
+    rate_and_stretches,
+    rate_unknown,
+)
 from cageside.recording import Recording
-from cageside.tables.pace import Pace
 from cageside.tables.parquet import column_values, read_batches
+from cageside.tables.row_times import StepEstimator
 from cageside.tables.table import Table
 from cageside.tables.time_headings import find_count_column, find_time_column
 
@@ -18,7 +24,7 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
     path, names = table.path, table.head[0] if table.head else []
     time = find_time_column(table, names, 1, options, of_epochs=False)
     skipped = {find_count_column(table, names, 1), *(time.columns if time else ())}
-    pace = Pace(table.place, 1 / options.rate if options.rate else None)
+    estimator = StepEstimator(table.place, 1 / options.rate if options.rate else None)
     spool, columns, origin = Spool(0), [], None
     for batch in read_batches(path, 1 << 16):
         values = [column_values(column) for column in batch.columns]
@@ -36,15 +42,17 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
             unit = time.unit or 1.0
             since = times - origin
             seconds = since / np.timedelta64(1, "s") if since.dtype.kind == "m" else since * unit
-            pace.push(seconds, range(spool.rows + 1, spool.rows + len(times) + 1), unit)
+            estimator.push(seconds, range(spool.rows + 1, spool.rows + len(times) + 1), unit)
         spool.append([values[column] for column in columns])
     if not spool.rows:
         raise WrongKindOfFile(f"{path}: it has no columns of numbers; give a recording")
-    rate, stretches = rate_and_stretches(pace) or (options.rate, ())
+    rate, stretches = rate_and_stretches(estimator) or (options.rate, ())
     if rate is not None and rate <= 1:  # its time column counts samples or milliseconds
         rate, stretches = options.rate, ()
     if rate is None:
         raise rate_unknown(path)
-    traces = [Trace(names[c], rate, spool.rows, spool.column(i)) for i, c in enumerate(columns)]
+    traces = [
+        ArrayChannel(names[c], rate, spool.rows, spool.column(i)) for i, c in enumerate(columns)
+    ]
     start = origin.item() if isinstance(origin, np.datetime64) else None
     return from_traces(path, "Parquet", traces, start=start, stretches=stretches)

@@ -14,8 +14,8 @@ from cageside._base.read_options import ReadOptions
 from cageside.readers.channels import role_of
 from cageside.readers.formats import WrongKindOfFile
 from cageside.readers.traces import (
+    ArrayChannel,
     Spool,
-    Trace,
     from_traces,
     on_time_line,
     rate_and_stretches,
@@ -25,7 +25,7 @@ from cageside.recording import Event, Recording
 from cageside.tables.dates import is_date, parse_moment
 from cageside.tables.names import words
 from cageside.tables.numbers import is_missing, is_number, to_numbers
-from cageside.tables.pace import Pace, Uneven
+from cageside.tables.row_times import StepEstimator, Uneven
 from cageside.tables.table import Block, Row, Table, is_units, is_value
 from cageside.tables.time_column import TimeColumn
 from cageside.tables.time_headings import find_count_column, find_time_column
@@ -77,16 +77,16 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
     if not time and not stated:
         raise rate_unknown(table.path)
 
-    pace = Pace(table.place, 1 / stated if stated else None) if time else None
+    estimator = StepEstimator(table.place, 1 / stated if stated else None) if time else None
     spool, comments = Spool(len(columns)), []
     clock = _BlockClock(table, layout)
     key = time.columns[-1] if time else columns[0]
     for block in table.blocks(
         first, layout.header, key=key, needed=columns[-1], keep_empty=not time
     ):
-        if pace and time:
+        if estimator and time:
             try:
-                pace.push(clock.seconds(time, block), block.lines, time.unit or 1.0)
+                estimator.push(clock.seconds(time, block), block.lines, time.unit or 1.0)
             except Uneven as uneven:
                 if options.rate is None:
                     raise CagesideError(
@@ -95,23 +95,25 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
                 table.warnings.append(
                     f"{table.path}: its times are uneven, so only --rate was used"
                 )
-                pace = None
+                estimator = None
         for cells in block.columns[len(names) :] if layout.format == "LabChart text" else ():
             comments += [(spool.rows + i, cell) for i, cell in enumerate(cells) if cell.strip()]
         spool.append([table.numbers(block, column) for column in columns])
 
-    rate, stretches = (pace and rate_and_stretches(pace)) or (stated, ())
+    rate, stretches = (estimator and rate_and_stretches(estimator)) or (stated, ())
     if rate is None:
         raise rate_unknown(table.path)
     if time and time.ambiguous_date and options.start is None:
         table.warnings.append(f"{table.path}: its start is left unknown, as {time.ambiguous_date}")
     start = time.start if time else None
-    if start and pace:
-        start += timedelta(seconds=round(pace.runs(1 / rate)[0][2], 6))
+    if start and estimator:
+        start += timedelta(seconds=round(estimator.runs(1 / rate)[0][2], 6))
     traces = []
     for index, column in enumerate(columns):
         label, unit = _label_and_unit(names[column], layout.units[column])
-        traces.append(Trace(label or f"Ch{index + 1}", rate, spool.rows, spool.column(index), unit))
+        traces.append(
+            ArrayChannel(label or f"Ch{index + 1}", rate, spool.rows, spool.column(index), unit)
+        )
     recording = from_traces(
         table.path,
         layout.format,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cageside.recording import Recording
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Samples recorded without a break. All in seconds."""
 
     onset: float  # on the time line
@@ -26,7 +26,7 @@ class Stretch(NamedTuple):
         return self.onset + self.duration
 
 
-def gaps_between(stretches: tuple[Stretch, ...]) -> tuple[tuple[float, float], ...]:
+def gaps_between(stretches: tuple[Segment, ...]) -> tuple[tuple[float, float], ...]:
     pairs = pairwise(stretches)
     return tuple((a.end, b.onset - a.end) for a, b in pairs if b.onset - a.end > 1e-9)
 
@@ -35,7 +35,7 @@ def gaps_between(stretches: tuple[Stretch, ...]) -> tuple[tuple[float, float], .
 class StretchedRecording(Recording):
     """A recording whose file leaves out the time between its stretches."""
 
-    stretches: tuple[Stretch, ...] = ()
+    stretches: tuple[Segment, ...] = ()
 
     @abstractmethod
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:

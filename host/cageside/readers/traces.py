@@ -17,9 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit
-from cageside.readers.stretches import Stretch, StretchedRecording, gaps_between
+from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
 from cageside.recording import Channel, Event
-from cageside.tables.pace import Pace
+from cageside.tables.row_times import StepEstimator
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
 from cageside_models.runs import true_runs
@@ -28,7 +28,7 @@ BLOCK_SAMPLES = 1 << 17
 
 
 @dataclass(frozen=True)
-class Trace:
+class ArrayChannel:
     """One channel, and how to fetch its samples from `start` to `stop`."""
 
     label: str
@@ -40,7 +40,7 @@ class Trace:
 
 @dataclass(eq=False)
 class TraceRecording(StretchedRecording):
-    traces: tuple[Trace, ...] = ()
+    traces: tuple[ArrayChannel, ...] = ()
     marks: list[Event] = field(default_factory=list)
 
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
@@ -91,17 +91,17 @@ def rate_unknown(path: Path) -> CagesideError:
     )
 
 
-def rate_and_stretches(pace: Pace) -> tuple[float, tuple[Stretch, ...]] | None:
+def rate_and_stretches(estimator: StepEstimator) -> tuple[float, tuple[Segment, ...]] | None:
     """What a time column says, if it ever advances."""
-    if (step := pace.step()) is None:
+    if (step := estimator.step()) is None:
         return None
-    runs = pace.runs(step)
+    runs = estimator.runs(step)
     rate = float(f"{1 / step:.12g}")
-    stretches: list[Stretch] = []
+    stretches: list[Segment] = []
     free = 0
     for first, count, time in runs:
         at = max(free, round((time - runs[0][2]) * rate))
-        stretches.append(Stretch(at / rate, first / rate, count / rate))
+        stretches.append(Segment(at / rate, first / rate, count / rate))
         free = at + count
     return rate, tuple(stretches)
 
@@ -109,10 +109,10 @@ def rate_and_stretches(pace: Pace) -> tuple[float, tuple[Stretch, ...]] | None:
 def from_traces(
     path: Path,
     format: str,
-    traces: Sequence[Trace],
+    traces: Sequence[ArrayChannel],
     *,
     start: datetime | None = None,
-    stretches: tuple[Stretch, ...] = (),
+    stretches: tuple[Segment, ...] = (),
     warnings: Sequence[str] = (),
 ) -> TraceRecording:
     """Check the limits, and find the missing values by one pass over the samples."""
@@ -155,7 +155,7 @@ def from_traces(
     )
 
 
-def on_time_line(stretches: tuple[Stretch, ...], stored_at: float) -> float:
+def on_time_line(stretches: tuple[Segment, ...], stored_at: float) -> float:
     if not stretches:
         return stored_at
     stretch = stretches[bisect_right(stretches, stored_at + 1e-9, key=lambda s: s.stored_at) - 1]
@@ -173,7 +173,7 @@ def merged(gaps: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ..
     return tuple((round(onset, 9), round(end - onset, 9)) for onset, end in spans)
 
 
-def _holes(trace: Trace) -> NDArray[np.int64]:
+def _holes(trace: ArrayChannel) -> NDArray[np.int64]:
     """The first sample of each run that is not a number, and the first after it."""
     edges = [np.empty((0, 2), np.int64)]
     if trace.fetch(0, 0).dtype.kind == "f":

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from cageside._base.limits import MAX_CHANNELS, check_limit, reading
 from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.stretches import Stretch
+from cageside.readers.stretches import Segment
 from cageside.readers.traces import (
     BLOCK_SAMPLES,
-    Trace,
+    ArrayChannel,
     from_traces,
     rate_and_stretches,
     rate_unknown,
@@ -25,7 +25,7 @@ from cageside.readers.traces import (
 from cageside.recording import Recording
 from cageside.tables.dates import parse_moment
 from cageside.tables.names import words
-from cageside.tables.pace import Pace
+from cageside.tables.row_times import StepEstimator
 from cageside_models.errors import CagesideError
 
 # By name, with a dot after a struct's: a list of texts, or numbers that have a `shape` and can be
@@ -53,8 +53,8 @@ def from_variables(
     if not arrays:
         held = ", ".join(list(variables)[:8]) or "nothing"
         raise WrongKindOfFile(f"{path}: it holds no signal, only {held}; give the recording")
-    traces: list[Trace] = []
-    time_lines: set[tuple[Stretch, ...]] = set()
+    traces: list[ArrayChannel] = []
+    time_lines: set[tuple[Segment, ...]] = set()
     for name, array in arrays.items():
         count = max(array.shape)
         width = min(array.shape) if len(array.shape) == 2 else 1
@@ -69,7 +69,9 @@ def from_variables(
             rate = rates[names.index(label)] if len(rates) > 1 else rates[0]
             units = _beside(variables, name, {"units", "unit"})
             unit = units[index % len(units)] if isinstance(units, list) and units else ""
-            traces.append(Trace(label, rate, count, partial(_fetch, path, array, index), unit))
+            traces.append(
+                ArrayChannel(label, rate, count, partial(_fetch, path, array, index), unit)
+            )
     if len(time_lines) > 1:
         raise CagesideError(f"{path}: its channels have different gaps; save them as EDF")
     start = _start(variables, next(iter(arrays)), options)
@@ -113,7 +115,7 @@ def _positive(value: Any) -> list[float]:
 
 def _rates(
     path: Path, variables: Variables, name: str, count: int, options: ReadOptions
-) -> tuple[list[float], tuple[Stretch, ...]]:
+) -> tuple[list[float], tuple[Segment, ...]]:
     """One rate, or one for each listed channel; and the stretches, if there is a time vector."""
     own = "".join(words(name.rpartition(".")[2]))
     prefixed = {form for rate in _RATES for form in (own + rate, rate + own)}
@@ -125,14 +127,14 @@ def _rates(
     expected = rates[0] if rates else options.rate
     times = _beside(variables, name, _TIMES)
     if _is_long(times) and np.prod(times.shape) == count:
-        pace = Pace(f"{path}, sample", 1 / expected if expected else None)
+        estimator = StepEstimator(f"{path}, sample", 1 / expected if expected else None)
         origin = float(_fetch(path, times, 0, 0, 1)[0])
         for at in range(0, count, BLOCK_SAMPLES):
             block = _fetch(path, times, 0, at, at + BLOCK_SAMPLES)
             if block.dtype != np.float64:  # too coarse for a long recording, or a count
                 break
-            pace.push(block - origin, range(at + 1, at + 1 + len(block)))
-        timed = rate_and_stretches(pace)
+            estimator.push(block - origin, range(at + 1, at + 1 + len(block)))
+        timed = rate_and_stretches(estimator)
         # Times in another unit than seconds give a rate that is absurd, or not the stated one.
         if timed and 20 < timed[0] < 1e5 and (not rates or abs(timed[0] / rates[0] - 1) < 1e-3):
             return [timed[0]], timed[1]

@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
-from cageside.readers.stretches import Stretch, gaps_between
+from cageside.readers.stretches import Segment, gaps_between
 from cageside.recording import Channel, Recording
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
 
 
-class _Source(NamedTuple):
+class _NeoChannel(NamedTuple):
     """A channel in neo's terms."""
 
     stream: int
@@ -35,7 +35,7 @@ class _Source(NamedTuple):
 @dataclass(eq=False)
 class NeoRecording(Recording):
     reader: Any = None
-    sources: list[_Source] = field(default_factory=list)
+    sources: list[_NeoChannel] = field(default_factory=list)
 
     def read_stored(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         source, described = self.sources[channel], self.channels[channel]
@@ -150,11 +150,11 @@ def _from_neo(path: Path, name: str, reader: Any, start: datetime | None) -> Rec
         channels.append(
             Channel(str(row["name"]).strip(), signal, sum(placed[-1]), str(row["units"]))
         )
-        sources.append(_Source(stream, index, dtype, placed))
+        sources.append(_NeoChannel(stream, index, dtype, placed))
     check_duration(path, float(ends.max()))
     starts = onsets.min(axis=0) - origin
     stretches = tuple(
-        Stretch(a, 0.0, b - a) for a, b in zip(starts.tolist(), ends.tolist(), strict=True)
+        Segment(a, 0.0, b - a) for a, b in zip(starts.tolist(), ends.tolist(), strict=True)
     )
     if start and name == "Spike2":  # the others give the time of their first sample
         start += timedelta(seconds=origin)

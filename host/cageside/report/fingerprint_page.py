@@ -10,19 +10,24 @@ import numpy as np
 
 from cageside._base.progress import Progress
 from cageside.analysis.clock import Clock
-from cageside.analysis.fingerprint import ALL_STAGES, BANDS_HZ, Design, band_bins, profile
+from cageside.analysis.fingerprint import ALL_STAGES, BANDS_HZ, DosePeriods, band_bins, profile
+from cageside.analysis.measures import measure
 from cageside.analysis.table import Pooling, Row, distinct, where
 from cageside.analysis.timeline import flagged_stretches
 from cageside.readers import ReadOptions, choose_channels
 from cageside.readers.channels import of_animal, role_of
 from cageside.recording import Recording
 from cageside.report import page
-from cageside.report.batch import Batch, slug
-from cageside.report.dose import dose_from_text, dose_mark
 from cageside.report.figures import style
 from cageside.report.figures.heat_map import heat_map
-from cageside.report.jobs import Job, printable
-from cageside.report.opening import (
+from cageside.report.output import write_group_tables
+from cageside.report.page import Chapter, PageSection
+from cageside.report.run import ReportRun, slug
+from cageside.scores import Scores
+from cageside.scoring.score import score
+from cageside.study.dose import dose_from_text, dose_mark
+from cageside.study.jobs import Job, printable
+from cageside.study.loading import (
     events_of,
     marks_among,
     open_job,
@@ -30,13 +35,10 @@ from cageside.report.opening import (
     scored_by,
     scored_channels,
 )
-from cageside.report.output import write_group_tables, write_table
-from cageside.report.page import Block, Chapter
-from cageside.report.schedule import clock_of
-from cageside.report.settings import DoseSettings
-from cageside.scores import Scores
-from cageside.scoring.score import measure, score
+from cageside.study.schedule import clock_of
+from cageside.study.settings import DoseSettings
 from cageside.tables.names import find_named
+from cageside.tables.writing import write_table
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.stages import UNUSABLE
@@ -55,33 +57,33 @@ _DEFINITION = (
 )
 
 
-def write_fingerprint_page(batch: Batch, settings: DoseSettings, path: Path) -> None:
+def write_fingerprint_page(run: ReportRun, settings: DoseSettings, path: Path) -> None:
     folder = path.parent
     table: list[Row] = []
 
     def one(job: Job, progress: Progress) -> Chapter:
         chapter, rows = _profile(job, settings, progress)
-        chapter.folded = len(batch.jobs) > page.MOST_DRAWN_IN_FULL
+        chapter.folded = len(run.jobs) > page.MOST_DRAWN_IN_FULL
         for number, electrode in enumerate(distinct(rows, "electrode"), 1):
             own = [row for row in where(rows, electrode=electrode) if row["from_minutes"] >= 0]
-            block = Block(electrode, files=["fingerprint.csv"])
+            block = PageSection(electrode, files=["fingerprint.csv"])
             figure = heat_map(own, "percent_of_baseline", f"{job.name}, {electrode}")
-            stem = batch.figure_stem(job, f"fingerprint_{number}_{slug(electrode)}")
+            stem = run.figure_stem(job, f"fingerprint_{number}_{slug(electrode)}")
             page.add_picture(block, figure, folder, stem, small=chapter.folded)
             block.tables = [_wide(own, "percent_of_baseline")]
             chapter.blocks.append(block)
         table.extend(job.identity | row for row in rows)
-        batch.tell(chapter.notes)
+        run.tell(chapter.notes)
         return chapter
 
     with style.journal_style():
-        chapters = batch.run(one)
-        subject = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
-        if len(chapters) > 1 and any(job.group for job in batch.jobs):
+        chapters = run.each_job(one)
+        title = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
+        if len(chapters) > 1 and any(job.group for job in run.jobs):
             chapters.insert(0, _groups(table, folder))
     chapters[0].blocks[0].definition += _DEFINITION.format(s=settings)
     write_table(folder / "fingerprint.csv", table)
-    page.write_page(path, "Pharmaco-EEG fingerprint", subject, chapters, batch.failures)
+    page.write_page(path, "Pharmaco-EEG fingerprint", title, chapters, run.failures)
 
 
 def _profile(job: Job, settings: DoseSettings, progress: Progress) -> tuple[Chapter, list[Row]]:
@@ -101,7 +103,7 @@ def _profile(job: Job, settings: DoseSettings, progress: Progress) -> tuple[Chap
         facts["Scores"] = scored_by(scores, scores_file)
         scores, timeline = place(job, recording, scores, notes)
         artefacts = flagged_stretches(scores)
-    design = Design(settings.baseline * 60, settings.bin * 60, settings.after * 60)
+    design = DosePeriods(settings.baseline * 60, settings.bin * 60, settings.after * 60)
     by_stage = timeline if settings.stages else None
     rows: list[Row] = []
     for done, channel in enumerate(electrodes):
@@ -211,7 +213,7 @@ def _groups(table: Sequence[Row], folder: Path) -> Chapter:
     for number, (group, electrode) in enumerate(pairs, 1):
         own = where(means, group=group, electrode=electrode)
         title = f"{group}, {electrode} (n = {max(row['n'] for row in own)})"
-        block = Block(title, files=["group_fingerprint.csv"], tables=[_wide(own, "mean")])
+        block = PageSection(title, files=["group_fingerprint.csv"], tables=[_wide(own, "mean")])
         stem = f"figures/groups.mean_fingerprint_{number}_{slug(group)}_{slug(electrode)}"
         page.add_picture(block, heat_map(own, "mean", title), folder, stem)
         chapter.blocks.append(block)

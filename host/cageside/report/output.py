@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import json
-import math
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -12,37 +10,13 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from cageside.analysis.table import Pooling, Row, by_animal, by_group
-from cageside.report.jobs import NO_GROUP
+from cageside.study.jobs import NO_GROUP
+from cageside.tables.writing import write_table
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import check_folder, write_whole
 from cageside_models.version import VERSION
 
 FORMAT_VERSION = 1
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
-
-
-def cell(value: object) -> str:
-    """A value as CSV holds it. An apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return ""
-        return f"{value + 0.0:.6g}" if abs(value) < 1 else f"{value:.4f}".rstrip("0").rstrip(".")
-    return "" if value is None else str(value)
-
-
-def write_table(path: Path, rows: Sequence[Row]) -> None:
-    """Columns that only some rows have are left empty in the others."""
-    columns = list(
-        dict.fromkeys(name for names in dict.fromkeys(map(tuple, rows)) for name in names)
-    )
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows([cell(row.get(name)) for name in columns] for row in rows)
 
 
 def write_group_tables(

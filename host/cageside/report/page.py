@@ -40,7 +40,7 @@ class ShownTable:
 
 
 @dataclass
-class Block:
+class PageSection:
     """One section of the page."""
 
     title: str
@@ -58,13 +58,13 @@ class Chapter:
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     shares: Mapping[str, float] = field(default_factory=dict)  # percent by stage
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[PageSection] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)  # a section, and why
     folded: bool = False
 
 
 def add_picture(
-    block: Block, figure: Figure | None, folder: Path, stem: str, *, small: bool = False
+    block: PageSection, figure: Figure | None, folder: Path, stem: str, *, small: bool = False
 ) -> None:
     """Save a figure's files, and put it on the page: whole, or as a `small` preview."""
     if figure is None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cageside.analysis.table import Pooling
 from cageside.report.figures import groups, overview, recording
-from cageside.report.findings import Findings
+from cageside.study.statistics import Statistics
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class Section:
     tables: tuple[str, ...] = ()
     # The tables that the page shows: each one's columns, with their headings.
     shown: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    figures: Mapping[str, Callable[[Findings], Figure | None]] = field(default_factory=dict)
-    group_figures: Mapping[str, Callable[[groups.Cohort], Figure | None]] = field(
+    figures: Mapping[str, Callable[[Statistics], Figure | None]] = field(default_factory=dict)
+    group_figures: Mapping[str, Callable[[groups.GroupStatistics], Figure | None]] = field(
         default_factory=dict
     )
 

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
-from cageside._base.progress import Progress
+from cageside._base.progress import Progress, within
 from cageside.analysis.clock import HOUR, Clock
 from cageside.analysis.table import Row, distinct
 from cageside.report import page
-from cageside.report.batch import Batch
+from cageside.report.facts import facts_of
 from cageside.report.figures import style
-from cageside.report.figures.groups import Cohort
-from cageside.report.findings import Findings, analyse
-from cageside.report.jobs import Job
-from cageside.report.output import write_group_tables, write_table
-from cageside.report.page import Block, Chapter
+from cageside.report.figures.groups import GroupStatistics
+from cageside.report.output import write_group_tables
+from cageside.report.page import Chapter, PageSection
+from cageside.report.run import ReportRun
 from cageside.report.sections import POOLINGS, SECTIONS, Section
-from cageside.report.subject import load_subject
+from cageside.scoring.score import score
+from cageside.study.jobs import Job
+from cageside.study.scored import load_scored
+from cageside.study.statistics import Statistics, analyse
+from cageside.tables.writing import write_table
 
 _LIGHTS = "Light and dark phases, and zeitgeber time"
 _HEADINGS = {"phase": "Phase", "stage": "Stage", "from": "From", "to": "To"}
@@ -31,41 +35,41 @@ _SHOWN_MEANS = {
 }
 
 
-def write_sleep_page(batch: Batch, path: Path) -> None:
+def write_sleep_page(run: ReportRun, path: Path) -> None:
     folder = path.parent
     tables: defaultdict[str, list[Row]] = defaultdict(list)
     clocks: list[Clock] = []
-    many = len(batch.jobs) > page.MOST_DRAWN_IN_FULL
+    many = len(run.jobs) > page.MOST_DRAWN_IN_FULL
 
     def one(job: Job, progress: Progress) -> Chapter:
-        subject = load_subject(job, lambda share: progress(0.3 * share))
-        found = analyse(subject, job.settings, lambda share: progress(0.3 + 0.5 * share))
-        chapter = _chapter(batch, found, folder, many)
+        scored = load_scored(job, partial(score, progress=within(progress, 0, 0.3)))
+        found = analyse(scored, job.settings, within(progress, 0.3, 0.8))
+        chapter = _chapter(run, found, folder, many)
         found.tables["recordings"] = [_summary(found)]
         for name, rows in found.tables.items():
             tables[name] += [job.identity | row for row in rows]
-        clocks.append(subject.clock)
-        batch.tell(subject.notes)
+        clocks.append(scored.clock)
+        run.tell(scored.notes)
         return chapter
 
     with style.journal_style():
-        chapters = batch.run(one)
-        subject = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
+        chapters = run.each_job(one)
+        title = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
         if len(chapters) > 1:
             chapters.insert(0, _recordings(tables["recordings"]))
-        if len(clocks) > 1 and any(job.group for job in batch.jobs):
-            chapters.insert(0, _groups(batch, tables, clocks, folder))
+        if len(clocks) > 1 and any(job.group for job in run.jobs):
+            chapters.insert(0, _groups(run, tables, clocks, folder))
     for name, rows in tables.items():
         if rows:
             write_table(folder / f"{name}.csv", rows)
-    page.write_page(path, "Sleep report", subject, chapters, batch.failures)
+    page.write_page(path, "Sleep report", title, chapters, run.failures)
 
 
-def _chapter(batch: Batch, found: Findings, folder: Path, many: bool) -> Chapter:
-    subject, job = found.subject, found.subject.job
+def _chapter(run: ReportRun, found: Statistics, folder: Path, many: bool) -> Chapter:
+    scored, job = found.scored, found.scored.job
     totals = found.tables["time_in_stage"]
     shares = {row["stage"]: row["percent"] for row in totals if row["scored_minutes"]}
-    chapter = Chapter(job.title, subject.facts(), subject.notes, shares, folded=len(batch.jobs) > 2)
+    chapter = Chapter(job.title, facts_of(scored), scored.notes, shares, folded=len(run.jobs) > 2)
     if not found.clock.has_lights:
         why = (
             "the files do not say when the lights come on; give --lights-on"
@@ -77,10 +81,10 @@ def _chapter(batch: Batch, found: Findings, folder: Path, many: bool) -> Chapter
         if section.key in found.missing:
             chapter.left_out.append((section.title, found.missing[section.key]))
             continue
-        block = _block(batch, section, found.tables)
+        block = _block(run, section, found.tables)
         for name, draw in section.figures.items():
             if name == "overview" or not many or job.settings.all_figures:
-                stem = batch.figure_stem(job, name)
+                stem = run.figure_stem(job, name)
                 page.add_picture(block, draw(found), folder, stem, small=many)
         for name, headings in section.shown.items():
             rows = [row for row in found.tables.get(name, []) if _is_shown(name, row)]
@@ -100,26 +104,26 @@ def _is_shown(table: str, row: Row) -> bool:
 
 
 def _block(
-    batch: Batch, section: Section, tables: Mapping[str, list[Row]], prefix: str = ""
-) -> Block:
+    run: ReportRun, section: Section, tables: Mapping[str, list[Row]], prefix: str = ""
+) -> PageSection:
     files = [f"{prefix}{name}.csv" for name in section.tables if tables.get(name)]
-    return Block(section.title, section.definition.format(s=batch.settings), files=files)
+    return PageSection(section.title, section.definition.format(s=run.settings), files=files)
 
 
-def _summary(found: Findings) -> Row:
-    subject, totals = found.subject, found.tables["time_in_stage"]
+def _summary(found: Statistics) -> Row:
+    scored, totals = found.scored, found.tables["time_in_stage"]
     lights = found.clock.lights if found.clock.has_lights else None
     return {
         "start": found.clock.text(0),
         "hours": found.timeline.end / HOUR,
         "scored_hours": totals[0]["scored_minutes"] / 60,
         **{f"percent_{row['stage'].lower()}": row["percent"] for row in totals},
-        "epoch_seconds": subject.scores.epoch_seconds,
+        "epoch_seconds": scored.scores.epoch_seconds,
         "lights_on": f"{lights[0]:%H:%M}" if lights else None,
         "lights_off": f"{lights[1]:%H:%M}" if lights else None,
-        "signals": str(subject.source.path) if subject.source else None,
-        "scores": subject.scored_by,
-        "notes": "; ".join(subject.notes),
+        "signals": str(scored.source.path) if scored.source else None,
+        "scores": scored.scored_by,
+        "notes": "; ".join(scored.notes),
     }
 
 
@@ -130,11 +134,13 @@ def _recordings(rows: Sequence[Row]) -> Chapter:
         f"percent_{s.lower()}": f"% {s}" for s in ("Wake", "NREM", "N1", "N2", "N3", "REM")
     }
     table = page.shown_table(rows, headings, len(rows))
-    return Chapter("Recordings", blocks=[Block("Summary", "", [], [table], ["recordings.csv"])])
+    return Chapter(
+        "Recordings", blocks=[PageSection("Summary", "", [], [table], ["recordings.csv"])]
+    )
 
 
 def _groups(
-    batch: Batch, tables: Mapping[str, list[Row]], clocks: Sequence[Clock], folder: Path
+    run: ReportRun, tables: Mapping[str, list[Row]], clocks: Sequence[Clock], folder: Path
 ) -> Chapter:
     animals, means = {}, {}
     for name, pooling in POOLINGS.items():
@@ -145,10 +151,10 @@ def _groups(
     lit = [clock for clock in clocks if clock.has_lights]
     light_hours = {clock.light_hours for clock in lit}
     dark_from = light_hours.pop() if len(light_hours) == 1 else None
-    cohort = Cohort(sizes, means, animals, len(lit) == len(clocks), dark_from)
+    group_statistics = GroupStatistics(sizes, means, animals, len(lit) == len(clocks), dark_from)
     facts = {group: f"{size} animal{'s' * (size > 1)}" for group, size in sizes.items()}
     chapter = Chapter("Groups", facts)
-    if lit and not cohort.by_zeitgeber:
+    if lit and not group_statistics.by_zeitgeber:
         chapter.notes = [
             f"Only {len(lit)} of {len(clocks)} recordings have a start time and a light schedule. "
             "Figures count time from the start, and means by phase are of those alone."
@@ -157,11 +163,11 @@ def _groups(
         why = "no recording has a light schedule; give --lights-on, or --start-zt"
         chapter.left_out.append((_LIGHTS, why))
     for section in SECTIONS:
-        block = _block(batch, section, means, "group_")
+        block = _block(run, section, means, "group_")
         if not block.files:
             continue
         for name, draw in section.group_figures.items():
-            page.add_picture(block, draw(cohort), folder, f"figures/groups.mean_{name}")
+            page.add_picture(block, draw(group_statistics), folder, f"figures/groups.mean_{name}")
         shown = [name for name in section.tables if name in _SHOWN_MEANS and name in means]
         block.tables = [_side_by_side(name, means[name]) for name in shown]
         chapter.blocks.append(block)

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cageside._base.extras import require_extra
+from cageside._base.progress import Progress
 from cageside.readers import NO_OPTIONS, ReadOptions
-from cageside.report.batch import Batch
 from cageside.report.output import staged
-from cageside.report.settings import DoseSettings, Settings
+from cageside.report.run import ReportRun
+from cageside.study.settings import DoseSettings, Settings
 
 AnyPath = str | os.PathLike[str]
 
@@ -24,7 +25,7 @@ def write_report(
     scores: AnyPath | None = None,
     warn: Callable[[str], None] | None = None,
     failed: Callable[[str], None] | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Path:
     """Write the sleep report of recordings, score files, box folders or manifests into `out`.
 
@@ -35,10 +36,12 @@ def write_report(
     require_extra("host", "A report", "matplotlib", "jinja2")
     from cageside.report.sleep_page import write_sleep_page
 
-    batch = Batch(_paths(paths), Path(out), options, settings or Settings(), warn, failed, progress)
-    batch.plan(None if scores is None else Path(scores))
+    run = ReportRun(
+        _paths(paths), Path(out), options, settings or Settings(), warn, failed, progress
+    )
+    run.plan(None if scores is None else Path(scores))
     with staged(Path(out), "report") as folder:
-        write_sleep_page(batch, folder / "index.html")
+        write_sleep_page(run, folder / "index.html")
     return Path(out) / "index.html"
 
 
@@ -51,7 +54,7 @@ def write_fingerprint(
     scores: AnyPath | None = None,
     warn: Callable[[str], None] | None = None,
     failed: Callable[[str], None] | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Path:
     """Write the pharmaco-EEG fingerprint into `out`, as `write_report` does a report.
 
@@ -62,10 +65,10 @@ def write_fingerprint(
 
     settings = settings or DoseSettings()
     shared = Settings(timezone=settings.timezone, group_by=settings.group_by)
-    batch = Batch(_paths(paths), Path(out), options, shared, warn, failed, progress)
-    batch.plan(None if scores is None else Path(scores))
+    run = ReportRun(_paths(paths), Path(out), options, shared, warn, failed, progress)
+    run.plan(None if scores is None else Path(scores))
     with staged(Path(out), "fingerprint") as folder:
-        write_fingerprint_page(batch, settings, folder / "fingerprint.html")
+        write_fingerprint_page(run, settings, folder / "fingerprint.html")
     return Path(out) / "fingerprint.html"
 
 

@@ -17,6 +17,7 @@ from cageside.score_files.align import stages_during
 from cageside.score_files.bouts import bouts_of
 from cageside.score_files.own import write_scores
 from cageside.scores import Scores
+from cageside.tables.writing import csv_text
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole
 from cageside_models.stages import LABELS, Quality, Stage
@@ -106,13 +107,13 @@ def _accusleepy(scores: Scores, notes: list[str]) -> bytes:
     codes = [_ACCUSLEEPY.get(stage, -1) for stage in scores.stages.tolist()]
     notes.append(f"this layout holds no times; set AccuSleePy to {scores.epoch_seconds:g} s epochs")
     if scores.probabilities is None:
-        return "".join(["brain_state\n", *(f"{code}\n" for code in codes)]).encode()
+        return csv_text([["brain_state"], *([code] for code in codes)]).encode()
     own = np.equal.outer(scores.stages, np.array(scores.classes))
     sure = np.nansum(scores.probabilities * own, axis=1)
     if scores.corrected is not None:
         sure[scores.corrected] = 1
-    lines = (f"{code},{share:.3f}\n" for code, share in zip(codes, sure.tolist(), strict=True))
-    return "".join(["brain_state,confidence_score\n", *lines]).encode()
+    rows = ((code, f"{share:.3f}") for code, share in zip(codes, sure.tolist(), strict=True))
+    return csv_text([("brain_state", "confidence_score"), *rows]).encode()
 
 
 def _visbrain(scores: Scores, notes: list[str]) -> bytes:
@@ -140,15 +141,15 @@ def _sirenia(scores: Scores, notes: list[str]) -> bytes:
     moments = [start + timedelta(seconds=n * seconds) for n in range(len(scores) + 1)]
     times = [f"{moment:%m/%d/%Y %H:%M:%S.%f}" for moment in moments]
     times = [time[:-7] if seconds.is_integer() else time[:-3] for time in times]
-    lines = ["Epoch #,Start Time,End Time,Score #, Score\r\n"]
+    rows: list[tuple[object, ...]] = [("Epoch #", "Start Time", "End Time", "Score #", " Score")]
     for row, (stage, marked) in enumerate(
         zip(scores.stages.tolist(), _marked(scores), strict=True)
     ):
         code, name = _SIRENIA.get(stage, (255, "Unscored"))
         if marked and stage in _SIRENIA:
             code, name = code + 128, f"{name} X"
-        lines.append(f"{row + 1},{times[row]},{times[row + 1]},{code},{name}\r\n")
-    return "".join(lines).encode()
+        rows.append((row + 1, times[row], times[row + 1], code, name))
+    return csv_text(rows, "\r\n").encode()
 
 
 _WRITERS: dict[str, Callable[[Scores, list[str]], bytes]] = {

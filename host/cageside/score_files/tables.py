@@ -20,8 +20,8 @@ from cageside.scores import Scores
 from cageside.tables import dates
 from cageside.tables.names import words
 from cageside.tables.numbers import BadNumber, is_number, to_numbers
-from cageside.tables.pace import place_rows
-from cageside.tables.sections import Subject, one_series
+from cageside.tables.row_times import place_rows
+from cageside.tables.sections import SeriesFilter, one_series
 from cageside.tables.table import Block, Row, Table, join_blocks
 from cageside.tables.time_column import UNITS, TimeColumn
 from cageside.tables.time_headings import find_count_column, find_time_column, stated_epoch
@@ -50,7 +50,7 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         needed=max(needed),
         keep_empty=not placing,
     )
-    own_rows = Subject(table, header, options, ("animal",)).rows_of(blocks)
+    own_rows = SeriesFilter(table, header, options, ("animal",)).rows_of(blocks)
     rows = join_blocks(
         table.path, one_series(table, own_rows, placing, options, alike=True), needed
     )

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.progress import Progress
+from cageside.analysis.measures import measure
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_recording
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_on_grid
-from cageside.scoring.score import measure, score
+from cageside.scoring.score import score
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside._base.progress import Progress
+from cageside.analysis.measures import measure
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
-from cageside.recording import BandTable, Recording
+from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_on_grid
 from cageside.scores import Scores
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.fit import applies
-from cageside_models.calibration.relative import against_unlisted_power
 from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
-from cageside_models.features import FeatureExtractor
 from cageside_models.model import DEFAULT_MODEL, Model, read_model
 from cageside_models.rules import NO_RULES, Rules
 from cageside_models.scorer import LiveScorer, score_whole
@@ -31,48 +31,6 @@ from cageside_models.version import VERSION
 
 if TYPE_CHECKING:
     from cageside.readers.box_folder import ScoringSettings
-
-Source = Recording | BandTable
-
-DEFAULT_EPOCH_SECONDS = 4.0
-_BLOCK_SAMPLES = 1 << 19  # of the fastest channel, read at a time
-
-
-def measure(
-    source: Source,
-    options: ReadOptions = NO_OPTIONS,
-    *,
-    mains: int | None = None,
-    keep_samples: bool = False,
-    progress: Progress | None = None,
-) -> Iterator[Epochs]:
-    """The measures of every whole epoch, a block at a time."""
-    if isinstance(source, BandTable):
-        yield against_unlisted_power(source.epochs)
-        return
-    roles = choose_channels(source, options)
-    channels = {role: source.channels[index] for role, index in roles.items()}
-    try:
-        extractor = FeatureExtractor(
-            {role: channel.signal for role, channel in channels.items()},
-            epoch_seconds=options.epoch or DEFAULT_EPOCH_SECONDS,
-            mains=mains,
-            keep_samples=keep_samples,
-        )
-    except (CagesideError, ValueError) as error:
-        raise CagesideError(f"{source.path}: {error}") from None
-    for onset, duration in source.gaps:
-        extractor.mark_gap(onset, duration)
-    seconds = _BLOCK_SAMPLES / max(channel.rate for channel in channels.values())
-    blocks = int(source.duration / seconds) + 1
-    for block in range(blocks):
-        samples = {}
-        for role, channel in channels.items():
-            start, stop = (round(edge * seconds * channel.rate) for edge in (block, block + 1))
-            samples[role] = source.read_stored(roles[role], start, stop)
-        yield extractor.push(samples)
-        if progress:
-            progress((block + 1) / blocks)
 
 
 def score(

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from cageside.simulation.animal import ANCHORS_HZ, Animal, Cortex
+from cageside.simulation.bouts import Bouts
 from cageside.simulation.chance import Chance, Floats, Samples, generator
 from cageside.simulation.frames import TICKS, add_wave, excerpts, frame_size
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
-from cageside.simulation.timeline import Timeline
 
 # How each influence moves log power at the anchors: 1, 3, 7, 12, 22, 55 and 150 Hz.
 _SLOW_WAVES = np.array([1.0, 1.0, 0.35, 0.1, 0.0, -0.05, 0.0])
@@ -24,7 +24,7 @@ _USUAL_PRESSURE = 0.35
 _LEAST_RHYTHM = 0.25  # share of theta power in REM and exploring that is always the rhythm
 
 
-class Eeg:
+class EegGenerator:
     """One electrode, in microvolts. `name` keeps its noise apart from another electrode's."""
 
     def __init__(
@@ -33,7 +33,7 @@ class Eeg:
         cortex: Cortex,
         animal: Animal,
         rig: Rig,
-        timeline: Timeline,
+        timeline: Bouts,
         chance: Chance,
         seed: int,
         rate: float,

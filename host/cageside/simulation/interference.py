@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.simulation.bouts import Bouts, covered
 from cageside.simulation.chance import Chance, Floats, Samples, generator
 from cageside.simulation.frames import LONGEST_EVENT_FRAMES, add_wave, frame_size
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
-from cageside.simulation.timeline import Timeline, covered
 
 FULL_SCALE = 32767
 _SHAPES = 18
@@ -39,7 +39,7 @@ class Amplifier:
     """Adds artefacts, hum and drift to one channel, then clips and digitises it."""
 
     def __init__(
-        self, wiring: Wiring, rig: Rig, timeline: Timeline, chance: Chance, seed: int, rate: float
+        self, wiring: Wiring, rig: Rig, timeline: Bouts, chance: Chance, seed: int, rate: float
     ) -> None:
         self._wiring, self._rig, self._timeline, self._chance = wiring, rig, timeline, chance
         size = frame_size(rate)

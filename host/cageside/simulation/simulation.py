@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from cageside.recording import Channel, Recording
 from cageside.scores import Scores
 from cageside.simulation.animal import Animal, Cortex, draw_animal
+from cageside.simulation.bouts import Bouts
 from cageside.simulation.chance import Chance, Samples
-from cageside.simulation.eeg import Eeg
-from cageside.simulation.emg import Emg
+from cageside.simulation.eeg import EegGenerator
+from cageside.simulation.emg import EmgGenerator
 from cageside.simulation.eyes import EyeSensor
 from cageside.simulation.frames import LONGEST_EVENT_FRAMES, Frames, frame_size
 from cageside.simulation.hypnogram import EPOCH_SECONDS, draw_hypnogram
 from cageside.simulation.interference import FULL_SCALE, Amplifier, Wiring
 from cageside.simulation.rig import Rig, draw_rig
 from cageside.simulation.state import State, state_during
-from cageside.simulation.timeline import Timeline
 from cageside_models.epochs import Role, Signal
 from cageside_models.errors import CagesideError
 from cageside_models.stages import RODENT_STAGES, Stage
@@ -36,7 +36,7 @@ _BLOCK_SAMPLES = 1 << 17
 _STATES_KEPT = 16
 
 
-class _Source(Protocol):
+class _Generator(Protocol):
     def render(self, state: State) -> Samples: ...
 
 
@@ -49,21 +49,21 @@ class Simulation(Recording):
     ) -> None:
         self.labels, self.animal, self.rig, self.seed = labels, animal, rig, seed
         self._chance = chance = Chance(seed)
-        self._timeline = timeline = Timeline(labels, animal, chance)
+        self._timeline = timeline = Bouts(labels, animal, chance)
         self.arousals: tuple[tuple[float, float], ...] = tuple(
             (onset, duration) for onset, duration in timeline.arousals().tolist()
         )
 
-        def eeg(name: str, cortex: Cortex) -> tuple[_Source, Wiring]:
+        def eeg(name: str, cortex: Cortex) -> tuple[_Generator, Wiring]:
             wiring = Wiring(
                 name, rig.eeg_uv, rig.eeg_range_uv, rig.mains_in_eeg, 1, rig.eeg_response
             )
-            return Eeg(name, cortex, animal, rig, timeline, chance, seed, rate), wiring
+            return EegGenerator(name, cortex, animal, rig, timeline, chance, seed, rate), wiring
 
-        parts: dict[Role, tuple[_Source, Wiring]] = {
+        parts: dict[Role, tuple[_Generator, Wiring]] = {
             "eeg": eeg("EEG", animal.frontal.towards(animal.parietal, rig.eeg_site)),
             "emg": (
-                Emg(animal.muscle, rig, timeline, chance, seed, rate),
+                EmgGenerator(animal.muscle, rig, timeline, chance, seed, rate),
                 Wiring(
                     "EMG",
                     rig.emg_uv,

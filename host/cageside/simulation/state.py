@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.simulation.animal import Animal
+from cageside.simulation.bouts import Bouts, covered
 from cageside.simulation.chance import Chance, Floats, logistic
 from cageside.simulation.frames import TICKS, Frames
-from cageside.simulation.timeline import Timeline, covered
 from cageside_models.stages import Stage
 
 
@@ -38,7 +38,7 @@ class State:
     tick_movement: Floats  # activity, and the jerk of waking
 
 
-def state_during(frames: Frames, timeline: Timeline, animal: Animal, chance: Chance) -> State:
+def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Chance) -> State:
     times = frames.times
     bout = timeline.bout_at(times)
     stage = timeline.stages[bout]
@@ -101,7 +101,7 @@ def state_during(frames: Frames, timeline: Timeline, animal: Animal, chance: Cha
 
 def _jerks(
     frames: Frames,
-    timeline: Timeline,
+    timeline: Bouts,
     chance: Chance,
     bout: NDArray[np.int64],
     aroused: NDArray[np.bool_],

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 from zlib import crc32
@@ -11,9 +10,11 @@ from zlib import crc32
 import edfio
 import numpy as np
 
+from cageside._base.progress import Progress
 from cageside.scores import Scores
 from cageside.simulation.interference import FULL_SCALE
 from cageside.simulation.simulation import Simulation
+from cageside.tables.writing import csv_text
 from cageside_models.errors import CagesideError
 from cageside_models.files import replacing, write_whole
 
@@ -28,7 +29,7 @@ def labels_path(path: Path | str) -> Path:
 
 
 def write_simulation(
-    simulation: Simulation, path: Path | str, *, progress: Callable[[float], None] | None = None
+    simulation: Simulation, path: Path | str, *, progress: Progress | None = None
 ) -> None:
     """Write OUT.edf and OUT.labels.csv. Only an earlier simulation is ever replaced."""
     path = Path(path)
@@ -44,8 +45,8 @@ def write_simulation(
 
 def _labels_text(labels: Scores) -> bytes:
     rows = zip(labels.onsets.tolist(), labels.durations.tolist(), labels.labels, strict=True)
-    lines = (f"{onset:.12g},{duration:.9g},{stage}\n" for onset, duration, stage in rows)
-    return ("onset,duration,stage\n" + "".join(lines)).encode()
+    cells = ((f"{onset:.12g}", f"{duration:.9g}", stage) for onset, duration, stage in rows)
+    return csv_text([("onset", "duration", "stage"), *cells]).encode()
 
 
 def _labels_mark(labels: bytes) -> str:
@@ -72,9 +73,7 @@ def _check_replaceable(path: Path, labels: bytes) -> None:
         )
 
 
-def _write_edf(
-    edf: BinaryIO, simulation: Simulation, mark: str, progress: Callable[[float], None] | None
-) -> None:
+def _write_edf(edf: BinaryIO, simulation: Simulation, mark: str, progress: Progress | None) -> None:
     """edfio holds all samples in memory, so it makes only the header; records are streamed."""
     channels = simulation.channels
     size, seconds = _record_shape(channels[0].rate)

@@ -23,7 +23,7 @@ def carried_on(cells: list[str]) -> list[str]:
     return filled[1:]
 
 
-class Subject:
+class SeriesFilter:
     """Picks one animal's or one channel's rows, where a column names that of each row."""
 
     def __init__(

@@ -4,7 +4,7 @@ from cageside._base.extras import require_extra
 
 require_extra("host", "The viewer", "flask", "waitress", "uplot")
 
-from cageside.view.review.opening import Choices  # noqa: E402
+from cageside.view.review.loading import Choices  # noqa: E402
 from cageside.view.server import Viewer  # noqa: E402
 
 __all__ = ["Choices", "Viewer"]

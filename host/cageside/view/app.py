@@ -16,8 +16,8 @@ from cageside._base.palette import STAGE_COLOURS
 from cageside.view.guard import protect
 from cageside.view.live.rack import Rack
 from cageside.view.live.routes import live_routes
+from cageside.view.review.recordings import RecordingList
 from cageside.view.review.routes import review_routes
-from cageside.view.review.shelf import Shelf
 from cageside_models.errors import CagesideError
 from cageside_models.stages import NOT_STAGES, UNUSABLE, Quality, Stage, quality_text
 
@@ -27,11 +27,11 @@ _PLOTTER = "uplot-python"
 _PLOTTER_FILES = ("uPlot.iife.js", "uPlot.min.css")
 
 
-def create_app(shelf: Shelf, rack: Rack, token: str, port: int) -> Flask:
+def create_app(recordings: RecordingList, rack: Rack, token: str, port: int) -> Flask:
     app = Flask(__name__, static_folder=None)
     root, files = f"/{token}", _static_files()
     protect(app, token, port)
-    app.register_blueprint(review_routes(shelf), url_prefix=f"{root}/recordings/<int:number>")
+    app.register_blueprint(review_routes(recordings), url_prefix=f"{root}/recordings/<int:number>")
     app.register_blueprint(live_routes(rack), url_prefix=f"{root}/boxes")
 
     def page(name: str, number: int | None = None) -> str:
@@ -39,18 +39,18 @@ def create_app(shelf: Shelf, rack: Rack, token: str, port: int) -> Flask:
             f"{name}.html",
             root=root,
             number=number,
-            names=shelf.names,
+            names=recordings.names,
             has_boxes=bool(rack.watches),
             settings={"root": root, "number": number, **_vocabulary()},
         )
 
     @app.get("/")
     def home() -> str:
-        return page("review", 0) if shelf.has_file else page("live")
+        return page("review", 0) if recordings.has_file else page("live")
 
     @app.get(f"{root}/review/<int:number>")
     def review(number: int) -> str:
-        return page("review", number) if number < len(shelf.slots) else abort(404)
+        return page("review", number) if number < len(recordings.items) else abort(404)
 
     @app.get(f"{root}/live")
     def live() -> str:

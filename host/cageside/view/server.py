@@ -18,8 +18,8 @@ from cageside.box.link import DEFAULT_BAUD
 from cageside.view.app import create_app
 from cageside.view.guard import LOOPBACK
 from cageside.view.live.rack import Rack
-from cageside.view.review.opening import Choices
-from cageside.view.review.shelf import Shelf
+from cageside.view.review.loading import Choices
+from cageside.view.review.recordings import RecordingList
 from cageside_models.errors import CagesideError
 
 _THREADS = 12  # a browser holds six connections, and a slow box must not stall a review
@@ -39,8 +39,8 @@ class Viewer:
         baud: int = DEFAULT_BAUD,
         http_port: int = 0,
     ) -> None:
-        self._shelf = Shelf(path, choices or Choices())
-        self._rack = Rack(ports, baud, out, self._shelf)
+        self._recordings = RecordingList(path, choices or Choices())
+        self._rack = Rack(ports, baud, out, self._recordings)
         self._http_port = http_port
         self._token = secrets.token_hex(24)
 
@@ -53,14 +53,14 @@ class Viewer:
                 f"port {self._http_port} cannot be listened on ({cause}); give another --http-port"
             ) from None
         self._http_port = self._socket.getsockname()[1]
-        self.app = create_app(self._shelf, self._rack, self._token, self._http_port)
+        self.app = create_app(self._recordings, self._rack, self._token, self._http_port)
         self._rack.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._socket.close()
         self._rack.close()
-        self._shelf.close()
+        self._recordings.close()
 
     @property
     def address(self) -> str:
@@ -68,8 +68,8 @@ class Viewer:
 
     def prepare(self, progress: Progress) -> list[str]:
         """Open a lone recording now, scoring it if need be, and give its warnings."""
-        slots = self._shelf.slots
-        return slots[0].open(progress).notes if len(slots) == 1 else []
+        items = self._recordings.items
+        return items[0].open(progress).notes if len(items) == 1 else []
 
     def serve(self, *, open_browser: bool = False) -> None:
         """Answer until Ctrl-C."""
@@ -81,7 +81,7 @@ class Viewer:
             max_request_body_size=_LARGEST_REQUEST_BYTES,
             ident="cageside",
         )
-        for review in filter(None, (slot.review for slot in self._shelf.slots)):
+        for review in filter(None, (listed.review for listed in self._recordings.items)):
             threading.Thread(target=review.warm_up, daemon=True).start()
         if open_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[self.address], daemon=True).start()

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.analysis.measures import measure
 from cageside.readers import ReadOptions, open_input
 from cageside.score_files import read_scores
 from cageside.score_files.align import stages_on_grid
 from cageside.scores import Scores
-from cageside.scoring.score import measure
 from cageside.simulation import simulate
 from cageside_models.epochs import Epochs
 from cageside_models.stages import Stage

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cageside._base.limits import EPOCH_SECONDS
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS, EPOCH_SECONDS
 from cageside._base.progress import Progress, within
 from cageside.depth.eeg import DepthEeg
 from cageside.learning.depth.labels import NREM_DEPTHS, label_windows
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
-from cageside.scoring.score import DEFAULT_EPOCH_SECONDS
 from cageside.study.labelled import Labelled
 from cageside_models.depth.level import HUMAN, RODENT, DepthBands
 from cageside_models.depth.model import DepthModel

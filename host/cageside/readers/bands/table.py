@@ -17,8 +17,8 @@ from cageside.readers.channels import role_of
 from cageside.recording import BandTable
 from cageside.tables.names import words
 from cageside.tables.numbers import is_number
-from cageside.tables.pace import place_rows
-from cageside.tables.sections import Subject, carried_on, one_series
+from cageside.tables.row_times import place_rows
+from cageside.tables.sections import SeriesFilter, carried_on, one_series
 from cageside.tables.table import Block, Row, Table, is_units, is_value, join_blocks
 from cageside.tables.time_headings import find_count_column, find_time_column, stated_epoch
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
@@ -62,7 +62,7 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
     """Read the measures. A stage column, like any other that is not a measure, is never read."""
     header, first = table.head[header_row], header_row + 1
     labels = _full_labels(table, header_row)
-    subject = Subject(table, header, options, ("animal", "eeg"))
+    subject = SeriesFilter(table, header, options, ("animal", "eeg"))
     options = subject.other_options
     chosen = choose_columns(table.path, labels, options)
     if Measure.EMG_RMS not in chosen and options.emg is None:

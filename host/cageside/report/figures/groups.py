@@ -15,7 +15,7 @@ from cageside.report.figures.recording import bout_length_axis
 
 
 @dataclass(frozen=True)
-class Cohort:
+class GroupStatistics:
     sizes: Mapping[str, int]  # animals by group
     tables: Mapping[str, list[Row]]  # group means
     animals: Mapping[str, list[Row]]
@@ -27,49 +27,56 @@ class Cohort:
         return f"{' ' * group.startswith('_')}{group[:40]} (n = {self.sizes[group]})"
 
 
-def time_course(cohort: Cohort) -> Figure:
-    by = "zt" if cohort.by_zeitgeber else "hour"
-    rows = where(cohort.tables[f"time_by_{by}"], measure="percent")
+def time_course(stats: GroupStatistics) -> Figure:
+    by = "zt" if stats.by_zeitgeber else "hour"
+    rows = where(stats.tables[f"time_by_{by}"], measure="percent")
     stages = distinct(rows, "stage")
     figure, panels = style.panels(len(stages), 1, 0.7 + 1.2 * len(stages), sharex=True)
     for axes, stage in zip(panels, stages, strict=True):
-        _lines(axes, cohort, where(rows, stage=stage), by, shift=0.5)
+        _lines(axes, stats, where(rows, stage=stage), by, shift=0.5)
         axes.set_ylabel(f"{stage} (%)")
         axes.set_ylim(0, min(100, axes.get_ylim()[1]))
-        _hours(axes, cohort, labelled=axes is panels[-1])
+        _hours(axes, stats, labelled=axes is panels[-1])
     figure.align_ylabels(panels)
     style.legend_above(figure, *panels)
     return figure
 
 
-def time_in_stage(cohort: Cohort) -> Figure:
-    rows = [{"phase": "all"} | row for row in cohort.animals["time_in_stage"]]
-    means = [{"phase": "all"} | row for row in cohort.tables["time_in_stage"]]
-    rows += cohort.animals.get("time_by_phase", [])
-    means += cohort.tables.get("time_by_phase", [])
+def time_in_stage(stats: GroupStatistics) -> Figure:
+    rows = [{"phase": "all"} | row for row in stats.animals["time_in_stage"]]
+    means = [{"phase": "all"} | row for row in stats.tables["time_in_stage"]]
+    rows += stats.animals.get("time_by_phase", [])
+    means += stats.tables.get("time_by_phase", [])
     stages = distinct(rows, "stage")
     figure, panels = style.panels(1, len(stages), 2.3)
     for axes, stage in zip(panels, stages, strict=True):
-        _bars(axes, cohort, where(means, stage=stage), where(rows, stage=stage), "phase", "percent")
+        _bars(
+            axes,
+            stats,
+            where(means, stage=stage),
+            where(rows, stage=stage),
+            "phase",
+            "percent",
+        )
         axes.set_title(stage)
     panels[0].set_ylabel("Time in stage (%)")
     style.legend_above(figure, *panels)
     return figure
 
 
-def bouts(cohort: Cohort) -> Figure:
-    rows = where(cohort.animals["bout_summary"], phase="all")
-    means = where(cohort.tables["bout_summary"], phase="all")
+def bouts(stats: GroupStatistics) -> Figure:
+    rows = where(stats.animals["bout_summary"], phase="all")
+    means = where(stats.tables["bout_summary"], phase="all")
     stages = distinct(rows, "stage")
     figure, panels = style.panels(2, len(stages), 4.1)
-    lengths = where(cohort.tables["bout_lengths"], measure="percent_of_bouts")
+    lengths = where(stats.tables["bout_lengths"], measure="percent_of_bouts")
     for axes, stage in zip(panels[len(stages) :], stages, strict=True):
         classes = distinct(lengths, "from_seconds")
         own = [
             row | {"class": classes.index(row["from_seconds"])}
             for row in where(lengths, stage=stage)
         ]
-        _lines(axes, cohort, own, "class", shift=0.5)
+        _lines(axes, stats, own, "class", shift=0.5)
         bout_length_axis(axes, len(stages))
         axes.set_ylabel(f"{stage} bouts (%)")
         axes.set_ylim(0)
@@ -81,19 +88,22 @@ def bouts(cohort: Cohort) -> Figure:
     labels = {"bouts_per_hour": "Bouts per hour", "mean_seconds": "Mean bout length (s)"}
     for place, (measure, label) in enumerate(labels.items()):
         axes = figure.add_subplot(top[place])
-        _bars(axes, cohort, means, rows, "stage", measure)
+        _bars(axes, stats, means, rows, "stage", measure)
         axes.set_ylabel(label)
     style.legend_above(figure, *panels[len(stages) :])
     return figure
 
 
-def transitions(cohort: Cohort) -> Figure:
+def transitions(stats: GroupStatistics) -> Figure:
     rows, means = (
         [row | {"change": f"{row['from']}\nto {row['to']}"} for row in where(table, phase="all")]
-        for table in (cohort.animals["transitions"], cohort.tables["transitions"])
+        for table in (
+            stats.animals["transitions"],
+            stats.tables["transitions"],
+        )
     )
     figure, (axes,) = style.panels(1, 1, 2.3)
-    _bars(axes, cohort, means, rows, "change", "per_hour")
+    _bars(axes, stats, means, rows, "change", "per_hour")
     axes.set_ylabel("Transitions per hour")
     if len(distinct(rows, "change")) > 8:
         axes.tick_params(axis="x", labelrotation=90)
@@ -101,26 +111,26 @@ def transitions(cohort: Cohort) -> Figure:
     return figure
 
 
-def micro_arousals(cohort: Cohort) -> Figure:
-    return _one_panel(cohort, "micro_arousals", "phase", "per_nrem_hour", "Per hour of NREM")
+def micro_arousals(stats: GroupStatistics) -> Figure:
+    return _one_panel(stats, "micro_arousals", "phase", "per_nrem_hour", "Per hour of NREM")
 
 
-def eye_movements(cohort: Cohort) -> Figure:
-    return _one_panel(cohort, "eye_movements", "stage", "per_minute", "Eye movements per minute")
+def eye_movements(stats: GroupStatistics) -> Figure:
+    return _one_panel(stats, "eye_movements", "stage", "per_minute", "Eye movements per minute")
 
 
-def depth(cohort: Cohort) -> Figure:
-    return _one_panel(cohort, "depth", "stage", "depth", "Depth (0 deep, 1 awake)")
+def depth(stats: GroupStatistics) -> Figure:
+    return _one_panel(stats, "depth", "stage", "depth", "Depth (0 deep, 1 awake)")
 
 
-def spectra(cohort: Cohort) -> Figure | None:
-    rows = [row for row in cohort.tables.get("spectra", []) if row["hz"] <= 25]
+def spectra(stats: GroupStatistics) -> Figure | None:
+    rows = [row for row in stats.tables.get("spectra", []) if row["hz"] <= 25]
     if not rows:
         return None
     stages = distinct(rows, "stage")
     figure, panels = style.panels(1, len(stages), 2.2, sharey=True)
     for axes, stage in zip(panels, stages, strict=True):
-        _lines(axes, cohort, where(rows, stage=stage), "hz")
+        _lines(axes, stats, where(rows, stage=stage), "hz")
         axes.set(title=stage, xlabel="Frequency (Hz)", xlim=(0, 25))
     panels[0].set_ylabel("Power (% of 0.5–25 Hz)")
     panels[0].set_ylim(0)
@@ -128,52 +138,64 @@ def spectra(cohort: Cohort) -> Figure | None:
     return figure
 
 
-def delta(cohort: Cohort) -> Figure:
-    by = "zt" if cohort.by_zeitgeber else "hour"
+def delta(stats: GroupStatistics) -> Figure:
+    by = "zt" if stats.by_zeitgeber else "hour"
     figure, (axes,) = style.panels(1, 1, 2.3)
-    _lines(axes, cohort, cohort.tables[f"nrem_delta_by_{by}"], by, shift=0.5)
+    _lines(axes, stats, stats.tables[f"nrem_delta_by_{by}"], by, shift=0.5)
     axes.set_ylabel("NREM delta power\n(% of mean)")
-    _hours(axes, cohort, labelled=True)
+    _hours(axes, stats, labelled=True)
     style.legend_above(figure, axes)
     return figure
 
 
-def triggers(cohort: Cohort) -> Figure:
+def triggers(stats: GroupStatistics) -> Figure:
     rows, means = (
         [row | {"arm": f"{row['kind']}\n{row['rule'][:16]}"} for row in table]
-        for table in (cohort.animals["trigger_outcomes"], cohort.tables["trigger_outcomes"])
+        for table in (
+            stats.animals["trigger_outcomes"],
+            stats.tables["trigger_outcomes"],
+        )
     )
     figure, panels = style.panels(1, 2, 2.3)
     labels = {"percent_woke": "Woke within 60 s (%)", "mean_bout_left_seconds": "Bout left (s)"}
     for axes, (measure, label) in zip(panels, labels.items(), strict=True):
-        _bars(axes, cohort, means, rows, "arm", measure)
+        _bars(axes, stats, means, rows, "arm", measure)
         axes.set_ylabel(label)
     style.legend_above(figure, *panels)
     return figure
 
 
-def _one_panel(cohort: Cohort, table: str, by: str, measure: str, label: str) -> Figure:
+def _one_panel(stats: GroupStatistics, table: str, by: str, measure: str, label: str) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.1, 4.5)
-    _bars(axes, cohort, cohort.tables[table], cohort.animals[table], by, measure)
+    _bars(
+        axes,
+        stats,
+        stats.tables[table],
+        stats.animals[table],
+        by,
+        measure,
+    )
     axes.set_ylabel(label)
     figure.legend(loc="outside right upper")
     return figure
 
 
-def _hours(axes: Axes, cohort: Cohort, *, labelled: bool) -> None:
-    if cohort.by_zeitgeber:
-        hours = distinct(cohort.tables["time_by_zt"], "zt")
-        style.zeitgeber_day_axis(axes, hours, cohort.dark_from)
+def _hours(axes: Axes, stats: GroupStatistics, *, labelled: bool) -> None:
+    if stats.by_zeitgeber:
+        hours = distinct(stats.tables["time_by_zt"], "zt")
+        style.zeitgeber_day_axis(axes, hours, stats.dark_from)
     else:
-        axes.set_xlim(0, max(distinct(cohort.tables["time_by_hour"], "hour")) + 1)
+        axes.set_xlim(0, max(distinct(stats.tables["time_by_hour"], "hour")) + 1)
         axes.locator_params(axis="x", steps=[1, 2, 3, 6, 10], integer=True)
         axes.set_xlabel("Time from start (h)")
     if not labelled:
         axes.set_xlabel("")
 
 
-def _lines(axes: Axes, cohort: Cohort, means: Sequence[Row], by: str, shift: float = 0.0) -> None:
-    for index, group in enumerate(cohort.sizes):
+def _lines(
+    axes: Axes, stats: GroupStatistics, means: Sequence[Row], by: str, shift: float = 0.0
+) -> None:
+    for index, group in enumerate(stats.sizes):
         own = sorted(where(means, group=group), key=lambda row: row[by])
         if not own:
             continue
@@ -184,22 +206,27 @@ def _lines(axes: Axes, cohort: Cohort, means: Sequence[Row], by: str, shift: flo
         colour = style.group_colour(index)
         marker = style.GROUP_MARKERS[index % len(style.GROUP_MARKERS)] if len(x) <= 50 else ""
         axes.fill_between(x, y - sem, y + sem, color=colour, alpha=0.2, linewidth=0)
-        axes.plot(x, y, color=colour, marker=marker, markersize=2.5, label=cohort.label(group))
+        axes.plot(x, y, color=colour, marker=marker, markersize=2.5, label=stats.label(group))
 
 
 def _bars(
-    axes: Axes, cohort: Cohort, means: Sequence[Row], animals: Sequence[Row], by: str, measure: str
+    axes: Axes,
+    stats: GroupStatistics,
+    means: Sequence[Row],
+    animals: Sequence[Row],
+    by: str,
+    measure: str,
 ) -> None:
     names = distinct(animals, by)
     if by == "phase":
         names = [name for name in ("all", "light", "dark") if name in names]
-    width = 0.8 / len(cohort.sizes)
-    for index, group in enumerate(cohort.sizes):
+    width = 0.8 / len(stats.sizes)
+    for index, group in enumerate(stats.sizes):
         own = [row for row in where(means, group=group, measure=measure) if row["n"]]
         x = np.array([names.index(row[by]) for row in own]) - 0.4 + (index + 0.5) * width
         y, colour = column(own, "mean"), style.group_colour(index)
         if own:
-            axes.bar(x, y, 0.88 * width, color=colour, alpha=0.35, label=cohort.label(group))
+            axes.bar(x, y, 0.88 * width, color=colour, alpha=0.35, label=stats.label(group))
             axes.errorbar(
                 x, y, column(own, "sem"), fmt="none", ecolor="black", lw=0.8, capsize=2, zorder=4
             )

@@ -13,12 +13,12 @@ from matplotlib.path import Path
 
 from cageside._base.palette import STAGE_COLOURS
 from cageside.analysis.clock import HOUR
-from cageside.analysis.signals import Eeg
+from cageside.analysis.signals import EegSummary
 from cageside.analysis.spectra import Series
 from cageside.analysis.timeline import Timeline
 from cageside.analysis.triggers import KINDS
 from cageside.report.figures import style
-from cageside.report.findings import Findings
+from cageside.study.statistics import Statistics
 from cageside_models.stages import NOT_STAGES, Stage
 
 _TOP_DOWN = (Stage.WAKE, Stage.REM, Stage.NREM, Stage.N1, Stage.N2, Stage.N3)
@@ -27,7 +27,7 @@ _SHOWN_HZ = 25.0
 _MOST_MARKS_NAMED = 8
 
 
-def overview(found: Findings) -> Figure:
+def overview(found: Statistics) -> Figure:
     timeline, clock = found.timeline, found.clock
     eeg = found.eeg if found.eeg and len(found.eeg.spectrogram.values) else None
     trials = found.tables.get("trigger_trials", [])
@@ -62,7 +62,7 @@ def overview(found: Findings) -> Figure:
     return figure
 
 
-def days(found: Findings) -> Figure | None:
+def days(found: Statistics) -> Figure | None:
     """Each day's stages on a row of its own, as in an actogram."""
     timeline, clock = found.timeline, found.clock
     if timeline.end <= style.SEVERAL_DAYS:
@@ -120,7 +120,7 @@ def _hypnogram(axes: Axes, timeline: Timeline) -> None:
     axes.tick_params(axis="y", length=0)
 
 
-def _spectrogram(figure: Figure, axes: Axes, eeg: Eeg) -> None:
+def _spectrogram(figure: Figure, axes: Axes, eeg: EegSummary) -> None:
     shown = (eeg.hertz >= 0.49) & (eeg.hertz <= _SHOWN_HZ)
     power = eeg.spectrogram.values
     if eeg.spectrogram.edges[1] < 30:  # a column of few windows is grainy; borrow from neighbours
@@ -163,7 +163,7 @@ def _trace(axes: Axes, label: str, series: Series) -> None:
     axes.locator_params(axis="y", nbins=3)
 
 
-def _zeitgeber_bar(axes: Axes, found: Findings) -> None:
+def _zeitgeber_bar(axes: Axes, found: Statistics) -> None:
     end = found.timeline.end
     bar = style.light_bar(axes, found.clock.dark(end), end)
     style.zeitgeber_axis(bar, found.clock, end)
@@ -173,8 +173,8 @@ def _zeitgeber_bar(axes: Axes, found: Findings) -> None:
         bar.set(xticks=[], xlabel="")
 
 
-def _marks(axes: Axes, found: Findings) -> None:
-    marks = found.subject.marks
+def _marks(axes: Axes, found: Statistics) -> None:
+    marks = found.scored.marks
     if not 0 < len(marks) <= _MOST_MARKS_NAMED:
         return
     bottom, top = axes.get_ylim()

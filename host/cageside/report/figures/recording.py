@@ -14,12 +14,12 @@ from cageside.analysis.table import LEAST_COVER, Row, column, distinct, where
 from cageside.analysis.triggers import KINDS
 from cageside.report.figures import style
 from cageside.report.figures.style import stage_colour
-from cageside.report.findings import Findings
+from cageside.study.statistics import Statistics
 
 _MOST_RULES = 4
 
 
-def time_in_stage(found: Findings) -> Figure:
+def time_in_stage(found: Statistics) -> Figure:
     stages = [stage.label for stage in found.timeline.scheme]
     if found.timeline.end <= style.SEVERAL_DAYS:
         figure, (course, totals) = style.panels(1, 2, 2.3, width_ratios=[3.2, 1])
@@ -39,7 +39,7 @@ def time_in_stage(found: Findings) -> Figure:
     return figure
 
 
-def _stacked_course(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
+def _stacked_course(axes: Axes, found: Statistics, stages: Sequence[str]) -> None:
     edges, end = found.divisions["bin"].edges, found.timeline.end
     below = np.zeros(len(edges) - 1)
     for stage in stages:
@@ -52,7 +52,7 @@ def _stacked_course(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
         style.light_bar(axes, found.clock.dark(end), end)
 
 
-def _days_pooled(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
+def _days_pooled(axes: Axes, found: Statistics, stages: Sequence[str]) -> None:
     """The mean day by zeitgeber time; without a light schedule, each day's totals."""
     by = "zt" if found.clock.has_lights else "day"
     rows = sorted(found.tables[f"time_by_{by}"], key=lambda row: row[by])
@@ -69,7 +69,7 @@ def _days_pooled(axes: Axes, found: Findings, stages: Sequence[str]) -> None:
         axes.set_xlabel("Day")
 
 
-def _totals(totals: Axes, found: Findings, stages: Sequence[str]) -> None:
+def _totals(totals: Axes, found: Statistics, stages: Sequence[str]) -> None:
     rows = [{"phase": "all"} | row for row in found.tables["time_in_stage"]]
     phases = found.tables.get("time_by_phase", [])
     rows += (
@@ -88,7 +88,7 @@ def _totals(totals: Axes, found: Findings, stages: Sequence[str]) -> None:
     totals.set(ylim=(0, 100), ylabel="Time in stage (%)")
 
 
-def bouts(found: Findings) -> Figure:
+def bouts(found: Statistics) -> Figure:
     stages = distinct(found.tables["bout_lengths"], "stage")
     figure, panels = style.panels(1, len(stages), 1.9)
     for axes, stage in zip(panels, stages, strict=True):
@@ -108,7 +108,7 @@ def bout_length_axis(axes: Axes, panel_count: int) -> None:
     axes.set(xlabel="Bout length (s)", xlim=(-0.1, len(BOUT_CLASS_SECONDS) + 0.1))
 
 
-def transitions(found: Findings) -> Figure:
+def transitions(found: Statistics) -> Figure:
     rows = where(found.tables["transitions"], phase="all")
     stages = distinct(rows, "from")
     figure, (axes,) = style.panels(1, 1, 0.9 + 0.36 * len(stages), 1.1 + 0.55 * len(stages))
@@ -130,7 +130,7 @@ def transitions(found: Findings) -> Figure:
     return figure
 
 
-def spectra(found: Findings) -> Figure:
+def spectra(found: Statistics) -> Figure:
     rows = found.tables.get("spectra")
     if not rows:
         return _band_power(found)
@@ -149,7 +149,7 @@ def spectra(found: Findings) -> Figure:
     return figure
 
 
-def _band_power(found: Findings) -> Figure:
+def _band_power(found: Statistics) -> Figure:
     rows = found.tables["band_power"]
     stages, bands = distinct(rows, "stage"), distinct(rows, "band")
     figure, panels = style.panels(1, len(bands), 1.9, min(style.PAGE_INCHES, 2.0 * len(bands)))
@@ -161,7 +161,7 @@ def _band_power(found: Findings) -> Figure:
     return figure
 
 
-def delta(found: Findings) -> Figure:
+def delta(found: Statistics) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.0)
     axes.axhline(100, color=style.MUTED, linewidth=0.5, linestyle=(0, (3, 2)))
     _course(axes, found.tables["nrem_delta_by_bin"], "percent_of_mean", color=stage_colour("NREM"))
@@ -171,7 +171,7 @@ def delta(found: Findings) -> Figure:
     return figure
 
 
-def eye_movements(found: Findings) -> Figure:
+def eye_movements(found: Statistics) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.0, 3.5)
     rows = found.tables["eye_movements"]
     stages = distinct(rows, "stage")
@@ -181,7 +181,7 @@ def eye_movements(found: Findings) -> Figure:
     return figure
 
 
-def depth(found: Findings) -> Figure:
+def depth(found: Statistics) -> Figure:
     figure, (course, by_stage) = style.panels(1, 2, 2.1, width_ratios=[2.6, 1], sharey=True)
     rows = found.tables["depth_by_bin"]
     _course(course, rows, "depth", color=style.INK, label="All stages")
@@ -202,7 +202,7 @@ def depth(found: Findings) -> Figure:
     return figure
 
 
-def quality(found: Findings) -> Figure | None:
+def quality(found: Statistics) -> Figure | None:
     rows = found.tables["quality_by_bin"]
     reasons = [row["quality"] for row in found.tables["quality"][1:] if row["epochs"]]
     if reasons in ([], ["provisional"]):
@@ -217,7 +217,7 @@ def quality(found: Findings) -> Figure | None:
     return figure
 
 
-def triggers(found: Findings) -> Figure:
+def triggers(found: Statistics) -> Figure:
     rows = found.tables["trigger_course"]
     rules, stages = distinct(rows, "rule")[:_MOST_RULES], distinct(rows, "stage")
     figure, panels = style.panels(len(rules), len(stages), 0.3 + 1.8 * len(rules), sharey=True)
@@ -260,12 +260,12 @@ def _course(axes: Axes, rows: Sequence[Row], name: str, color: str, label: str =
     )
 
 
-def _finish_course(axes: Axes, found: Findings, label: str) -> None:
+def _finish_course(axes: Axes, found: Statistics, label: str) -> None:
     style.shade(axes, found.clock.dark(found.timeline.end))
     style.course_axis(axes, found.clock, found.timeline.end)
     axes.set_ylabel(label)
 
 
-def _bin_name(found: Findings) -> str:
+def _bin_name(found: Statistics) -> str:
     minutes = found.bin_seconds / 60
     return f"{minutes / 60:g} h" if minutes % 60 == 0 else f"{minutes:g} min"

@@ -10,17 +10,19 @@ from pathlib import Path
 from cageside._base.progress import Progress
 from cageside.box.display import size
 from cageside.view.live.watch import Watch
-from cageside.view.review.shelf import Shelf
+from cageside.view.review.recordings import RecordingList
 from cageside.view.wire import Json
 from cageside_models.errors import CagesideError
 
 
 class Rack:
-    def __init__(self, ports: Sequence[str], baud: int, out: Path, shelf: Shelf) -> None:
+    def __init__(
+        self, ports: Sequence[str], baud: int, out: Path, recordings: RecordingList
+    ) -> None:
         distinct = {os.path.realpath(port): port for port in ports}
         self.watches = [Watch(port, baud) for port in distinct.values()]
         self._out = out.absolute()
-        self._shelf = shelf
+        self._recordings = recordings
         if ports and out.is_file():
             raise CagesideError(f"{out}: it is a file; give --out a folder to pull into")
 
@@ -54,7 +56,7 @@ class Rack:
         if not pulled.files:
             message = f"Nothing is new in {folder}." if pulled.folders else "There is nothing yet."
         newest = {path.parent.name: path for path in sorted(pulled.folders)}
-        numbers = {path: self._shelf.add_pulled(path) for path in pulled.folders}
+        numbers = {path: self._recordings.add_pulled(path) for path in pulled.folders}
         reviews = [{"name": cage, "number": numbers[path]} for cage, path in newest.items()]
         return {"message": message, "notes": pulled.warnings, "reviews": reviews}
 

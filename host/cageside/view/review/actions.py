@@ -12,13 +12,15 @@ import numpy as np
 from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
 from cageside.readers.box_folder import is_box_folder, read_info
+from cageside.recording import Source
 from cageside.report import write_report
-from cageside.report.jobs import stem_of
+from cageside.report.output import read_listing
 from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import BOX_SCORES
 from cageside.scores import Scores
-from cageside.scoring.score import Source, score
-from cageside.view.review.keeping import can_write
+from cageside.scoring.score import score
+from cageside.study.jobs import stem_of
+from cageside.study.writable import can_write
 from cageside.view.review.review import Review
 from cageside.view.wire import Json
 from cageside_models.errors import CagesideError
@@ -30,7 +32,7 @@ from cageside_models.stages import NOT_STAGES
 def rescore(review: Review, progress: Progress, model: Path | None = None) -> Json:
     """Score again as before, with the calibration held to the corrections."""
     source, target = _signals(review, "rescoring"), _rescored_path(review)
-    labels, details = review.labels(), review.sheet.scores.details
+    labels, details = review.labels(), review.grid.scores.details
     scores = score(
         source,
         _options(review),
@@ -57,7 +59,7 @@ def rescoring_caveats(review: Review) -> list[str]:
     """How the new scores would differ in method from the old. CagesideError if none can be made."""
     _signals(review, "rescoring")
     _rescored_path(review)
-    details, model, caveats = review.sheet.scores.details, _model(review), []
+    details, model, caveats = review.grid.scores.details, _model(review), []
     if details.get("frozen") or (_is_from_box(review) and read_info(review.job.path).frozen):
         caveats.append("The calibration was frozen, as for a drug day, and will no longer be.")
     if details.get("live"):
@@ -78,7 +80,7 @@ def fine_tune(review: Review, progress: Progress) -> Json:
 
     names = (_folder(review) / f"{_stem(review)}.tuned-{n}.model" for n in itertools.count(1))
     path = next(name for name in names if not name.exists())
-    labels = replace(labels, onsets=labels.onsets + review.sheet.moment(0))
+    labels = replace(labels, onsets=labels.onsets + review.grid.moment(0))
     taught = Labelled(source, None, labels, review.job.animal or review.job.name, _options(review))
     result = train(
         [taught], name=path.stem, fine_tune=_model(review), mains=_mains(review), progress=progress
@@ -107,6 +109,11 @@ def report_folder(review: Review) -> Path:
     return _folder(review) / f"{_stem(review)}.report"
 
 
+def report_files(folder: Path) -> list[str]:
+    listing = folder / "report.json"
+    return read_listing(listing) if listing.is_file() else []
+
+
 def _stem(review: Review) -> str:
     return stem_of(review.job.path if _is_from_box(review) else review.path)
 
@@ -128,7 +135,7 @@ def _signals(review: Review, job: str) -> Source:
 
 
 def _rescored_path(review: Review) -> Path:
-    scores = review.sheet.scores
+    scores = review.grid.scores
     if "model" not in scores.details and scores.live_stages is None:
         raise CagesideError(
             f"{review.path}: Cageside did not score it, so it is never replaced; to have new "
@@ -144,18 +151,18 @@ def _has_stages(labels: Scores) -> bool:
 
 
 def _options(review: Review) -> ReadOptions:
-    return replace(review.job.options, epoch=review.sheet.seconds)
+    return replace(review.job.options, epoch=review.grid.seconds)
 
 
 def _mains(review: Review) -> int | None:
-    mains = review.sheet.scores.details.get("mains")
+    mains = review.grid.scores.details.get("mains")
     return mains if isinstance(mains, int) else None
 
 
 def _model(review: Review) -> Model:
     """The one given; else the one behind the scores, if it lies beside them; else the default."""
     if review.model is None:
-        wanted = review.sheet.scores.details.get("model", {}).get("sha256")
+        wanted = review.grid.scores.details.get("model", {}).get("sha256")
         for path in sorted(_folder(review).glob("*.model")):
             with suppress(CagesideError):
                 if (model := load_model(path)).sha256 == wanted:

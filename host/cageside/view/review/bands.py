@@ -11,7 +11,7 @@ from cageside.view.wire import Json, packed
 from cageside_models.epochs import BANDS_HZ, Measure
 
 
-class Bands:
+class BandTableView:
     def __init__(self, table: BandTable) -> None:
         self._seconds = table.epochs.seconds
         self._measures = table.epochs.measures.astype(np.float64)

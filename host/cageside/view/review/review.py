@@ -13,18 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.analysis.clock import Clock
-from cageside.recording import BandTable, Recording
-from cageside.report.depth_file import find_depth, read_depth
-from cageside.report.jobs import Job
-from cageside.report.opening import events_of
-from cageside.report.schedule import clock_of
+from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_during, start_offset
 from cageside.score_files.corrections import Corrections, Edit
 from cageside.scores import Scores
-from cageside.scoring.score import Source
-from cageside.view.review.bands import Bands
-from cageside.view.review.sheet import NOT_CORRECTED, Sheet, duration_of
+from cageside.study.depth_file import find_depth, read_depth
+from cageside.study.jobs import Job
+from cageside.study.loading import events_of
+from cageside.study.schedule import clock_of
+from cageside.view.review.bands import BandTableView
+from cageside.view.review.epoch_grid import NOT_CORRECTED, EpochGrid, duration_of
 from cageside.view.review.signals import Signals
 from cageside.view.wire import Json, packed
 from cageside_models.errors import CagesideError
@@ -52,11 +51,11 @@ class Review:
         self.notes = notes
         self.model = model
         self.warning: str | None = None  # a note that must not be missed
-        self.signals: Signals | Bands | None = None
+        self.signals: Signals | BandTableView | None = None
         if isinstance(source, Recording):
             self.signals = Signals(source, job.options)
         elif isinstance(source, BandTable):
-            self.signals = Bands(source)
+            self.signals = BandTableView(source)
         self._corrections = Corrections(path)
         self._second: tuple[Path, Scores] | None = None
         self._lock = threading.RLock()
@@ -65,18 +64,18 @@ class Review:
         self._fit_notes: list[str] = []
         self._postponed: Callable[[], None] | None = None
         self.use(scores)
-        self.clock = clock_of(job, self.sheet.start, notes)
+        self.clock = clock_of(job, self.grid.start, notes)
 
     def use(self, scores: Scores) -> None:
         """Show the scores that the file now holds."""
         with self._lock:
-            sheet = Sheet(scores, self.source)
-            fit_notes = [*scores.warnings, *self._check_fit(scores, self.path, sheet)]
+            grid = EpochGrid(scores, self.source)
+            fit_notes = [*scores.warnings, *self._check_fit(scores, self.path, grid)]
             self.notes[:] = [note for note in self.notes if note not in self._fit_notes] + fit_notes
-            self.sheet, self._fit_notes, self._stamp = sheet, fit_notes, self._file_stamp()
+            self.grid, self._fit_notes, self._stamp = grid, fit_notes, self._file_stamp()
 
     def compare_with(self, path: Path, labels: Scores) -> None:
-        self.notes += [*labels.warnings, *self._check_fit(labels, path, self.sheet)]
+        self.notes += [*labels.warnings, *self._check_fit(labels, path, self.grid)]
         self._second = path, labels
 
     def postpone(self, work: Callable[[], None]) -> None:
@@ -86,7 +85,7 @@ class Review:
     def correct(self, start: float, stop: float, stage: Stage | None) -> Json:
         """Set the epochs between two moments, or with None give them back to the score file."""
         with self._lock:
-            self._corrections.set(*self.sheet.span(start, stop), stage)
+            self._corrections.set(*self.grid.span(start, stop), stage)
             return self._describe_corrections()
 
     def undo(self) -> Json:
@@ -104,8 +103,8 @@ class Review:
 
     def shown_stages(self) -> NDArray[np.int8]:
         with self._lock:
-            corrected = self.sheet.corrected(self._corrections)
-            return np.where(corrected == NOT_CORRECTED, self.sheet.stages, corrected)
+            corrected = self.grid.corrected(self._corrections)
+            return np.where(corrected == NOT_CORRECTED, self.grid.stages, corrected)
 
     def describe(self) -> Json:
         """All that the page needs to draw the stages."""
@@ -113,8 +112,8 @@ class Review:
             self._catch_up()
             if self._file_stamp() != self._stamp:  # another command has scored it again
                 self.use(read_scores(self.path, self.job.options, corrected=False))
-            sheet, scores = self.sheet, self.sheet.scores
-            end = sheet.extent[1]
+            grid, scores = self.grid, self.grid.scores
+            end = grid.extent[1]
             edits = self._corrections.edits
             described: Json = {
                 "name": self.job.title,
@@ -122,32 +121,32 @@ class Review:
                 "correctionsFile": str(self._corrections.path),
                 "notes": self.notes,
                 "warning": self.warning,
-                "count": sheet.count,
-                "seconds": sheet.seconds,
-                "phase": sheet.phase,
+                "count": grid.count,
+                "seconds": grid.seconds,
+                "phase": grid.phase,
                 "clock": _clock_faces(self.clock, end),
                 "dark": self.clock.dark(end),
-                "scheme": sheet.scheme,
-                "stages": packed(sheet.stages, np.int8),
+                "scheme": grid.scheme,
+                "stages": packed(grid.stages, np.int8),
                 "classes": scores.classes,
                 "signals": self.signals and self.signals.describe(),
                 "corrections": self._describe_corrections(edits[-1] if edits else None),
             }
         if scores.probabilities is not None and not np.isnan(scores.probabilities).all():
-            described["probabilities"] = packed(sheet.column(scores.probabilities, np.nan))
+            described["probabilities"] = packed(grid.column(scores.probabilities, np.nan))
         if scores.quality is not None and scores.quality.any():
-            described["quality"] = packed(sheet.column(scores.quality, 0), np.uint16)
+            described["quality"] = packed(grid.column(scores.quality, 0), np.uint16)
         if self._second is not None:
             path, labels = self._second
-            onsets = sheet.onsets - start_offset(labels, sheet.start)
-            stages = stages_during(labels, onsets, np.full(sheet.count, sheet.seconds))
+            onsets = grid.onsets - start_offset(labels, grid.start)
+            stages = stages_during(labels, onsets, np.full(grid.count, grid.seconds))
             described["second"] = {"name": path.name, "stages": packed(stages, np.int8)}
         return described
 
     def overview(self, start: float, stop: float) -> Json:
         """That of the whole recording is kept, as every visit begins with it."""
         assert self.signals
-        if (start, stop) != self.sheet.extent:
+        if (start, stop) != self.grid.extent:
             return self.signals.overview(start, stop, _OVERVIEW_COLUMNS)
         with self._overview_lock:
             if self._whole is None or self._whole[0] != (start, stop):
@@ -160,7 +159,7 @@ class Review:
             self._catch_up()
             if self.signals:
                 self.signals.describe()
-                self.overview(*self.sheet.extent)
+                self.overview(*self.grid.extent)
 
     @cached_property
     def extras(self) -> Json:
@@ -174,7 +173,7 @@ class Review:
                 if e.kind != "trial"  # its trigger or sham starts at the same moment
             ]
             if depth := find_depth(self.job.path, self.path):
-                onsets, durations, values = read_depth(depth, self.sheet.extent[1]).T
+                onsets, durations, values = read_depth(depth, self.grid.extent[1]).T
                 found["depth"] = {
                     "times": packed(onsets + durations / 2, np.float64),
                     "seconds": float(np.median(durations)),
@@ -191,19 +190,19 @@ class Review:
                 self._postponed = None
 
     def _describe_corrections(self, last: Edit | None = None) -> Json:
-        stages = self.sheet.corrected(self._corrections)
+        stages = self.grid.corrected(self._corrections)
         epochs = np.flatnonzero(stages != NOT_CORRECTED)
         return {
             "epochs": packed(epochs, np.int32),
             "stages": packed(stages[epochs], np.int8),
             "canUndo": self._corrections.can_undo,
             "canRedo": self._corrections.can_redo,
-            "at": last and self.sheet.moment(last.onset),
+            "at": last and self.grid.moment(last.onset),
         }
 
-    def _check_fit(self, scores: Scores, path: Path, sheet: Sheet) -> list[str]:
-        count = int(duration_of(self.source) / sheet.seconds + 1e-6) or sheet.count
-        return check_fit(scores, sheet.seconds, count, sheet.start, name=path, other=self.job.path)
+    def _check_fit(self, scores: Scores, path: Path, grid: EpochGrid) -> list[str]:
+        count = int(duration_of(self.source) / grid.seconds + 1e-6) or grid.count
+        return check_fit(scores, grid.seconds, count, grid.start, name=path, other=self.job.path)
 
     def _file_stamp(self) -> tuple[int, int]:
         stat = self.path.stat()

@@ -10,12 +10,11 @@ from flask import Blueprint, Response, abort, request, send_file
 
 from cageside._base.limits import MAX_DAYS
 from cageside._base.progress import Progress
-from cageside.report.output import read_listing
 from cageside.view import wire
 from cageside.view.review import actions
-from cageside.view.review.bands import Bands
+from cageside.view.review.bands import BandTableView
+from cageside.view.review.recordings import ListedRecording, RecordingList
 from cageside.view.review.review import Review
-from cageside.view.review.shelf import Shelf, Slot
 from cageside.view.review.signals import Signals
 from cageside.view.wire import Json
 from cageside_models.errors import CagesideError
@@ -31,29 +30,32 @@ _REPORT_POLICY = (
 )
 
 
-def review_routes(shelf: Shelf) -> Blueprint:
+def review_routes(recordings: RecordingList) -> Blueprint:
     routes = Blueprint("recordings", __name__)
 
-    def slot_at(number: int) -> Slot:
-        return shelf.slots[number] if number < len(shelf.slots) else abort(404)
+    def listed_at(number: int) -> ListedRecording:
+        return recordings.items[number] if number < len(recordings.items) else abort(404)
 
     def opened(number: int) -> Review:
-        return slot_at(number).review or abort(409, "the recording is not open; reload the page")
+        return listed_at(number).review or abort(409, "the recording is not open; reload the page")
 
-    def signals_of(number: int) -> Signals | Bands:
+    def signals_of(number: int) -> Signals | BandTableView:
         return opened(number).signals or abort(404)
 
     @routes.post("/open")
     def open_recording(number: int) -> Json:
-        slot = slot_at(number)
+        listed = listed_at(number)
 
         def work(progress: Progress) -> Json:
-            slot.open(progress)
+            listed.open(progress)
             return {}
 
-        if (slot.review is None or slot.outdated) and not slot.worker.busy:
-            slot.worker.start("Opening", work)
-        return {"ready": slot.review is not None and not slot.outdated, "task": slot.worker.status}
+        if (listed.review is None or listed.outdated) and not listed.worker.busy:
+            listed.worker.start("Opening", work)
+        return {
+            "ready": listed.review is not None and not listed.outdated,
+            "task": listed.worker.status,
+        }
 
     @routes.get("/scores")
     def scores(number: int) -> Json:
@@ -70,26 +72,26 @@ def review_routes(shelf: Shelf) -> Blueprint:
     @routes.get("/window")
     def window(number: int) -> Json:
         """The traces between two moments, and the spectrum of the epoch at the cursor."""
-        sheet, signals, (start, stop) = opened(number).sheet, signals_of(number), _span()
-        if stop - start > _MOST_EPOCHS_SHOWN * sheet.seconds + 1:
+        grid, signals, (start, stop) = opened(number).grid, signals_of(number), _span()
+        if stop - start > _MOST_EPOCHS_SHOWN * grid.seconds + 1:
             abort(400, f"at most {_MOST_EPOCHS_SHOWN} epochs are shown at once")
         cursor = np.array([wire.number("cursor", 0, _LATEST_SECONDS)])
         points = int(wire.number("points", 1, _MOST_POINTS))
         filtered = request.args.get("filtered") == "true"
         return {
             "traces": signals.traces(start, stop, points, filtered=filtered),
-            "spectrum": signals.spectrum(cursor, sheet.seconds),
+            "spectrum": signals.spectrum(cursor, grid.seconds),
         }
 
     @routes.get("/typical")
     def typical(number: int) -> Json:
         """The usual spectrum of each stage, to hold an epoch's against."""
         review, signals, spectra = opened(number), signals_of(number), []
-        sheet, stages = review.sheet, review.shown_stages()
-        for stage in sheet.scheme:
-            if len(onsets := sheet.onsets[stages == stage]):
+        grid, stages = review.grid, review.shown_stages()
+        for stage in grid.scheme:
+            if len(onsets := grid.onsets[stages == stage]):
                 some = onsets[:: -(-len(onsets) // _EPOCHS_FOR_TYPICAL)]
-                spectra.append({"stage": stage, **signals.spectrum(some, sheet.seconds)})
+                spectra.append({"stage": stage, **signals.spectrum(some, grid.seconds)})
         return {"spectra": spectra}
 
     @routes.post("/correct")
@@ -115,11 +117,11 @@ def review_routes(shelf: Shelf) -> Blueprint:
 
     @routes.post("/rescore")
     def rescore(number: int) -> Json:
-        return slot_at(number).worker.start("Rescoring", partial(actions.rescore, opened(number)))
+        return listed_at(number).worker.start("Rescoring", partial(actions.rescore, opened(number)))
 
     @routes.post("/rescore-tuned")
     def rescore_tuned(number: int) -> Json:
-        worker = slot_at(number).worker
+        worker = listed_at(number).worker
         if "model" not in worker.status:
             raise CagesideError("no model has just been fine-tuned; fine-tune first")
         work = partial(actions.rescore, opened(number), model=Path(worker.status["model"]))
@@ -128,17 +130,16 @@ def review_routes(shelf: Shelf) -> Blueprint:
     @routes.post("/fine-tune")
     def fine_tune(number: int) -> Json:
         work = partial(actions.fine_tune, opened(number))
-        return slot_at(number).worker.start("Fine-tuning", work)
+        return listed_at(number).worker.start("Fine-tuning", work)
 
     @routes.post("/report")
     def report(number: int) -> Json:
-        return slot_at(number).worker.start("Reporting", partial(actions.report, opened(number)))
+        return listed_at(number).worker.start("Reporting", partial(actions.report, opened(number)))
 
     @routes.get("/report/<path:name>")
     def report_file(number: int, name: str) -> Response:
         folder = actions.report_folder(opened(number)).absolute()
-        listing = folder / "report.json"
-        if not listing.is_file() or name not in read_listing(listing):
+        if name not in actions.report_files(folder):
             abort(404)
         response = send_file(folder / name, as_attachment=name != "index.html")
         response.headers["Content-Security-Policy"] = _REPORT_POLICY
@@ -146,11 +147,11 @@ def review_routes(shelf: Shelf) -> Blueprint:
 
     @routes.get("/task")
     def task(number: int) -> Json:
-        return slot_at(number).worker.status
+        return listed_at(number).worker.status
 
     @routes.post("/cancel")
     def cancel(number: int) -> Json:
-        slot_at(number).worker.cancel()
+        listed_at(number).worker.cancel()
         return {}
 
     return routes

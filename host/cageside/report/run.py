@@ -13,15 +13,15 @@ from typing import TypeVar
 from cageside._base.errors import describe
 from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
-from cageside.report.jobs import Job, find_jobs, paired
-from cageside.report.settings import Settings
+from cageside.study.jobs import Job, find_jobs, paired
+from cageside.study.settings import Settings
 from cageside_models.errors import CagesideError
 
 Result = TypeVar("Result")
 
 
 @dataclass
-class Batch:
+class ReportRun:
     paths: list[Path]
     out: Path
     options: ReadOptions
@@ -58,7 +58,7 @@ class Batch:
             taken.add(slug(name).casefold())
             self.jobs.append(replace(job, name=name))
 
-    def run(self, work: Callable[[Job, Progress], Result]) -> list[Result]:
+    def each_job(self, work: Callable[[Job, Progress], Result]) -> list[Result]:
         """The results of the jobs that succeed. If none does, the last error is raised."""
         results = []
         for done, job in enumerate(self.jobs):

@@ -9,19 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_EPOCHS
-from cageside.recording import BandTable
-from cageside.report.opening import epoch_seconds_of
+from cageside.recording import BandTable, Source
 from cageside.score_files.align import start_offset
 from cageside.score_files.corrections import Corrections
 from cageside.scores import Scores
-from cageside.scoring.score import Source
+from cageside.study.loading import epoch_seconds_of
 from cageside_models.errors import CagesideError
 from cageside_models.stages import HUMAN_STAGES, RODENT_STAGES, Stage
 
 NOT_CORRECTED = -1
 
 
-class Sheet:
+class EpochGrid:
     """Epoch `i` starts `phase + i * seconds` after the first sample, and shows row `rows[i]`."""
 
     def __init__(self, scores: Scores, source: Source | None) -> None:

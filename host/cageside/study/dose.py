@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cageside.analysis.clock import Clock
 from cageside.recording import Event
-from cageside.report.settings import time_of_day
+from cageside.study.settings import time_of_day
 from cageside_models.errors import CagesideError
 
 _ELAPSED = re.compile(r"(\d+(?:\.\d*)?)\s*(s|sec|m|min|h|)", re.IGNORECASE)

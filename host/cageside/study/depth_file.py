@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.readers import NO_OPTIONS
-from cageside.report.jobs import stem_of
+from cageside.study.jobs import stem_of
 from cageside.tables.table import open_table
 from cageside_models.errors import CagesideError
 

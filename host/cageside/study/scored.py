@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.progress import Progress
-from cageside.analysis.clock import HOUR, Clock
+from cageside.analysis.clock import Clock
+from cageside.analysis.measures import measure
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, choose_channels
-from cageside.recording import Event, Recording
-from cageside.report.depth_file import find_depth, read_depth
-from cageside.report.jobs import Job, printable
-from cageside.report.opening import (
+from cageside.recording import Event, Recording, Source
+from cageside.scores import Scores
+from cageside.study.depth_file import find_depth, read_depth
+from cageside.study.jobs import Job, printable
+from cageside.study.loading import (
     epoch_seconds_of,
     events_of,
     marks_among,
@@ -25,16 +27,14 @@ from cageside.report.opening import (
     scored_by,
     scored_channels,
 )
-from cageside.report.schedule import clock_of
-from cageside.scores import Scores
-from cageside.scoring.score import Source, measure, score
+from cageside.study.schedule import clock_of
 from cageside_models.epochs import Epochs, Role
 from cageside_models.errors import CagesideError
-from cageside_models.stages import NOT_STAGES, Quality, Stage
+from cageside_models.stages import NOT_STAGES, Quality
 
 
 @dataclass
-class Subject:
+class ScoredRecording:
     job: Job
     source: Source | None
     scores: Scores  # with onsets from the source's first sample
@@ -57,41 +57,15 @@ class Subject:
         options = replace(self.options, epoch=epoch_seconds_of(self.scores))
         return Epochs.join(list(measure(self.source, options, progress=progress)))
 
-    def facts(self) -> dict[str, str]:
-        clock, seconds = self.clock, self.timeline.seconds_between([0, self.timeline.end])[0]
-        facts = {"Signals": self.source.path.name if self.source else "none"}
-        if isinstance(self.source, Recording):
-            used = [(role, self.source.channels[index]) for role, index in self.channels.items()]
-            facts["Channels"] = ", ".join(
-                channel.label if channel.label == role.upper() else f"{channel.label} ({role})"
-                for role, channel in used
-                if role != "eeg2"
-            ) + f" at {used[0][1].rate:g} Hz"  # fmt: skip
-        facts["Scores"] = self.scored_by
-        facts["Epochs"] = f"{len(self.scores):,} of {self.scores.epoch_seconds:g} s"
-        if self.scores.corrected is not None and self.scores.corrected.any():
-            facts["Epochs"] += f", {int(self.scores.corrected.sum()):,} of them corrected"
-        facts["Start"] = clock.text(0).replace("T", " ") or "not stated"
-        facts["Length"] = _length(self.timeline.end)
-        for stage in (Stage.ARTIFACT, Stage.UNSCORED):
-            if seconds[stage]:
-                facts["Length"] += f", {_length(seconds[stage])} {stage.label.lower()}"
-        if clock.has_lights and clock.lights and clock.text(0):
-            facts["Lights"] = f"on {clock.lights[0]:%H:%M}, off {clock.lights[1]:%H:%M}"
-        elif clock.has_lights:
-            facts["Lights"] = f"starts at ZT {-clock.day_starts(1)[0] / HOUR + 0:g}"
-        if clock.zone:
-            facts["Time zone"] = str(clock.zone)
-        return facts
 
-
-def load_subject(job: Job, progress: Progress) -> Subject:
+def load_scored(job: Job, score: Callable[[Source, ReadOptions], Scores]) -> ScoredRecording:
+    """`score` is called if the recording has no scores yet."""
     notes: list[str] = []
     source, scores, scores_file = open_job(job, notes)
     options = job.options
     if scores is None:
         assert source
-        scores = score(source, options, progress=progress)
+        scores = score(source, options)
         scores.warnings[:] = [
             line.replace("--calibration", "cageside score --calibration")
             for line in scores.warnings
@@ -101,7 +75,7 @@ def load_subject(job: Job, progress: Progress) -> Subject:
     scores, timeline = place(job, source, scores, notes)
     events = events_of(job, source, notes)
     start = (source.start if source else None) or scores.start
-    subject = Subject(
+    scored = ScoredRecording(
         job,
         source,
         scores,
@@ -113,17 +87,17 @@ def load_subject(job: Job, progress: Progress) -> Subject:
         notes,
     )
     if isinstance(source, Recording):
-        subject.channels = choose_channels(source, options)
+        scored.channels = choose_channels(source, options)
     elif source and "relative" in source.format:
         notes.append(f"{source.path}: its band powers are relative, and so is its NREM delta")
     if depth := find_depth(job.path, scores_file):
         try:
-            subject.depth = read_depth(depth, timeline.end)
+            scored.depth = read_depth(depth, timeline.end)
         except CagesideError as error:
             notes.append(str(error))
     notes += _doubts(scores, scores_file) if scores_file else []
-    subject.notes = list(dict.fromkeys(map(printable, notes)))
-    return subject
+    scored.notes = list(dict.fromkeys(map(printable, notes)))
+    return scored
 
 
 def _doubts(scores: Scores, path: Path) -> Iterator[str]:
@@ -140,10 +114,3 @@ def _doubts(scores: Scores, path: Path) -> Iterator[str]:
             f"{path}: {count:,} epochs have both a stage and an artefact flag; they count as that "
             "stage, and are left out of spectra"
         )
-
-
-def _length(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if minutes < 10:
-        return f"{seconds:.0f} s"
-    return f"{minutes // 60} h {minutes % 60} min".removeprefix("0 h ").removesuffix(" 0 min")

@@ -10,11 +10,11 @@ from pathlib import Path, PureWindowsPath
 from cageside.analysis.table import Row
 from cageside.readers import ReadOptions
 from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
-from cageside.report.settings import Settings
 from cageside.score_files import find_scores, scores_in, scores_path
 from cageside.score_files.finding import BOX_SCORES
 from cageside.score_files.own import read_sidecar
 from cageside.study.manifest import Entry, is_manifest, read_manifest
+from cageside.study.settings import Settings
 from cageside_models.errors import CagesideError
 
 NO_GROUP = "ungrouped"

@@ -22,7 +22,7 @@ _SECONDS_BEFORE = np.array([[0, 5.0, 2.0], [1.5, 0, 9.0], [1.5, 4.0, 0]])
 _SECONDS_AFTER = np.array([[0, 4.0, 3.0], [1.5, 0, 5.0], [1.0, 5.0, 0]])
 
 
-class Timeline:
+class Bouts:
     """Bout `i` is of `stages[i]` and lasts from `edges[i]` to `edges[i + 1]`."""
 
     def __init__(self, labels: Scores, animal: Animal, chance: Chance) -> None:

@@ -7,8 +7,8 @@ from datetime import datetime, time, tzinfo
 
 from cageside.analysis.clock import NO_DATE, Clock
 from cageside.readers.box_folder import is_box_folder, read_info
-from cageside.report.jobs import Job
-from cageside.report.settings import Settings, later
+from cageside.study.jobs import Job
+from cageside.study.settings import Settings, later
 from cageside_device.storage import layout
 from cageside_models.errors import CagesideError
 

@@ -11,10 +11,7 @@ from cageside._base.progress import Progress
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder
 from cageside.readers.formats import WrongKindOfFile
-from cageside.recording import BandTable, Recording
-from cageside.report import Settings
-from cageside.report.jobs import Job
-from cageside.report.opening import epoch_seconds_of, open_job, scored_channels
+from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import (
     EpochUnknown,
     check_replaceable,
@@ -23,10 +20,13 @@ from cageside.score_files import (
     write_scores,
 )
 from cageside.scores import Scores
-from cageside.scoring.score import Source, score
-from cageside.view.review.keeping import kept_scores, wanted_scores
+from cageside.scoring.score import score
+from cageside.study.jobs import Job
+from cageside.study.loading import epoch_seconds_of, open_job, scored_channels
+from cageside.study.settings import Settings
+from cageside.study.writable import kept_scores, wanted_scores
+from cageside.view.review.epoch_grid import is_human
 from cageside.view.review.review import Review
-from cageside.view.review.sheet import is_human
 from cageside_device.storage.layout import signal_names
 from cageside_models.errors import CagesideError
 
@@ -131,5 +131,5 @@ def _compare(review: Review, path: Path) -> None:
     try:
         labels = read_scores(path, options)
     except EpochUnknown:
-        labels = read_scores(path, replace(options, epoch=review.sheet.seconds))
+        labels = read_scores(path, replace(options, epoch=review.grid.seconds))
     review.compare_with(path, labels)

@@ -7,14 +7,14 @@ from collections import Counter
 from pathlib import Path
 
 from cageside._base.progress import Progress
-from cageside.report.jobs import Job, find_jobs
-from cageside.view.review.opening import Choices, open_review
+from cageside.study.jobs import Job, find_jobs
+from cageside.view.review.loading import Choices, open_review
 from cageside.view.review.review import Review
 from cageside.view.tasks import Worker
 from cageside_models.errors import CagesideError
 
 
-class Slot:
+class ListedRecording:
     """A recording, which is opened when it is first wanted."""
 
     def __init__(self, job: Job, choices: Choices) -> None:
@@ -29,7 +29,7 @@ class Slot:
         return self.review
 
 
-class Shelf:
+class RecordingList:
     def __init__(self, path: Path | None, choices: Choices) -> None:
         self.has_file = path is not None
         self._choices = choices
@@ -47,12 +47,12 @@ class Shelf:
                 f"{choices.scores}: recordings of one name would share a score file there; "
                 "view them one at a time, each with its own --scores"
             )
-        self.slots = [Slot(job, choices) for job in jobs]
+        self.items = [ListedRecording(job, choices) for job in jobs]
 
     @property
     def names(self) -> list[str]:
         """Two boxes may have recordings of one name, which only their paths tell apart."""
-        jobs = [slot.job for slot in self.slots]
+        jobs = [listed.job for listed in self.items]
         titles = Counter(job.title for job in jobs)
         return [job.title if titles[job.title] == 1 else str(job.path) for job in jobs]
 
@@ -61,13 +61,13 @@ class Shelf:
         choices = Choices(settings=self._choices.settings, model=self._choices.model)
         (job,) = find_jobs(folder, choices.options, choices.settings)
         with self._lock:
-            for number, slot in enumerate(self.slots):
-                if slot.job.path.resolve() == folder.resolve():
-                    slot.outdated = True
+            for number, listed in enumerate(self.items):
+                if listed.job.path.resolve() == folder.resolve():
+                    listed.outdated = True
                     return number
-            self.slots.append(Slot(job, choices))
-            return len(self.slots) - 1
+            self.items.append(ListedRecording(job, choices))
+            return len(self.items) - 1
 
     def close(self) -> None:
-        for slot in self.slots:
-            slot.worker.close()
+        for listed in self.items:
+            listed.worker.close()

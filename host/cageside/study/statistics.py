@@ -17,8 +17,8 @@ from cageside.analysis.spectra import Series, envelope, microvolts
 from cageside.analysis.table import Row
 from cageside.analysis.timeline import LONGEST_EPOCH_SECONDS, Timeline, flagged_stretches, overlaps
 from cageside.recording import BandTable, Recording
-from cageside.report.settings import Settings
-from cageside.report.subject import Subject
+from cageside.study.scored import ScoredRecording
+from cageside.study.settings import Settings
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role
 from cageside_models.stages import Quality, Stage
 
@@ -26,19 +26,19 @@ _MOST_MARKS = 50  # more than this are annotations of another kind, not moments 
 
 
 @dataclass
-class Findings:
-    subject: Subject
+class Statistics:
+    scored: ScoredRecording
     timeline: Timeline
     bin_seconds: float
     tables: dict[str, list[Row]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # by section
     traces: dict[str, Series] = field(default_factory=dict)  # by axis label
-    eeg: signals.Eeg | None = None
+    eeg: signals.EegSummary | None = None
     divisions: dict[str, Division] = field(default_factory=dict)
 
     @property
     def clock(self) -> Clock:
-        return self.subject.clock
+        return self.scored.clock
 
     def over_time(self, name: str, rows_of: Callable[[Division], list[Row]]) -> None:
         for by in ("hour", "zt", "bin"):
@@ -50,16 +50,16 @@ class Findings:
         return rows + (rows_of(self.divisions["phase"]) if "phase" in self.divisions else [])
 
 
-def analyse(subject: Subject, settings: Settings, progress: Progress) -> Findings:
-    timeline = subject.timeline
-    found = Findings(subject, timeline, _bin_seconds(settings, timeline.end))
-    found.divisions = _divisions(subject.clock, timeline.end, found.bin_seconds)
+def analyse(scored: ScoredRecording, settings: Settings, progress: Progress) -> Statistics:
+    timeline = scored.timeline
+    found = Statistics(scored, timeline, _bin_seconds(settings, timeline.end))
+    found.divisions = _divisions(scored.clock, timeline.end, found.bin_seconds)
     _add_structure(found, settings)
     _add_events(found)
-    if isinstance(subject.source, Recording):
-        _add_recording(found, subject.source, progress)
-    elif isinstance(subject.source, BandTable):
-        _add_band_table(found, subject.source.epochs)
+    if isinstance(scored.source, Recording):
+        _add_recording(found, scored.source, progress)
+    elif isinstance(scored.source, BandTable):
+        _add_band_table(found, scored.source.epochs)
     else:
         for section in ("spectra", "delta", "eye_movements"):
             found.missing[section] = "only scores were given, with no signals"
@@ -87,7 +87,7 @@ def _divisions(clock: Clock, end: float, bin_seconds: float) -> dict[str, Divisi
     return divisions
 
 
-def _add_structure(found: Findings, settings: Settings) -> None:
+def _add_structure(found: Statistics, settings: Settings) -> None:
     timeline, tables = found.timeline, found.tables
     tables["time_in_stage"] = structure.time_in_stages(timeline, whole(timeline.end))
     for name, division in found.divisions.items():
@@ -96,7 +96,7 @@ def _add_structure(found: Findings, settings: Settings) -> None:
     tables["bout_summary"] = found.by_phase(lambda by: structure.bout_summary(timeline, by))
     tables["bout_lengths"] = structure.bout_lengths(timeline)
     tables["transitions"] = found.by_phase(lambda by: structure.transitions(timeline, by))
-    shortest = float(np.percentile(found.subject.scores.durations, 5))
+    shortest = float(np.percentile(found.scored.scores.durations, 5))
     if settings.micro_arousal < shortest <= LONGEST_EPOCH_SECONDS:
         found.missing["micro_arousals"] = (
             f"epochs of {shortest:g} s cannot show waking of {settings.micro_arousal:g} s or less"
@@ -107,8 +107,8 @@ def _add_structure(found: Findings, settings: Settings) -> None:
         )
 
 
-def _add_events(found: Findings) -> None:
-    timeline, clock, events = found.timeline, found.clock, found.subject.events
+def _add_events(found: Statistics) -> None:
+    timeline, clock, events = found.timeline, found.clock, found.scored.events
     moments = [("start", 0.0, timeline.end)]
     if clock.has_lights:
         phases = found.divisions["day_and_phase"]
@@ -121,7 +121,7 @@ def _add_events(found: Findings) -> None:
             )
             if start in switches
         ]
-    marks = found.subject.marks
+    marks = found.scored.marks
     if len(marks) <= _MOST_MARKS:
         moments += [(f"mark: {mark.text}", mark.onset, mark.onset + DAY) for mark in marks]
     found.tables["latencies"] = [
@@ -140,21 +140,21 @@ def _add_events(found: Findings) -> None:
         found.missing["triggers"] = "no trigger or sham event was recorded"
 
 
-def _add_recording(found: Findings, recording: Recording, progress: Progress) -> None:
-    subject = found.subject
-    measured = subject.measured(lambda share: progress(0.4 * share))
+def _add_recording(found: Statistics, recording: Recording, progress: Progress) -> None:
+    scored = found.scored
+    measured = scored.measured(lambda share: progress(0.4 * share))
     grid = _grid(found, measured)
     eeg = signals.read_eeg(
-        recording, subject.channels["eeg"], grid, lambda share: progress(0.4 + 0.4 * share)
+        recording, scored.channels["eeg"], grid, lambda share: progress(0.4 + 0.4 * share)
     )
     found.eeg = eeg
     found.tables["spectra"] = signals.stage_spectra(eeg, grid, found.timeline.scheme)
     _add_bands(found, eeg.bands, f"{eeg.unit}²", grid)
     roles: tuple[Role, ...] = ("emg", "em")
     for role in roles:
-        if role in subject.channels:
-            factor, unit = microvolts(recording.channels[subject.channels[role]].unit)
-            rms = envelope(recording, subject.channels[role], stop=found.timeline.end)
+        if role in scored.channels:
+            factor, unit = microvolts(recording.channels[scored.channels[role]].unit)
+            rms = envelope(recording, scored.channels[role], stop=found.timeline.end)
             if np.any(rms.values > 0):
                 found.traces[f"{role.upper()}\n({unit} RMS)"] = Series(
                     rms.edges, rms.values * factor
@@ -163,7 +163,7 @@ def _add_recording(found: Findings, recording: Recording, progress: Progress) ->
     _add_quality(found, measured)
 
 
-def _add_band_table(found: Findings, measured: Epochs) -> None:
+def _add_band_table(found: Statistics, measured: Epochs) -> None:
     grid = _grid(found, measured)
     values = measured.measures[: len(grid.stages)].astype(np.float64)
     bands = {band: values[:, band] for band in BANDS_HZ if np.any(values[:, band] > 0)}
@@ -182,16 +182,16 @@ def _add_band_table(found: Findings, measured: Epochs) -> None:
     _add_quality(found, measured)
 
 
-def _grid(found: Findings, measured: Epochs) -> Grid:
+def _grid(found: Statistics, measured: Epochs) -> Grid:
     quality = measured.quality[: int(found.timeline.end / measured.seconds + 1e-6)]
     onsets = np.arange(len(quality), dtype=np.float64) * measured.seconds
-    flagged = overlaps(flagged_stretches(found.subject.scores), onsets, onsets + measured.seconds)
+    flagged = overlaps(flagged_stretches(found.scored.scores), onsets, onsets + measured.seconds)
     quality = np.where(flagged, np.uint16(Quality.ARTIFACT), quality)
     return Grid.over(found.timeline, measured.seconds, quality)
 
 
 def _add_bands(
-    found: Findings, bands: Mapping[Measure, NDArray[np.float64]], unit: str, grid: Grid
+    found: Statistics, bands: Mapping[Measure, NDArray[np.float64]], unit: str, grid: Grid
 ) -> None:
     rows = signals.band_power(bands, unit, grid, found.timeline.scheme)
     if any(row["minutes_used"] for row in rows):
@@ -205,8 +205,8 @@ def _add_bands(
         found.over_time("nrem_delta", lambda by: signals.nrem_delta(delta, grid, by))
 
 
-def _add_eye_movements(found: Findings, recording: Recording, grid: Grid) -> None:
-    channel = found.subject.channels.get("em")
+def _add_eye_movements(found: Statistics, recording: Recording, grid: Grid) -> None:
+    channel = found.scored.channels.get("em")
     if channel is None:
         found.missing["eye_movements"] = "there is no eye-movement channel; --em names one"
     elif recording.channels[channel].rate < LOWEST_RATE:
@@ -221,8 +221,8 @@ def _add_eye_movements(found: Findings, recording: Recording, grid: Grid) -> Non
             )
 
 
-def _add_quality(found: Findings, measured: Epochs | None) -> None:
-    scores = found.subject.scores
+def _add_quality(found: Statistics, measured: Epochs | None) -> None:
+    scores = found.scored.scores
     if scores.quality is not None:
         quality, middles = scores.quality, scores.onsets + scores.durations / 2
     elif measured is not None:
@@ -237,12 +237,12 @@ def _add_quality(found: Findings, measured: Epochs | None) -> None:
         )
 
 
-def _add_depth(found: Findings) -> None:
+def _add_depth(found: Statistics) -> None:
     timeline = found.timeline
-    if found.subject.depth is None:
+    if found.scored.depth is None:
         found.missing["depth"] = "no depth file lies beside the scores; cageside depth makes one"
         return
-    onsets, durations, depth = found.subject.depth.T
+    onsets, durations, depth = found.scored.depth.T
     seconds, middles = float(np.median(durations)), onsets + durations / 2
     stages = timeline.stage_at(middles)
     found.tables["depth"] = signals.stage_means("depth", depth, stages, seconds, timeline.scheme)

@@ -30,7 +30,7 @@ class _Run:
     last_time: float
 
 
-class Pace:
+class StepEstimator:
     """Takes times a block at a time, and keeps only where each unbroken run starts and ends."""
 
     def __init__(self, place: str, expected: float | None = None) -> None:
@@ -151,7 +151,7 @@ def place_rows(
 ) -> Placed:
     """Place one row an epoch: by the time column, else by epoch number, else in order."""
     epoch = options.epoch or stated
-    pace = Pace(table.place, epoch)
+    estimator = StepEstimator(table.place, epoch)
     if time is not None:
         seconds = time.seconds(block)
         counts = time.numeric and not time.names_unit and _counts_up(seconds)
@@ -160,14 +160,14 @@ def place_rows(
                 f"{table.path}: column {time.label!r} was read as seconds; "
                 "if it numbers the epochs, give --epoch"
             )
-        pace.push(seconds * (epoch if counts and epoch else 1), block.lines, time.unit or 1.0)
+        estimator.push(seconds * (epoch if counts and epoch else 1), block.lines, time.unit or 1.0)
     elif epoch:
         numbers = np.arange(len(block.lines)) if counter is None else table.numbers(block, counter)
-        pace.push((numbers - np.fmin.reduce(numbers)) * epoch, block.lines, epoch)
-    step = float(pace.step() or epoch or 0)
+        estimator.push((numbers - np.fmin.reduce(numbers)) * epoch, block.lines, epoch)
+    step = float(estimator.step() or epoch or 0)
     if not step:
         raise EpochUnknown.of(table.path)
-    runs = pace.runs(step)
+    runs = estimator.runs(step)
     parts, free = [], 0.0
     for _, count, at in runs:
         onset = max(free, at - runs[0][2])

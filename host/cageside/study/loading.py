@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from cageside._base.limits import EPOCH_SECONDS
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS, EPOCH_SECONDS
 from cageside.analysis.clock import DAY
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder, read_events
 from cageside.readers.formats import WrongKindOfFile, container_of
-from cageside.recording import BandTable, Event, Recording
-from cageside.report.jobs import Job, printable
+from cageside.recording import BandTable, Event, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, start_offset
 from cageside.scores import Scores
-from cageside.scoring.score import DEFAULT_EPOCH_SECONDS, Source
+from cageside.study.jobs import Job, printable
 from cageside_device.storage import layout
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError

@@ -7,7 +7,6 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from cageside.report.jobs import Job
 from cageside.score_files import (
     find_labels,
     find_scores,
@@ -18,6 +17,7 @@ from cageside.score_files import (
 )
 from cageside.score_files.corrections import Corrections
 from cageside.score_files.finding import BOX_SCORES
+from cageside.study.jobs import Job
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole
 

@@ -1,0 +1,53 @@
+"""The measures of each epoch that the scorer works from: band powers, EMG level and quality."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS
+from cageside._base.progress import Progress
+from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels
+from cageside.recording import BandTable, Source
+from cageside_models.calibration.relative import against_unlisted_power
+from cageside_models.epochs import Epochs
+from cageside_models.errors import CagesideError
+from cageside_models.features import FeatureExtractor
+
+_BLOCK_SAMPLES = 1 << 19  # of the fastest channel, read at a time
+
+
+def measure(
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    mains: int | None = None,
+    keep_samples: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[Epochs]:
+    """The measures of every whole epoch, a block at a time."""
+    if isinstance(source, BandTable):
+        yield against_unlisted_power(source.epochs)
+        return
+    roles = choose_channels(source, options)
+    channels = {role: source.channels[index] for role, index in roles.items()}
+    try:
+        extractor = FeatureExtractor(
+            {role: channel.signal for role, channel in channels.items()},
+            epoch_seconds=options.epoch or DEFAULT_EPOCH_SECONDS,
+            mains=mains,
+            keep_samples=keep_samples,
+        )
+    except (CagesideError, ValueError) as error:
+        raise CagesideError(f"{source.path}: {error}") from None
+    for onset, duration in source.gaps:
+        extractor.mark_gap(onset, duration)
+    seconds = _BLOCK_SAMPLES / max(channel.rate for channel in channels.values())
+    blocks = int(source.duration / seconds) + 1
+    for block in range(blocks):
+        samples = {}
+        for role, channel in channels.items():
+            start, stop = (round(edge * seconds * channel.rate) for edge in (block, block + 1))
+            samples[role] = source.read_stored(roles[role], start, stop)
+        yield extractor.push(samples)
+        if progress:
+            progress((block + 1) / blocks)
