@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
-from cageside.score_files import EpochUnknown, read_scores
+from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_during, start_offset
+from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage
@@ -152,19 +153,11 @@ def _read_both(
 ) -> tuple[Scores, Scores]:
     """A file that states no epoch length takes the other's, which `check_fit` then holds it to."""
 
-    def read(given: Scores | str | os.PathLike[str], like: Scores | None = None) -> Scores:
-        if isinstance(given, Scores):
-            return given
-        try:
-            return read_scores(given, options)
-        except EpochUnknown:
-            if like is None:
-                raise
-            return read_scores(given, replace(options, epoch=like.epoch_seconds))
+    def epoch_of(given: Scores | str | os.PathLike[str]) -> float:
+        return (given if isinstance(given, Scores) else read_scores(given, options)).epoch_seconds
 
-    try:
-        first = read(reference)
-    except EpochUnknown:
-        second = read(scores)
-        return read(reference, second), second
-    return first, read(scores, first)
+    if not isinstance(reference, Scores):
+        reference = read_labels(reference, options, lambda: epoch_of(scores))
+    if isinstance(scores, Scores):
+        return reference, scores
+    return reference, read_labels(scores, options, reference.epoch_seconds)

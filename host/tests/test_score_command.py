@@ -15,7 +15,7 @@ import pytest
 
 import cageside
 from cageside.simulation import write_simulation
-from cageside.study.jobs import Job, paired
+from cageside.study.jobs import Job, pair_with_scores
 from cageside.study.settings import Settings
 from cageside_models.model import DEFAULT_MODEL
 from host.tests import scoring_cases as cases
@@ -192,7 +192,7 @@ def test_cages_that_started_together_keep_their_own_scores(cli, tmp_path):
     cli("score", tmp_path / "pulled", "--out", tmp_path / "out", "--jobs", 1)
     folders = [cage / "0001-20260302-070000" for cage in cages]
     jobs = [Job(folder, "", cageside.ReadOptions(), Settings(), None, None) for folder in folders]
-    for job in paired(jobs, tmp_path / "out", tmp_path / "report"):
+    for job in pair_with_scores(jobs, tmp_path / "out", tmp_path / "report"):
         assert cageside.read_scores(job.scores_nearby).details["recording"] == str(job.path)
 
 
@@ -228,13 +228,13 @@ def test_ctrl_c_stops_a_batch_at_once_and_quietly(require, tmp_path, long_files)
 # Presses Ctrl-C at a chosen point of `cageside score`, which mishandles it as an import can.
 MISHANDLED_CTRL_C = """
 import concurrent.futures, multiprocessing, os, signal, sys, time
-from cageside.scoring import batch
+from cageside.scoring import to_file
 from cageside._base import interrupts
 from cageside.cli.main import main
 
 multiprocessing.set_start_method("fork")
 signal.signal(signal.SIGINT, signal.default_int_handler)
-fate, score, remember_presses = sys.argv.pop(), batch.score, interrupts.remember_presses
+fate, score, remember_presses = sys.argv.pop(), to_file.score, interrupts.remember_presses
 
 def pressed_while_scoring(*args, **choices):
     try:
@@ -262,13 +262,13 @@ def score_until_stopped(*args, progress, **choices):
         time.sleep(0.01)
 
 if fate == "under-a-lock":
-    batch.score = score_until_stopped
+    to_file.score = score_until_stopped
     result = concurrent.futures.Future.result
     concurrent.futures.Future.result = pressed_under_a_lock
 elif fate == "too-early":
     interrupts.remember_presses = pressed_while_starting
 else:
-    batch.score = pressed_while_scoring
+    to_file.score = pressed_while_scoring
 main()
 """
 

@@ -18,7 +18,7 @@ from cageside.report import Settings
 from cageside.score_files import read_scores, write_scores
 from cageside.score_files.corrections import Corrections
 from cageside.scoring.score import score
-from cageside.study.jobs import find_jobs, paired
+from cageside.study.jobs import find_jobs, pair_with_scores
 from cageside.study.loading import open_job
 from cageside.view import Choices, Viewer
 from cageside.view.review.signals import filter_for_display, thin
@@ -321,7 +321,7 @@ def test_one_animal_of_several_keeps_its_own_corrections_for_the_report(mouse, t
     options = ReadOptions(animal="m1")
     with opened(mouse, options=options) as client:
         client.post("correct", start=0, stop=12, stage=Stage.REM)
-    (job,) = paired(find_jobs(mouse, options, Settings()), None, tmp_path / "report")
+    (job,) = pair_with_scores(find_jobs(mouse, options, Settings()), None, tmp_path / "report")
     assert open_job(job, [])[1].labels[:3] == ["REM"] * 3
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cageside._base.errors import describe
+from cageside._base.batch import Outcome
+from cageside._base.progress import Progress
 from cageside.cli import console
 from cageside.cli.learning_options import flag
 from cageside.cli.options import with_read_options
@@ -49,12 +50,13 @@ def command(
     stages that Cageside gives the recording, unless --model names one.
     """
     from cageside.depth.estimate import choose_model, estimate_depth
-    from cageside.depth.files import depth_path, summarise, write_depth
-    from cageside.scoring.batch import plan_batch
+    from cageside.depth.files import summarise, write_depth
+    from cageside.study.companions import depth_path
+    from cageside.study.paths import plan_scores
 
     species = species and species.lower()
     chosen = choose_model(species, model, labelled=labels is not None)
-    plan = plan_batch(files, out, options)
+    plan = plan_scores(files, out, options)
     if len(plan) > 1 and (labels or save_model):
         name = "--labels" if labels else "--save-model"
         raise CagesideError(f"{name} belongs to one recording; give the files one at a time")
@@ -62,30 +64,23 @@ def command(
         raise CagesideError(f"--save-model {save_model}: its name must end in .model; rename it")
     if len(plan) > 1 and chosen is None:
         console.warn(["each recording gets a scale of its own; to compare them, give one --model"])
-    failed = False
-    for source, scores in plan:
-        target = depth_path(scores)
-        try:
-            if source.exists():
-                check_folder(target.parent)
-            with console.progress("Measuring depth") as advance:
-                depth = estimate_depth(
-                    source,
-                    options,
-                    species=species,
-                    model=chosen.model if chosen else None,
-                    labels=labels,
-                    live=live,
-                    progress=advance,
-                )
-            write_depth(depth, target)
-            if save_model:
-                depth.model.save(save_model)
-        except (CagesideError, OSError) as error:
-            console.complain(describe(error))
-            failed = True
-        else:
-            console.warn(depth.warnings)
-            print(f"{target}: {summarise(depth)}", flush=True)
-    if failed:
-        raise typer.Exit(2)
+
+    def measure(paths: tuple[Path, Path], advance: Progress) -> Outcome:
+        source, target = paths[0], depth_path(paths[1])
+        if source.exists():
+            check_folder(target.parent)
+        depth = estimate_depth(
+            source,
+            options,
+            species=species,
+            model=chosen.model if chosen else None,
+            labels=labels,
+            live=live,
+            progress=advance,
+        )
+        write_depth(depth, target)
+        if save_model:
+            depth.model.save(save_model)
+        return Outcome(f"{target}: {summarise(depth)}", depth.warnings)
+
+    console.run_on_files("Measuring depth", measure, plan)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cageside.cli.options import with_read_options
-from cageside.cli.report import GroupByFlag, ScoresFlag, TimezoneFlag, run_batch
+from cageside.cli.report import GroupByFlag, ScoresFlag, TimezoneFlag, write_page
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -60,7 +60,7 @@ def command(
         dose, mark, electrodes, baseline, bin, after, stages, timezone, group_by
     )
     arguments = (files, out, options, settings)
-    run_batch("Profiling", write_fingerprint, *arguments, scores=scores, then=_print_profiles)
+    write_page("Profiling", write_fingerprint, *arguments, scores=scores, then=_print_profiles)
 
 
 def _print_profiles(page: Path) -> None:

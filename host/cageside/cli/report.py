@@ -71,10 +71,10 @@ def command(
     settings = Settings(
         lights_on, lights_off, timezone, start_zt, bin, micro_arousal, group_by, all_figures
     )
-    run_batch("Reporting", write_report, files, out, options, settings, scores=scores)
+    write_page("Reporting", write_report, files, out, options, settings, scores=scores)
 
 
-def run_batch(
+def write_page(
     title: str,
     write: Callable[..., Path],
     *arguments: Any,

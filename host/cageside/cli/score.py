@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cageside._base.errors import describe
-from cageside.cli.console import complain, progress, warn
+from cageside.cli.console import run_on_files
 from cageside.cli.options import parse_mains, with_read_options
 from cageside_models.errors import CagesideError
 
@@ -63,34 +63,23 @@ def command(
 
     Writes NAME.scores.csv, one row an epoch, and NAME.scores.json with the calibration.
     """
-    from cageside.scoring.batch import plan_batch, score_batch
+    from cageside.scoring.to_file import score_to_file
+    from cageside.study.paths import plan_scores
     from cageside_models.rules import Rules
 
     mains_hz = parse_mains(mains)
-    plan = plan_batch(files, out, options)
+    plan = plan_scores(files, out, options)
     if labels and len(plan) > 1:
         raise CagesideError("--labels belong to one recording; score the files one at a time")
-    failures: set[str] = set()
-    with progress("Scoring") as advance:
-        for outcome in score_batch(
-            plan,
-            options,
-            jobs=jobs,
-            progress=advance,
-            mains=mains_hz,
-            model=model,
-            calibration=calibration,
-            frozen=freeze,
-            labels=labels,
-            live=live,
-            rules=Rules(min_bout, min_sleep_in_wake),
-        ):
-            if isinstance(outcome, Exception):
-                if describe(outcome) not in failures:  # a bad flag fails every file alike
-                    complain(describe(outcome))
-                failures.add(describe(outcome))
-            else:
-                warn(outcome.warnings)
-                print(outcome.summary, flush=True)
-    if failures:
-        raise typer.Exit(2)
+    work = partial(
+        score_to_file,
+        options=options,
+        mains=mains_hz,
+        model=model,
+        calibration=calibration,
+        frozen=freeze,
+        labels=labels,
+        live=live,
+        rules=Rules(min_bout, min_sleep_in_wake),
+    )
+    run_on_files("Scoring", work, plan, jobs)

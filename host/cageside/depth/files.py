@@ -21,11 +21,6 @@ FORMAT = "cageside-depth"
 FORMAT_VERSION = 1
 
 
-def depth_path(scores_path: Path) -> Path:
-    """x.depth.csv for x.scores.csv."""
-    return scores_path.with_name(scores_path.name.removesuffix("scores.csv") + "depth.csv")
-
-
 def write_depth(depth: Depth, path: str | os.PathLike[str]) -> None:
     """Write x.depth.csv, and beside it .json, .waking.csv and, with a detector, .arousals.csv."""
     path = Path(path)

@@ -22,11 +22,12 @@ from cageside.report.figures import style
 from cageside.report.figures.heat_map import heat_map
 from cageside.report.output import write_group_tables
 from cageside.report.page import Chapter, PageSection
-from cageside.report.run import ReportRun, slug
+from cageside.report.run import ReportRun
 from cageside.scores import Scores
 from cageside.scoring.score import score
+from cageside.study.animals import printable
 from cageside.study.dose import dose_from_text, dose_mark
-from cageside.study.jobs import Job, printable
+from cageside.study.jobs import Job, slug
 from cageside.study.loading import (
     events_of,
     marks_among,

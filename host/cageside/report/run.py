@@ -1,19 +1,17 @@
-"""Working through many recordings, so that a bad one does not stop the rest."""
+"""One run of a report: its recordings, and the failures that its page must list."""
 
 from __future__ import annotations
 
-import os
-import re
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
+from cageside._base.batch import run_batch
 from cageside._base.errors import describe
 from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
-from cageside.study.jobs import Job, find_jobs, paired
+from cageside.study.jobs import Job, find_jobs, named_uniquely, pair_with_scores, slug
 from cageside.study.settings import Settings
 from cageside_models.errors import CagesideError
 
@@ -44,38 +42,16 @@ class ReportRun:
                 found += find_jobs(path, self.options, self.settings)
             except (CagesideError, OSError) as error:
                 self.errors.append(error)
-        jobs = paired(found, scores, self.out)
-        shared = Counter(job.name for job in jobs)
-        taken: set[str] = set()
-        for job in jobs:
-            name = job.name
-            if shared[name] > 1:
-                name = f"{job.path.resolve().parent.name}/{name}"
-            name, number = (base := name), 1
-            while slug(name).casefold() in taken:
-                number += 1
-                name = f"{base} ({number})"
-            taken.add(slug(name).casefold())
-            self.jobs.append(replace(job, name=name))
+        self.jobs = named_uniquely(pair_with_scores(found, scores, self.out))
 
     def each_job(self, work: Callable[[Job, Progress], Result]) -> list[Result]:
         """The results of the jobs that succeed. If none does, the last error is raised."""
-        results = []
-        for done, job in enumerate(self.jobs):
-
-            def advance(share: float, done: int = done) -> None:
-                if self.progress:
-                    self.progress((done + share) / len(self.jobs))
-
-            try:
-                results.append(work(job, advance))
-            except (CagesideError, OSError) as error:
-                self.errors.append(error)
-            except Exception as error:
-                if len(self.jobs) == 1 or os.environ.get("CAGESIDE_DEBUG"):
-                    raise
-                self.errors.append(CagesideError(f"{job.path}: {describe(error)}"))
-            advance(1.0)
+        results: list[Result] = []
+        for outcome in run_batch(work, self.jobs, name=lambda j: j.path, progress=self.progress):
+            if isinstance(outcome, Exception):
+                self.errors.append(outcome)
+            else:
+                results.append(outcome)
         for failure in self.failures if results else self.failures[:-1]:
             if self.failed:
                 self.failed(failure)
@@ -90,8 +66,3 @@ class ReportRun:
 
     def figure_stem(self, job: Job, figure: str) -> str:
         return f"figures/{slug(job.name)}.{figure}"
-
-
-def slug(name: str) -> str:
-    """A name as part of a file's name, on any system."""
-    return re.sub(r"[^\w-]+", "_", name).strip("_")[-60:] or "recording"

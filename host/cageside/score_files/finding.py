@@ -1,4 +1,4 @@
-"""Where a recording's scores are kept."""
+"""The names of score and label files. `cageside.study.companions` chooses among them."""
 
 from __future__ import annotations
 
@@ -7,17 +7,6 @@ import re
 from pathlib import Path
 
 BOX_SCORES = "scores.csv"
-# What Cageside keeps beside a recording, and a wildcard therefore picks up with it.
-COMPANIONS = (
-    ".labels.csv",
-    ".scores.csv",
-    ".scores.json",
-    ".corrections.jsonl",
-    ".depth.csv",
-    ".depth.json",
-    ".depth.arousals.csv",
-    ".depth.waking.csv",
-)
 
 
 def scores_path(

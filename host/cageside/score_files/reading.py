@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from cageside._base.errors import EpochUnknown
 from cageside._base.read_options import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.readers.formats import WrongKindOfFile, container_of
@@ -30,6 +32,25 @@ def read_scores(
     start = options.start or (None if scores.start == UNKNOWN_START else scores.start)
     scores = replace(scores, start=start, details={**(sidecar or {}), **scores.details})
     return Corrections(path).apply(scores) if corrected else scores
+
+
+def read_labels(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    paired_epoch: float | Callable[[], float],
+    *,
+    corrected: bool = True,
+) -> Scores:
+    """Read stages that go with a recording, or with another score file.
+
+    The epoch length is the file's own if it gives one, else --epoch, else `paired_epoch`: that of
+    what the file goes with. The last is a guess, so the caller must run `check_fit`.
+    """
+    try:
+        return read_scores(path, options, corrected=corrected)
+    except EpochUnknown:
+        seconds = paired_epoch() if callable(paired_epoch) else paired_epoch
+        return read_scores(path, replace(options, epoch=seconds), corrected=corrected)
 
 
 def _in_folder(folder: Path) -> Path:

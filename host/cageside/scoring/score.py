@@ -14,8 +14,8 @@ from cageside._base.progress import Progress
 from cageside.analysis.measures import measure
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
 from cageside.recording import BandTable, Recording, Source
-from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_on_grid
+from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.fit import applies
@@ -80,6 +80,7 @@ def score(
 
         others = live or calibration is not None or labels is not None
         return score_by_depth(source, options, model, rules, progress, other_choices=others)
+    label_options = options  # without the epoch length that the box or the model fills in
     if box := _box_settings(source.path):
         options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains
         if calibration is None and box.calibration and (live or (box.frozen and labels is None)):
@@ -112,7 +113,8 @@ def score(
         anchors = None
         if labels is not None:
             name = "the labels" if isinstance(labels, Scores) else labels
-            labels = labels if isinstance(labels, Scores) else read_scores(Path(labels), options)
+            if not isinstance(labels, Scores):
+                labels = read_labels(labels, label_options, seconds)
             check_fit(labels, seconds, len(epochs), source.start, name=name, other=source.path)
             warnings += labels.warnings
             anchors = stages_on_grid(labels, seconds, len(epochs), source.start)

@@ -8,19 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.readers import NO_OPTIONS
-from cageside.study.jobs import stem_of
 from cageside.tables.table import open_table
 from cageside_models.errors import CagesideError
 
 _COLUMNS = ("onset", "duration", "depth")
 _REMEDY = "make it again with cageside depth"
-
-
-def find_depth(recording: Path, scores: Path | None) -> Path | None:
-    name = f"{stem_of(recording)}.depth.csv"
-    places = [scores.with_name(name)] if scores else []
-    places += [recording.resolve().with_name(name), recording / "depth.csv"]
-    return next((path for path in places if path.is_file()), None)
 
 
 def read_depth(path: Path, end: float) -> NDArray[np.float64]:

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from cageside.analysis.table import Row
 from cageside.readers import ReadOptions
-from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
-from cageside.score_files import find_scores, scores_in, scores_path
+from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.score_files.finding import BOX_SCORES
-from cageside.score_files.own import read_sidecar
+from cageside.study.animals import identify_animal, printable
+from cageside.study.companions import is_named_as_scores, recording_of, scores_to_report, stem_of
 from cageside.study.manifest import Entry, is_manifest, read_manifest
+from cageside.study.paths import recordings_at
 from cageside.study.settings import Settings
 from cageside_models.errors import CagesideError
 
 NO_GROUP = "ungrouped"
-_SCORE_ENDING = re.compile(r"\.(scores|labels)$|_events$")
 
 
 @dataclass(frozen=True)
 class Job:
+    """One recording as the user named it, with its animal and settings. Nothing is open yet."""
+
     path: Path  # a recording, or a score file: only its content tells
     name: str
     options: ReadOptions
@@ -45,28 +48,16 @@ class Job:
         return f"{self.name} ({about})" if about else self.name
 
 
-def printable(text: object) -> str:
-    """Text without the control characters that XML and terminals cannot take."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text)).strip()
-
-
-def stem_of(path: Path) -> str:
-    """x for x.edf, x.scores.csv, x.labels.csv or a folder x."""
-    return path.resolve().name if path.is_dir() else _SCORE_ENDING.sub("", path.stem)
-
-
 def find_jobs(path: Path, options: ReadOptions, settings: Settings) -> list[Job]:
     if not path.exists():
         raise CagesideError(f"{path}: there is no such file; check the name and the folder")
-    if path.is_dir() and (folders := find_box_recordings(path)):
-        return [_job(folder, options, settings) for folder in folders]
     if not is_manifest(path):
-        return [_job(path, options, settings)]
+        return [_job(recording, options, settings) for recording in recordings_at(path)]
     jobs = []
     for entry in read_manifest(path, options):
         given = entry.recording or entry.scores
         assert given
-        for part in (find_box_recordings(given) if given.is_dir() else []) or [given]:
+        for part in recordings_at(given):
             job = _job(part, entry.options, settings)
             jobs.append(
                 replace(
@@ -95,7 +86,7 @@ def _group(manifest: Path, entry: Entry, settings: Settings) -> str | None:
     return ", ".join(cells[name] for name in names)
 
 
-def paired(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
+def pair_with_scores(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
     """Give each recording its scores: by flag, among the other paths, beside it, or in `out`."""
     if scores is not None and not scores.exists():
         raise CagesideError(f"{scores}: there is no such file; check --scores")
@@ -108,7 +99,7 @@ def paired(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
         return [replace(job, scores=scores) for job in jobs]
 
     plain = [job for job in jobs if job.group is None and job.scores is None]
-    labels = [job for job in plain if _SCORE_ENDING.search(job.path.stem)]
+    labels = [job for job in plain if is_named_as_scores(job.path)]
     result: dict[tuple[object, ...], Job] = {}
     for job in jobs:
         if job in labels:
@@ -117,49 +108,46 @@ def paired(jobs: Sequence[Job], scores: Path | None, out: Path) -> list[Job]:
             job = replace(owners[0], scores=job.path) if len(owners) == 1 else job
         result[job.path.resolve(), job.scores, job.animal, job.group, job.options] = job
     served = {job.path.resolve() for job in result.values() if job.scores and job.group is None}
-    return [
-        replace(job, scores_nearby=None if job.scores else _scores_for(job, scores, out))
-        for job in result.values()
-        if job.scores or job.path.resolve() not in served
-    ]
+    kept = [job for job in result.values() if job.scores or job.path.resolve() not in served]
 
+    def nearby(job: Job) -> Path | None:
+        return None if job.scores else scores_to_report(job.path, job.options.animal, scores, out)
 
-def _scores_for(job: Job, folder: Path | None, out: Path) -> Path | None:
-    recording, animal = job.path, job.options.animal
-    if folder is not None:
-        # A recording that was passed over must not be given other scores without a word.
-        return scores_in(folder, recording, animal)
-    in_out = scores_path(recording, out, animal)
-    is_its_own = in_out.is_file() and _recording_of(in_out) == recording.resolve()
-    return in_out if is_its_own else find_scores(recording, animal)
+    return [replace(job, scores_nearby=nearby(job)) for job in kept]
 
 
 def _job(path: Path, options: ReadOptions, settings: Settings) -> Job:
     scores = None
     if path.name == BOX_SCORES and is_box_folder(path.parent):
         path, scores = path.parent, path
-    elif path.is_file() and (recording := _recording_of(path)):
+    elif path.is_file() and (recording := recording_of(path)):
         path, scores = recording, path
-    job = Job(path, printable(stem_of(path)), options, settings, scores, options.animal)
-    if not is_box_folder(path):
-        return job
+    name = printable(stem_of(path))
     try:
-        info = read_info(path)
-    except CagesideError:
-        return job  # it fails when its turn comes, and not its neighbours with it
-    animal = info.details.get("animal") or {}
-    return replace(
-        job,
-        name=printable(f"{info.cage}/{job.name}"),
-        animal=printable(animal.get("id") or animal.get("name") or info.cage),
-        group=printable(animal.get("group") or "") or None,
-    )
+        animal, group = identify_animal(path, options)
+        if is_box_folder(path):
+            name = printable(f"{read_info(path).cage}/{name}")
+    except CagesideError:  # a damaged folder fails when it is opened, and the others go on
+        animal, group = options.animal, None
+    return Job(path, name, options, settings, scores, animal, group)
 
 
-def _recording_of(scores: Path) -> Path | None:
-    """What our sidecar says was scored, if it is still there or has moved with the scores."""
-    named = (read_sidecar(scores) or {}).get("recording") if scores.suffix == ".csv" else None
-    if not isinstance(named, str):
-        return None
-    beside = scores.resolve().with_name(PureWindowsPath(named).name or "_")
-    return next((path for path in (Path(named), beside) if path.exists()), None)
+def named_uniquely(jobs: Sequence[Job]) -> list[Job]:
+    """Give each job a name of its own, which stays so as part of a file's name."""
+    shared = Counter(job.name for job in jobs)
+    taken: set[str] = set()
+    named = []
+    for job in jobs:
+        base = f"{job.path.resolve().parent.name}/{job.name}" if shared[job.name] > 1 else job.name
+        name, number = base, 1
+        while slug(name).casefold() in taken:
+            number += 1
+            name = f"{base} ({number})"
+        taken.add(slug(name).casefold())
+        named.append(replace(job, name=name))
+    return named
+
+
+def slug(name: str) -> str:
+    """A name as part of a file's name, on any system."""
+    return re.sub(r"[^\w-]+", "_", name).strip("_")[-60:] or "recording"

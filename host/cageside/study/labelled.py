@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
-from cageside.readers.box_folder import find_box_recordings, is_box_folder, read_info
+from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.recording import BandTable, Recording
-from cageside.score_files import EpochUnknown, find_labels, read_scores, scores_path
 from cageside.score_files.corrections import Corrections
-from cageside.score_files.finding import BOX_SCORES, COMPANIONS
 from cageside.score_files.own import read_sidecar
+from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
+from cageside.study.animals import identify_animal
+from cageside.study.companions import is_companion, labels_to_learn
 from cageside.study.manifest import is_manifest, read_manifest
+from cageside.study.paths import recordings_at
 from cageside_models.errors import CagesideError
-
-_CORRECTIONS = ".corrections.jsonl"
-_COMPANIONS = (*COMPANIONS, "_events.tsv", ".json", ".png")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,7 @@ class Labelled:
     corrections: Scores | None = None  # from Corrections.labels(); they win over `labels`
     animal: str = "animal"
     options: ReadOptions = NO_OPTIONS
+    label_options: ReadOptions | None = None  # the user's own, where a box has added to `options`
 
     @property
     def path(self) -> Path:
@@ -52,13 +52,11 @@ class Labelled:
         return open_input(self.recording, self.options)
 
     def read_labels(self, epoch_seconds: float | None) -> Scores | None:
-        """`epoch_seconds` serves for a file that does not state its own."""
+        """`epoch_seconds` is the recording's, for a file that does not state its own."""
         if self.labels is None or isinstance(self.labels, Scores):
             return self.labels
-        try:
-            return read_scores(self.labels, replace(self.options, epoch=None))
-        except EpochUnknown:
-            return read_scores(self.labels, replace(self.options, epoch=epoch_seconds))
+        paired_epoch = epoch_seconds or self.options.epoch or DEFAULT_EPOCH_SECONDS
+        return read_labels(self.labels, self.label_options or self.options, paired_epoch)
 
 
 def find_labelled(
@@ -77,7 +75,7 @@ def find_labelled(
         if path.suffix == ".model":
             raise CagesideError(f"{path}: it is a model, not data; name it with --from or --method")
     # A wildcard brings the label files along with their recordings.
-    recordings = [path for path in given if not path.name.endswith(_COMPANIONS)]
+    recordings = [path for path in given if not is_companion(path)]
     if not recordings:
         raise CagesideError(f"{given[0]}: it holds no signal; name its recording or table instead")
     if labels and len(labels) != len(recordings):
@@ -93,7 +91,7 @@ def find_labelled(
             found.append(_source(path, Path(labels[number]), options))
         elif is_manifest(path):
             found += _labelled_among(path, _listed(path, options, notes), notes)
-        elif inside := _recordings_in(path):
+        elif (inside := recordings_at(path)) != [path]:
             found += _labelled_among(path, [_source(p, None, options) for p in inside], notes)
         else:
             found.append(_source(path, None, options))
@@ -114,28 +112,18 @@ def find_labelled(
 def _source(
     recording: Path, labels: Path | None, options: ReadOptions, animal: str = ""
 ) -> Labelled:
-    if labels and labels.name.endswith(_CORRECTIONS):
-        scored = [labels.with_name(labels.name.removesuffix(_CORRECTIONS) + ".csv")]
-        labels = None
-    else:
-        scored = (
-            []
-            if labels
-            else [scores_path(recording, animal=options.animal), recording / BOX_SCORES]
-        )
-        labels = labels or find_labels(recording, options.animal)
-    corrected = next((path for path in scored if Corrections(path).edits), None)
+    labels, corrected = labels_to_learn(recording, options.animal, labels)
+    signal_options = options
     if corrected and not labels and (sidecar := read_sidecar(corrected)):
-        options = options.over(_scored_with(sidecar))
+        signal_options = options.over(_scored_with(sidecar))
     if is_box_folder(recording):
-        info = read_info(recording)
-        animal, options = animal or info.cage, options.over(ReadOptions(epoch=info.epoch_seconds))
-    subject = re.match(r"sub-[^_]+(?=_)", recording.name)
+        signal_options = signal_options.over(ReadOptions(epoch=read_info(recording).epoch_seconds))
     return Labelled(
         recording,
         labels,
         Corrections(corrected).labels() if corrected else None,
-        animal or options.animal or (subject[0] if subject else ""),
+        animal or identify_animal(recording, options).name or "",
+        signal_options,
         options,
     )
 
@@ -154,32 +142,20 @@ def _scored_with(sidecar: dict[str, object]) -> ReadOptions:
 
 def _listed(manifest: Path, options: ReadOptions, notes: list[str]) -> list[Labelled]:
     entries = read_manifest(manifest, options)
-    sources = [_source(e.recording, e.scores, e.options, e.animal) for e in entries if e.recording]
+    sources = [
+        _source(recording, entry.scores, entry.options, entry.animal)
+        for entry in entries
+        if entry.recording
+        for recording in recordings_at(entry.recording)
+    ]
     if not sources:
         raise CagesideError(
             f"{manifest}: it has stages but no recordings; training needs the signals too, so add "
             "or download them"
         )
-    if missing := len(entries) - len(sources):
+    if missing := sum(entry.recording is None for entry in entries):
         notes.append(f"{manifest}: left out for want of a recording: {missing} of {len(entries)}")
     return sources
-
-
-def _recordings_in(folder: Path) -> list[Path]:
-    if not folder.is_dir() or is_box_folder(folder):
-        return []
-    files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    recordings = [
-        path
-        for path in files
-        if not path.name.endswith(_COMPANIONS)
-        and (
-            path.suffix.lower() in (".edf", ".bdf")
-            or find_labels(path)
-            or scores_path(path).exists()
-        )
-    ]
-    return sorted({*recordings, *find_box_recordings(folder)})
 
 
 def _has_labels(source: Labelled) -> bool:
@@ -200,7 +176,7 @@ def _labelled_among(where: Path, sources: Sequence[Labelled], notes: list[str]) 
 
 
 def _name_animals(sources: Sequence[Labelled], notes: list[str]) -> list[Labelled]:
-    """A recording that nothing gives an animal is one of its own, named after its file."""
+    """A recording whose animal is unknown counts as a separate animal, named after its file."""
     stems = Counter(source.animal or source.path.stem for source in sources)
     if len(sources) > 1 and not all(source.animal for source in sources):
         notes.append(

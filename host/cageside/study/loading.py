@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from cageside._base.errors import EpochUnknown
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS, EPOCH_SECONDS
 from cageside.analysis.clock import DAY
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, open_input
-from cageside.readers.box_folder import is_box_folder, read_events
+from cageside.readers.box_folder import is_box_folder, read_events, read_info
 from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.recording import BandTable, Event, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, start_offset
+from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
-from cageside.study.jobs import Job, printable
+from cageside.study.animals import printable
+from cageside.study.jobs import Job
 from cageside_device.storage import layout
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError
@@ -44,12 +47,26 @@ def open_job(job: Job, notes: list[str]) -> tuple[Source | None, Scores | None, 
             notes += source.warnings if source else []
             return source, own, path
         scores_file = job.scores_nearby
-    scores = read_scores(scores_file, options) if scores_file else None
+    scores = read_job_scores(job, scores_file) if scores_file else None
     if scores and is_box_folder(path) and not layout.signal_names([p.name for p in path.iterdir()]):
         return None, scores, scores_file
     if scores is not None and not len(scores) and is_box_folder(path):
         scores = scores_file = None
     return _open(path, options, scores, notes), scores, scores_file
+
+
+def read_job_scores(job: Job, path: Path, *, corrected: bool = True) -> Scores:
+    """Read a score or label file that goes with the job's recording."""
+
+    def recording_epoch() -> float:
+        if path == job.path:  # there is no recording to ask
+            raise EpochUnknown.of(path)
+        if is_box_folder(job.path):
+            return read_info(job.path).epoch_seconds
+        source = open_input(job.path, job.options)
+        return source.epochs.seconds if isinstance(source, BandTable) else DEFAULT_EPOCH_SECONDS
+
+    return read_labels(path, job.options, recording_epoch, corrected=corrected)
 
 
 def _scores_inside(path: Path, options: ReadOptions) -> Scores | None:
@@ -111,7 +128,8 @@ def place(
         gaps = tuple((onset, source.epochs.seconds) for onset in lost.tolist())
     count = int(end / seconds + 1e-6)
     # A recording that is still running is pulled a file at a time, and its scores trail.
-    if is_box_folder(source.path) and scores.duration > end - _TRAILING_SECONDS:
+    is_timed = scores.details.get("timed") is not False
+    if is_timed and is_box_folder(source.path) and scores.duration > end - _TRAILING_SECONDS:
         if scores.duration > end + _TRAILING_SECONDS:
             notes.append(
                 f"{source.path}: its signals end {(scores.duration - end) / 60:.0f} min before its "

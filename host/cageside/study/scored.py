@@ -16,8 +16,10 @@ from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, choose_channels
 from cageside.recording import Event, Recording, Source
 from cageside.scores import Scores
-from cageside.study.depth_file import find_depth, read_depth
-from cageside.study.jobs import Job, printable
+from cageside.study.animals import printable
+from cageside.study.companions import find_depth
+from cageside.study.depth_file import read_depth
+from cageside.study.jobs import Job
 from cageside.study.loading import (
     epoch_seconds_of,
     events_of,
@@ -90,7 +92,7 @@ def load_scored(job: Job, score: Callable[[Source, ReadOptions], Scores]) -> Sco
         scored.channels = choose_channels(source, options)
     elif source and "relative" in source.format:
         notes.append(f"{source.path}: its band powers are relative, and so is its NREM delta")
-    if depth := find_depth(job.path, scores_file):
+    if depth := find_depth(job.path, options.animal, scores_file):
         try:
             scored.depth = read_depth(depth, timeline.end)
         except CagesideError as error:

@@ -8,16 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from cageside.score_files import (
-    find_labels,
-    find_scores,
-    read_scores,
-    scores_in,
     scores_path,
     write_scores,
 )
 from cageside.score_files.corrections import Corrections
 from cageside.score_files.finding import BOX_SCORES
 from cageside.study.jobs import Job
+from cageside.study.loading import read_job_scores
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole
 
@@ -26,23 +23,7 @@ SPARE_FOLDER = "Cageside reviews"  # in the home folder
 _DIVERGED = "{}: it has other corrections of this recording, which are not used here"
 
 
-def wanted_scores(job: Job, given: Path | None) -> Path:
-    """The score file that `job` stands for, which may be yet to be made."""
-    path, animal = job.path, job.options.animal
-    if given is not None and not given.is_dir():
-        return given
-    if given is not None:
-        return scores_in(given, path, animal)
-    if job.scores is not None:
-        return job.scores / BOX_SCORES if job.scores.is_dir() else job.scores
-    found, labels = find_scores(path, animal), find_labels(path, animal)
-    # A person's labels are the second scorer, unless they have been corrected here before.
-    if found is None or (found == labels and not Corrections(found).edits):
-        return scores_path(path, animal=animal)
-    return found
-
-
-def kept_scores(job: Job, wanted: Path) -> tuple[Path, str | None]:
+def writable_scores(job: Job, wanted: Path) -> tuple[Path, str | None]:
     """`wanted`, or a stand-in if nothing can be saved beside it; and what the user must be told."""
     spare = _spare_path(wanted)
     own, kept = _log_of(wanted), _log_of(spare)
@@ -103,7 +84,7 @@ def _spare_path(wanted: Path) -> Path:
 
 
 def _copy_scores(job: Job, source: Path, target: Path) -> None:
-    scores = read_scores(source, job.options, corrected=False)
+    scores = read_job_scores(job, source, corrected=False)
     details = dict(scores.details)
     if source != job.path:
         details["recording"] = str(job.path.resolve())

@@ -19,7 +19,7 @@ from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import BOX_SCORES
 from cageside.scores import Scores
 from cageside.scoring.score import score
-from cageside.study.jobs import stem_of
+from cageside.study.companions import stem_of
 from cageside.study.writable import can_write
 from cageside.view.review.review import Review
 from cageside.view.wire import Json

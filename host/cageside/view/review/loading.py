@@ -13,18 +13,19 @@ from cageside.readers.box_folder import is_box_folder
 from cageside.readers.formats import WrongKindOfFile
 from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import (
-    EpochUnknown,
     check_replaceable,
     find_labels,
     read_scores,
     write_scores,
 )
+from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside.scoring.score import score
+from cageside.study.companions import scores_to_correct
 from cageside.study.jobs import Job
-from cageside.study.loading import epoch_seconds_of, open_job, scored_channels
+from cageside.study.loading import epoch_seconds_of, open_job, read_job_scores, scored_channels
 from cageside.study.settings import Settings
-from cageside.study.writable import kept_scores, wanted_scores
+from cageside.study.writable import writable_scores
 from cageside.view.review.epoch_grid import is_human
 from cageside.view.review.review import Review
 from cageside_device.storage.layout import signal_names
@@ -45,7 +46,8 @@ class Choices:
 
 
 def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
-    wanted, source, options = wanted_scores(job, choices.scores), None, job.options
+    source, options = None, job.options
+    wanted = scores_to_correct(job.path, options.animal, choices.scores, job.scores)
     labels = find_labels(job.path, options.animal)
     if not wanted.exists():
         source, own_stages, _ = open_job(job, [])
@@ -54,10 +56,10 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
             wanted = job.path
         elif labels and choices.model is None and _are_human(labels, options):
             wanted = labels  # the default model knows only rodents
-    path, kept_note = kept_scores(job, wanted)
+    path, kept_note = writable_scores(job, wanted)
     notes = [kept_note] if kept_note else []
     if path.exists():
-        scores = read_scores(path, options, corrected=False)
+        scores = read_job_scores(job, path, corrected=False)
         if scores.details.get("recording"):  # read the signals as they were when scored
             options = options.over(ReadOptions(epoch=epoch_seconds_of(scores), start=scores.start))
             notes += _other_recording(path, scores, job.path)
@@ -80,9 +82,9 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     review.warning = kept_note
     labels = labels or (job.path if _may_hold_stages(source) else None)
     if choices.labels:
-        _compare(review, choices.labels)
+        _compare(review, choices.labels, job.options)
     elif labels and labels.resolve() != wanted.resolve():
-        review.postpone(partial(_compare_if_readable, review, labels))
+        review.postpone(partial(_compare_if_readable, review, labels, job.options))
     notes[:] = dict.fromkeys(notes)
     return review
 
@@ -117,19 +119,14 @@ def _may_hold_stages(source: Source | None) -> bool:
     return isinstance(source, BandTable)
 
 
-def _compare_if_readable(review: Review, path: Path) -> None:
+def _compare_if_readable(review: Review, path: Path, options: ReadOptions) -> None:
     """Labels that were not asked for must not stand in the way."""
     try:
-        _compare(review, path)
+        _compare(review, path, options)
     except (CagesideError, OSError) as error:
         if path != review.job.path or not isinstance(error, WrongKindOfFile):
             review.notes.append(describe(error))
 
 
-def _compare(review: Review, path: Path) -> None:
-    options = replace(review.job.options, epoch=None, start=None)
-    try:
-        labels = read_scores(path, options)
-    except EpochUnknown:
-        labels = read_scores(path, replace(options, epoch=review.grid.seconds))
-    review.compare_with(path, labels)
+def _compare(review: Review, path: Path, options: ReadOptions) -> None:
+    review.compare_with(path, read_labels(path, replace(options, start=None), review.grid.seconds))

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from cageside.analysis.clock import Clock
 from cageside.recording import BandTable, Recording, Source
-from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_during, start_offset
 from cageside.score_files.corrections import Corrections, Edit
 from cageside.scores import Scores
-from cageside.study.depth_file import find_depth, read_depth
+from cageside.study.companions import find_depth
+from cageside.study.depth_file import read_depth
 from cageside.study.jobs import Job
-from cageside.study.loading import events_of
+from cageside.study.loading import events_of, read_job_scores
 from cageside.study.schedule import clock_of
 from cageside.view.review.bands import BandTableView
 from cageside.view.review.epoch_grid import NOT_CORRECTED, EpochGrid, duration_of
@@ -111,7 +111,7 @@ class Review:
         with self._lock:
             self._catch_up()
             if self._file_stamp() != self._stamp:  # another command has scored it again
-                self.use(read_scores(self.path, self.job.options, corrected=False))
+                self.use(read_job_scores(self.job, self.path, corrected=False))
             grid, scores = self.grid, self.grid.scores
             end = grid.extent[1]
             edits = self._corrections.edits
@@ -172,7 +172,7 @@ class Review:
                 for e in events_of(self.job, self.source, notes)
                 if e.kind != "trial"  # its trigger or sham starts at the same moment
             ]
-            if depth := find_depth(self.job.path, self.path):
+            if depth := find_depth(self.job.path, self.job.options.animal, self.path):
                 onsets, durations, values = read_depth(depth, self.grid.extent[1]).T
                 found["depth"] = {
                     "times": packed(onsets + durations / 2, np.float64),
