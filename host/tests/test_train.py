@@ -191,7 +191,7 @@ def test_a_bids_folder_is_one_argument(mice, tmp_path):
         events.write_text("\n".join(["onset\tduration\tstage", *rows]), encoding="utf-8")
     shutil.copy(events, events.with_name("sub-002_task-sleep_run-2_events.tsv"))
     sources, notes = find_labelled([tmp_path])
-    assert "for want of a recording: 1 of 4" in notes[0]
+    assert "for having no recording: 1 of 4" in notes[0]
     result = train(sources, settings=QUICK)
     animals = [recording["animal"] for recording in result.model.provenance["recordings"]]
     assert animals == ["sub-001", "sub-001", "sub-002"]

@@ -58,7 +58,7 @@ def run_batch(
                     progress(done / count)
         except BrokenExecutor:
             raise CagesideError(
-                "a worker process was ended, perhaps for want of memory; "
+                "a worker process was ended, perhaps because memory ran out; "
                 "run the remaining files with --jobs 1"
             ) from None
         finally:

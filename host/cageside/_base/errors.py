@@ -6,7 +6,7 @@ from cageside_models.errors import CagesideError
 
 
 class EpochUnknown(CagesideError):
-    """A file gives no times, and the user no epoch length."""
+    """A file has no times, and --epoch was not given."""
 
     @classmethod
     def of(cls, path: object) -> EpochUnknown:

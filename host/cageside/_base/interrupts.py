@@ -48,7 +48,7 @@ def stop_if_pressed() -> None:
 
 @contextmanager
 def held_back() -> Iterator[None]:
-    """Ctrl-C waits for the end of this; in a process started here, for `remember_presses`."""
+    """Delay Ctrl-C until this block ends, or in a child process until `remember_presses`."""
     _set_blocked(True)
     try:
         yield

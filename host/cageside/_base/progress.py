@@ -1,4 +1,4 @@
-"""One share of work done, from steps that each report their own."""
+"""Reporting the share of work done, from 0 to 1."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ Progress = Callable[[float], None]
 
 
 def within(progress: Progress | None, start: float, stop: float) -> Progress:
-    """Progress for a step that takes the whole from `start` to `stop`."""
+    """Progress for one step, which moves the overall share from `start` to `stop`."""
 
     def report(share: float) -> None:
         if progress:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from cageside._base.progress import Progress
+from cageside.box.chunk_size import ChunkSizer
 from cageside.box.discovery import find_port
 from cageside.box.display import CLOCK_TOLERANCE_SECONDS, duration
 from cageside.box.link import DEFAULT_BAUD, ControlLine, NoAnswer
 from cageside.box.live import LiveEpoch, Trace, unpack_epochs, unpack_traces
-from cageside.box.pacing import Pacer
 from cageside.box.pull import Pulled, Puller, listing
 from cageside_device.protocol.digests import folder_digest
 from cageside_device.protocol.frames import Frame
@@ -58,7 +58,7 @@ class Box:
         self._link.hello()
         asked = datetime.now().astimezone()
         status = dict(self._link.call("status").body)
-        # Local clock faces are compared, since recordings state local time.
+        # Local times are compared, since recordings state local time.
         face = datetime.fromisoformat(status["time"]).replace(tzinfo=None)
         status["clock"]["error"] = round((face - asked.replace(tzinfo=None)).total_seconds(), 1)
         return status
@@ -107,7 +107,7 @@ class Box:
         return moved
 
     def correct_idle_clock(self) -> list[str]:
-        """Before a start: set a wrong clock, unless a cage is recording. Gives what to tell."""
+        """Set a wrong clock before a start, unless a cage is recording; return any notice."""
         status = self.status()
         error = abs(status["clock"]["error"])
         if error <= CLOCK_TOLERANCE_SECONDS and status["clock"]["source"] != "wrong":
@@ -141,7 +141,7 @@ class Box:
         interval: float = 0.25,
         on_lost: Callable[[NoAnswer], None] | None = None,
     ) -> Iterator[LiveEpoch]:
-        """The `last` live stages of each cage, then every new one, `until` that gives True.
+        """Yield the `last` live stages of each cage, then new ones until `until` is True.
 
         The port is free between looks. With `on_lost`, a box that goes away is waited for.
         """
@@ -226,7 +226,7 @@ class Box:
         return dict(reply.body["model"])
 
     def _upload(self, content: bytes, progress: Progress | None) -> None:
-        pacer, offset, piece = Pacer(self._link), 0, b""
+        chunks, offset, piece = ChunkSizer(self._link), 0, b""
 
         def attempt(count: int) -> Frame | None:
             nonlocal piece
@@ -234,7 +234,7 @@ class Box:
             return self._link.attempt("upload", piece, offset=offset, size=len(content))
 
         while offset < len(content):
-            pacer.move(attempt)
+            chunks.move(attempt)
             offset += len(piece)
             if progress is not None:
                 progress(offset / len(content))
@@ -245,7 +245,7 @@ def _listed(names: Names) -> list[str]:
 
 
 def _read_calibrations(configuration: Mapping[str, Any], path: Path) -> dict[str, str]:
-    """The baselines that a configuration names, from beside it. The box judges all the rest."""
+    """Read the calibration files that a configuration names. The box checks the rest of it."""
     cages = configuration.get("cage")
     named = (
         [c.get("calibration") for c in cages if isinstance(c, dict)] if type(cages) is list else []

@@ -167,7 +167,7 @@ class ControlLine:
             raise NoAnswer(f"{self.port}: the line broke; check the cable and try again") from None
 
     def _listen(self, port: serial.Serial, request: Frame, sending: float) -> Frame | None:
-        """The answer; else a WORKING frame if one came; else None once the line falls silent."""
+        """Return the answer. If the line falls silent, return any WORKING frame, or else None."""
         sent = time.monotonic() + sending
         due = sent + min(_SILENCE_SECONDS, self.timeout)
         limit = sent + (_LONGEST_REPLY_SECONDS if self._hello else _SILENCE_SECONDS)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cageside._base.progress import Progress
+from cageside.box.chunk_size import ChunkSizer
 from cageside.box.link import ControlLine, Refused
-from cageside.box.pacing import Pacer
 from cageside_device.protocol.digests import HEAD_BYTES, blocks, digest
 from cageside_device.protocol.frames import Frame
 from cageside_device.protocol.names import inside
@@ -53,7 +53,7 @@ class _Wanted:
 
     @property
     def held(self) -> list[Path]:
-        """The copies that may hold its beginning, the furthest on first."""
+        """The local copies that may hold the start of this file, the most complete first."""
         return [path for path in (self.partial, self.path) if path.is_file()]
 
     @property
@@ -77,7 +77,7 @@ class Puller:
         self._link = link
         self._out = out
         self._progress = progress
-        self._pacer = Pacer(link)
+        self._chunks = ChunkSizer(link)
         self._result = Pulled()
         self._expected = 0
 
@@ -108,7 +108,7 @@ class Puller:
         return self._result
 
     def _files(self, recording: Mapping[str, Any]) -> list[_Wanted]:
-        """The description first and the events last, so that they cover all the signal pulled."""
+        """The files in pull order. Events come last, so that they cover all the signal pulled."""
         found = list(listing(self._link, "files", recording=recording["name"]))
         signals = [file["name"] for file in found if file["name"].endswith(_SIGNALS)]
         files = []
@@ -177,7 +177,7 @@ class Puller:
         def attempt(count: int) -> Frame | None:
             return self._link.attempt("read", file=name, offset=offset, count=min(count, most))
 
-        return self._pacer.move(attempt).data
+        return self._chunks.move(attempt).data
 
     def _count(self, fetched: int) -> None:
         self._result.bytes += fetched

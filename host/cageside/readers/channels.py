@@ -49,7 +49,7 @@ def of_animal(path: Path, labels: Sequence[str], animal: str | None) -> list[int
 
 
 def choose_channels(recording: Recording, options: ReadOptions = NO_OPTIONS) -> dict[Role, int]:
-    """Each role's channel: by flag, then as the file states, then by label. Only EEG is a must."""
+    """Each role's channel: by flag, else as the file states, else by label. EEG is required."""
     path, labels = recording.path, [channel.label for channel in recording.channels]
     if not labels:
         raise CagesideError(f"{path}: it holds annotations but no signals; give the recording")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_RATE, check_duration, check_limit
 from cageside.readers.edf_records import UNKNOWN_START, Records, damaged, find_records
-from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
+from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside.tables.text import decode
 from cageside_models.epochs import Signal
@@ -26,7 +26,7 @@ _DRIFT = 0.002
 
 
 @dataclass(eq=False)
-class EdfRecording(StretchedRecording):
+class EdfRecording(SegmentedRecording):
     records: Records = field(kw_only=True)
     signals: tuple[int, ...] = ()  # each channel's place in a record
     first_onset: float = 0.0  # of the first sample, after the header's whole second
@@ -47,16 +47,16 @@ def open_edf(path: Path) -> EdfRecording:
     records, warnings = find_records(path)
     header = _parse_header(records)
     first_onset = 0.0
-    stretches: tuple[Segment, ...] = (Segment(0.0, 0.0, records.count * records.seconds),)
+    segments: tuple[Segment, ...] = (Segment(0.0, 0.0, records.count * records.seconds),)
     with path.open("rb", buffering=0) as file:
         stamp = records.onset(file, 0) if records.annotations else None
         if stamp is not None and records.ordinary:
             first_onset = stamp
             records = _without_unwritten_end(records, file, warnings)
-            stretches = _find_stretches(records, file, first_onset, warnings)
+            segments = _find_segments(records, file, first_onset, warnings)
         elif stamp is not None and 0 <= stamp < 1:
             first_onset = stamp
-    check_duration(path, abs(first_onset) + stretches[-1].end)
+    check_duration(path, abs(first_onset) + segments[-1].end)
 
     channels, signals = [], []
     headers = header.signals
@@ -65,7 +65,7 @@ def open_edf(path: Path) -> EdfRecording:
         if each := records.samples_each(index):
             rate = round(each / records.seconds, 9)
             check_limit(path, "samples a second", rate, MAX_RATE)
-            count = round(stretches[-1].onset * rate) + round(stretches[-1].duration * rate)
+            count = round(segments[-1].onset * rate) + round(segments[-1].duration * rate)
             label, unit = (_text(t) for t in (described.label, described.physical_dimension))
             signal = _scaling(described, rate)
             if signal is None:
@@ -82,9 +82,9 @@ def open_edf(path: Path) -> EdfRecording:
         kind + variant if variant in ("+C", "+D") else kind,
         tuple(channels),
         start=start + timedelta(seconds=first_onset) if start else None,
-        gaps=gaps_between(stretches),
+        gaps=gaps_between(segments),
         warnings=warnings,
-        stretches=stretches,
+        segments=segments,
         records=records,
         signals=tuple(signals),
         first_onset=first_onset,
@@ -164,10 +164,10 @@ def _without_unwritten_end(records: Records, file: BinaryIO, warnings: list[str]
     return replace(records, count=count)
 
 
-def _find_stretches(
+def _find_segments(
     records: Records, file: BinaryIO, first_onset: float, warnings: list[str]
 ) -> tuple[Segment, ...]:
-    """Find the gaps by halving: there is none between two records that are equally late."""
+    """Find the gaps by bisection. No gap lies between two records that are equally late."""
 
     def lateness(record: int) -> float:
         for stamped in range(record, -1, -1):
@@ -198,15 +198,15 @@ def _find_stretches(
             raise CagesideError(f"{cause}, so its gaps cannot be placed; export it again")
         warnings.append(f"{cause}; the file says that it is continuous, and was read so")
         jumps, total = [], 0.0
-    stretches, late, first = [], 0.0, 0
+    segments, late, first = [], 0.0, 0
     for record, jump in [*jumps, (records.count, 0.0)]:
         stored_at = first * records.seconds
         duration = (record - first) * records.seconds
-        stretches.append(Segment(round(stored_at + late, 9), stored_at, duration))
+        segments.append(Segment(round(stored_at + late, 9), stored_at, duration))
         late, first = late + jump, record
     if abs(total - late) > max(tolerance, 0.01):
         warnings.append(
             f"{records.path}: its record times drift {total - late:+.2f} s from its sampling rate; "
             "time is counted in samples"
         )
-    return tuple(stretches)
+    return tuple(segments)

@@ -18,7 +18,7 @@ from cageside.recording import Recording
 
 
 class _OnDisk:
-    """An array that is mapped afresh for each slice, so that pages once read are let go."""
+    """An array that is memory-mapped again for each slice, so that its pages are freed."""
 
     def __init__(self, path: Path, field: str | None, keep: object) -> None:
         self._path, self._field = path, field

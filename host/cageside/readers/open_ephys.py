@@ -17,7 +17,7 @@ from neo.rawio.openephysrawio import HEADER_SIZE, RECORD_SIZE, continuous_dtype,
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
-from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
+from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
 from cageside.recording import Channel, Recording
 from cageside.tables.dates import parse_moment
 from cageside_models.epochs import Signal
@@ -29,7 +29,7 @@ _SESSION = re.compile(r"(?<=[A-Za-z])\d+(_\d+)$")  # 100_CH1_2 is the second ses
 
 
 @dataclass(eq=False)
-class OpenEphysRecording(StretchedRecording):
+class OpenEphysRecording(SegmentedRecording):
     files: tuple[Path, ...] = ()
 
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
@@ -83,13 +83,13 @@ def open_continuous(path: Path) -> Recording:
             raise CagesideError(
                 f"{path}: its files differ in rate or time; keep one recording a folder"
             )
-        stretches = _stretches(files[0], count, rate)
-        check_duration(path, stretches[-1].end)
+        segments = _segments(files[0], count, rate)
+        check_duration(path, segments[-1].end)
         channels = tuple(
             Channel(
                 re.sub(r"^\d+_(.*_)?((CH|AUX|ADC)\d+)(_\d+)?$", r"\2", file.stem),
                 Signal(rate, float(header["bitVolts"]), limits=(-32767, 32767)),
-                round(stretches[-1].end * rate),
+                round(segments[-1].end * rate),
                 "V" if re.search("AUX|ADC", str(header.get("channel"))) else "uV",
             )
             for file, header in zip(files, headers, strict=True)
@@ -99,14 +99,14 @@ def open_continuous(path: Path) -> Recording:
         "Open Ephys",
         channels,
         _created(str(headers[0].get("date_created"))),
-        gaps_between(stretches),
+        gaps_between(segments),
         warnings=warnings,
-        stretches=stretches,
+        segments=segments,
         files=tuple(files),
     )
 
 
-def _stretches(path: Path, count: int, rate: float) -> tuple[Segment, ...]:
+def _segments(path: Path, count: int, rate: float) -> tuple[Segment, ...]:
     stamps = np.concatenate(
         [
             _records(path, at, min(count, at + _RECORDS_AT_ONCE))["timestamp"].copy()
@@ -131,7 +131,7 @@ def _stretches(path: Path, count: int, rate: float) -> tuple[Segment, ...]:
 
 
 def _created(text: str) -> datetime | None:
-    """As in '1-Nov-2019 122540'. With fewer digits, it is not known which lost its zero."""
+    """Parse a start such as '1-Nov-2019 122540'. A time with fewer digits is ambiguous."""
     found = re.search(r"(\d+-\w+-\d+) (\d\d)(\d\d)(\d\d)\b", text)
     day = parse_moment(f"{found[1]} 0:00") if found else None
     if not found or not day:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from cageside._base.read_options import ReadOptions
-from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.traces import (
+from cageside.readers.arrays import (
     ArrayChannel,
     Spool,
-    from_traces,
-    rate_and_stretches,
+    from_arrays,
+    rate_and_segments,
     rate_unknown,
 )
+from cageside.readers.formats import WrongKindOfFile
 from cageside.recording import Recording
 from cageside.tables.parquet import column_values, read_batches
 from cageside.tables.row_times import StepEstimator
@@ -46,13 +46,13 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
         spool.append([values[column] for column in columns])
     if not spool.rows:
         raise WrongKindOfFile(f"{path}: it has no columns of numbers; give a recording")
-    rate, stretches = rate_and_stretches(estimator) or (options.rate, ())
+    rate, segments = rate_and_segments(estimator) or (options.rate, ())
     if rate is not None and rate <= 1:  # its time column counts samples or milliseconds
-        rate, stretches = options.rate, ()
+        rate, segments = options.rate, ()
     if rate is None:
         raise rate_unknown(path)
     traces = [
         ArrayChannel(names[c], rate, spool.rows, spool.column(i)) for i, c in enumerate(columns)
     ]
     start = origin.item() if isinstance(origin, np.datetime64) else None
-    return from_traces(path, "Parquet", traces, start=start, stretches=stretches)
+    return from_arrays(path, "Parquet", traces, start=start, segments=segments)

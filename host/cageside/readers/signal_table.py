@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, check_limit
 from cageside._base.read_options import ReadOptions
-from cageside.readers.channels import role_of
-from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.traces import (
+from cageside.readers.arrays import (
     ArrayChannel,
     Spool,
-    from_traces,
+    from_arrays,
     on_time_line,
-    rate_and_stretches,
+    rate_and_segments,
     rate_unknown,
 )
+from cageside.readers.channels import role_of
+from cageside.readers.formats import WrongKindOfFile
 from cageside.recording import Event, Recording
 from cageside.tables.dates import is_date, parse_moment
 from cageside.tables.names import words
@@ -100,7 +100,7 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
             comments += [(spool.rows + i, cell) for i, cell in enumerate(cells) if cell.strip()]
         spool.append([table.numbers(block, column) for column in columns])
 
-    rate, stretches = (estimator and rate_and_stretches(estimator)) or (stated, ())
+    rate, segments = (estimator and rate_and_segments(estimator)) or (stated, ())
     if rate is None:
         raise rate_unknown(table.path)
     if time and time.ambiguous_date and options.start is None:
@@ -114,16 +114,16 @@ def read_signal_table(table: Table, options: ReadOptions) -> Recording:
         traces.append(
             ArrayChannel(label or f"Ch{index + 1}", rate, spool.rows, spool.column(index), unit)
         )
-    recording = from_traces(
+    recording = from_arrays(
         table.path,
         layout.format,
         traces,
         start=start or layout.start,
-        stretches=stretches,
+        segments=segments,
         warnings=table.warnings,
     )
     recording.marks = [
-        Event(on_time_line(stretches, row / rate), 0.0, "annotation", re.sub(r"^#\S* *", "", text))
+        Event(on_time_line(segments, row / rate), 0.0, "annotation", re.sub(r"^#\S* *", "", text))
         for row, text in sorted(comments)
     ]
     return recording

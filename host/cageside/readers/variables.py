@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, check_limit, reading
 from cageside._base.read_options import ReadOptions
-from cageside.readers.formats import WrongKindOfFile
-from cageside.readers.stretches import Segment
-from cageside.readers.traces import (
+from cageside.readers.arrays import (
     BLOCK_SAMPLES,
     ArrayChannel,
-    from_traces,
-    rate_and_stretches,
+    from_arrays,
+    rate_and_segments,
     rate_unknown,
 )
+from cageside.readers.formats import WrongKindOfFile
+from cageside.readers.segments import Segment
 from cageside.recording import Recording
 from cageside.tables.dates import parse_moment
 from cageside.tables.names import words
@@ -59,8 +59,8 @@ def from_variables(
         count = max(array.shape)
         width = min(array.shape) if len(array.shape) == 2 else 1
         check_limit(path, "channels", width, MAX_CHANNELS)
-        rates, stretches = _rates(path, variables, name, count, options)
-        time_lines.add(stretches if len(stretches) > 1 else ())
+        rates, segments = _rates(path, variables, name, count, options)
+        time_lines.add(segments if len(segments) > 1 else ())
         labels = _labels(variables, name, width, alone=len(arrays) == 1)
         names = _beside(variables, name, _NAMES)
         for index, label in enumerate(labels):
@@ -75,7 +75,7 @@ def from_variables(
     if len(time_lines) > 1:
         raise CagesideError(f"{path}: its channels have different gaps; save them as EDF")
     start = _start(variables, next(iter(arrays)), options)
-    return from_traces(path, format, traces, start=start, stretches=time_lines.pop())
+    return from_arrays(path, format, traces, start=start, segments=time_lines.pop())
 
 
 def _is_long(value: Any) -> bool:
@@ -116,7 +116,7 @@ def _positive(value: Any) -> list[float]:
 def _rates(
     path: Path, variables: Variables, name: str, count: int, options: ReadOptions
 ) -> tuple[list[float], tuple[Segment, ...]]:
-    """One rate, or one for each listed channel; and the stretches, if there is a time vector."""
+    """One rate, or one for each listed channel; and the segments, if there is a time vector."""
     own = "".join(words(name.rpartition(".")[2]))
     prefixed = {form for rate in _RATES for form in (own + rate, rate + own)}
     rates = _positive(_beside(variables, name, prefixed)) or _positive(
@@ -134,7 +134,7 @@ def _rates(
             if block.dtype != np.float64:  # too coarse for a long recording, or a count
                 break
             estimator.push(block - origin, range(at + 1, at + 1 + len(block)))
-        timed = rate_and_stretches(estimator)
+        timed = rate_and_segments(estimator)
         # Times in another unit than seconds give a rate that is absurd, or not the stated one.
         if timed and 20 < timed[0] < 1e5 and (not rates or abs(timed[0] / rates[0] - 1) < 1e-3):
             return [timed[0]], timed[1]

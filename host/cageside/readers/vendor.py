@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
-from cageside.readers.stretches import Segment, gaps_between
+from cageside.readers.segments import Segment, gaps_between
 from cageside.recording import Channel, Recording
 from cageside_models.epochs import Signal
 from cageside_models.errors import CagesideError
@@ -127,19 +127,19 @@ def _from_neo(path: Path, name: str, reader: Any, start: datetime | None) -> Rec
     if not len(described):
         raise CagesideError(f"{path}: it has no waveform channels; give the recording")
     streams = reader.header["signal_streams"]["id"].tolist()
-    segments = range(reader.segment_count(0))
+    numbers = range(reader.segment_count(0))
     onsets = np.array(
-        [[reader.get_signal_t_start(0, g, s) for g in segments] for s in range(len(streams))]
+        [[reader.get_signal_t_start(0, g, s) for g in numbers] for s in range(len(streams))]
     )
     origin = float(onsets.min())
     channels, sources = [], []
-    ends = np.zeros(len(segments))
+    ends = np.zeros(len(numbers))
     for position, row in enumerate(described):
         stream, rate = streams.index(row["stream_id"]), float(f"{row['sampling_rate']:.12g}")
         check_limit(path, "samples a second", rate, MAX_RATE)
         placed = [
             (round((onsets[stream, g] - origin) * rate), int(reader.get_signal_size(0, g, stream)))
-            for g in segments
+            for g in numbers
         ]
         ends = np.maximum(ends, np.sum(placed, axis=1) / rate)
         stored = np.dtype(row["dtype"])
@@ -153,14 +153,14 @@ def _from_neo(path: Path, name: str, reader: Any, start: datetime | None) -> Rec
         sources.append(_NeoChannel(stream, index, dtype, placed))
     check_duration(path, float(ends.max()))
     starts = onsets.min(axis=0) - origin
-    stretches = tuple(
+    segments = tuple(
         Segment(a, 0.0, b - a) for a, b in zip(starts.tolist(), ends.tolist(), strict=True)
     )
     if start and name == "Spike2":  # the others give the time of their first sample
         start += timedelta(seconds=origin)
     _let_go_of_pages(reader)
     return NeoRecording(
-        path, name, tuple(channels), start, gaps_between(stretches), reader=reader, sources=sources
+        path, name, tuple(channels), start, gaps_between(segments), reader=reader, sources=sources
     )
 
 

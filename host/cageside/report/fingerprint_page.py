@@ -132,7 +132,7 @@ def _profile(job: Job, settings: DoseSettings, progress: Progress) -> tuple[Chap
 def _dose(
     job: Job, recording: Recording, settings: DoseSettings, clock: Clock, notes: list[str]
 ) -> tuple[float, str]:
-    """Seconds from the first sample, and how that was known."""
+    """The dose's time in seconds from the first sample, and where that time came from."""
     text, wanted = job.columns.get("dose_time"), job.columns.get("dose_mark")
     if not (text or wanted):
         text, wanted = settings.dose, settings.mark
@@ -199,7 +199,7 @@ def _score(
 
 
 def _faults(recording: Recording, channel: int) -> list[tuple[float, float]]:
-    """Where this electrode is flat or clipped. Scores speak only of the one they were made from."""
+    """Where this electrode is flat or clipped. The scores' flags cover only the scored one."""
     alone = ReadOptions(eeg=str(channel + 1), eeg2="none", emg="none", em="none")
     epochs = Epochs.join(list(measure(recording, alone)))
     onsets = np.flatnonzero(epochs.quality & int(UNUSABLE)) * epochs.seconds

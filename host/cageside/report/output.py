@@ -1,4 +1,4 @@
-"""A folder of results that appears whole, and never takes the place of someone's own file."""
+"""Writing a folder of results whole, without replacing any of the user's own files."""
 
 from __future__ import annotations
 

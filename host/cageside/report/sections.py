@@ -1,4 +1,4 @@
-"""The report's sections: what each is called, defines, tables, draws and averages."""
+"""The report's sections: the title, definition, tables, figures and group means of each."""
 
 from __future__ import annotations
 

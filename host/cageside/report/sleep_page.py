@@ -95,7 +95,7 @@ def _chapter(run: ReportRun, found: Statistics, folder: Path, many: bool) -> Cha
 
 
 def _is_shown(table: str, row: Row) -> bool:
-    """The page leaves the long tail of some tables to their files."""
+    """Whether a row is on the page. Some long tables are complete only in their CSV files."""
     if table == "transitions":
         return bool(row["phase"] == "all" and row["count"])
     if table == "latencies":

@@ -67,7 +67,7 @@ def _take(scores: Scores, rows: NDArray[np.intp]) -> Scores:
 
 
 def _common_epoch(edges: NDArray[np.float64], end: float, wanted: float | None) -> float:
-    """The last end counts only where nothing else does, as a recording stops within an epoch."""
+    """An epoch length that fits all edges. `end` is a last resort, as it may be mid-epoch."""
     ticks = np.rint((edges - edges[0]) * 100).astype(np.int64)
     common = (int(np.gcd.reduce(ticks)) or round((end - edges[0]) * 100)) / 100
     shortest, longest = EPOCH_SECONDS

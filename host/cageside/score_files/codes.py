@@ -99,7 +99,7 @@ def decode_stages(
     warnings: list[str],
     where: Callable[[int], str] = lambda row: f"epoch {row + 1}",
 ) -> tuple[NDArray[np.int8], NDArray[np.uint16]]:
-    """Stages and quality. A layout's own digits win, as --coding may be meant for another file."""
+    """Stages and quality. A layout's own codes override --coding, which may be for another file."""
     given = parse_coding(options.coding)
     settled = {code: name for code, name in layout.items() if code.lstrip("-").isdigit()}
     coding = {**layout, **given, **settled}

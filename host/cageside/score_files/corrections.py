@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Edit:
-    """Seconds from the first sample. A stage of None gives the time back to the score file."""
+    """A span in seconds from the first sample. A stage of None removes corrections there."""
 
     onset: float
     duration: float
@@ -96,7 +96,7 @@ class Corrections:
         return self._done[-1]
 
     def apply(self, scores: Scores) -> Scores:
-        """The scores with every epoch changed of which at least half has been corrected."""
+        """The corrected scores. An epoch changes if corrections cover at least half of it."""
         spans = self._spans()
         if not len(spans):
             return scores
@@ -125,7 +125,7 @@ class Corrections:
         return Scores(edges[:-1][kept], to_microseconds(np.diff(edges)[kept]), stages[kept])
 
     def _catch_up(self) -> None:
-        """Replay the whole lines that are new. A last line without its end was never confirmed."""
+        """Apply the new lines of the log. An unfinished last line is skipped, as never saved."""
         size = self.path.stat().st_size if self.path.exists() else 0
         if size < self._read_bytes:
             self._done, self._undone, self._read_bytes = [], [], 0

@@ -30,7 +30,7 @@ def scores_in(folder: Path, recording: Path, animal: str | None = None) -> Path:
 
 
 def _own_part(folder: Path, recording: Path) -> Path:
-    """Cages that start together give their recordings one name, so each gets a folder."""
+    """The folder, or a subfolder for the cage where another cage has a recording of this name."""
     if not recording.is_dir():
         return folder
     from cageside.readers.box_folder import is_box_folder

@@ -18,7 +18,7 @@ from cageside.tables.text import read_text
 from cageside.tables.time_headings import usual_order
 from cageside_models.errors import CagesideError
 
-# Headings of a stage column, the surest first.
+# Headings of a stage column, in order of preference.
 _STAGE_HEADINGS = tuple(
     map(
         re.compile,
@@ -178,7 +178,7 @@ def _made_up_header(table: Table, samples: list[list[str]], stages: list[int]) -
 
 
 def choose_scorer(table: Table, layout: Layout, options: ReadOptions) -> int:
-    """The stage column. A column that nobody has scored in is no candidate."""
+    """Choose the stage column, ignoring columns in which nothing is scored."""
     if options.scorer in layout.header:
         return layout.header.index(options.scorer)
     columns = layout.stage_columns

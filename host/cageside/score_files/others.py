@@ -34,7 +34,7 @@ def is_visbrain(table: Table) -> bool:
 
 
 def read_visbrain(table: Table, options: ReadOptions) -> Scores:
-    """After the lines that start with *, a state and the time at which it ends."""
+    """Read header lines that start with *, then rows of a state and its end time."""
     lines, names, cells = list[int](), [], []
     for line, row in enumerate(map(tidy, table.rows()), 1):
         if not row or row[0].startswith(("*", "#")) or (not lines and not is_number(row[-1])):
@@ -180,7 +180,7 @@ def read_array_stages(path: Path, container: str, options: ReadOptions) -> Score
 
 
 def _vector_of_codes(labels: Any) -> list[str]:
-    """Nothing, for an array that is a signal or a matrix."""
+    """The cells of a vector of stages; empty if the array is a signal or a matrix."""
     if isinstance(labels, list):
         return labels
     if sum(size > 1 for size in labels.shape) > 1 or max(labels.shape, default=0) > MAX_EPOCHS:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cageside.simulation.chance import generator, log_uniform
+from cageside.simulation.randomness import generator, log_uniform
 from cageside_models.errors import CagesideError
 
 SPECIES = ("mouse", "rat")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cageside.scores import Scores
 from cageside.simulation.animal import Animal
-from cageside.simulation.chance import Chance, Floats
+from cageside.simulation.randomness import Floats, RandomStreams
 from cageside_models.stages import RODENT_STAGES, Stage
 
 LONGEST_AROUSAL_SECONDS = 16.0
@@ -25,7 +25,7 @@ _SECONDS_AFTER = np.array([[0, 4.0, 3.0], [1.5, 0, 5.0], [1.0, 5.0, 0]])
 class Bouts:
     """Bout `i` is of `stages[i]` and lasts from `edges[i]` to `edges[i + 1]`."""
 
-    def __init__(self, labels: Scores, animal: Animal, chance: Chance) -> None:
+    def __init__(self, labels: Scores, animal: Animal, chance: RandomStreams) -> None:
         self.stages, self.edges = _bouts(labels, chance)
         self.lengths = np.diff(self.edges)
         self.next_stages = np.append(self.stages[1:], self.stages[-1])
@@ -66,7 +66,7 @@ class Bouts:
                 )
         return np.array(pressure)
 
-    def _blend(self, animal: Animal, chance: Chance) -> tuple[Floats, Floats]:
+    def _blend(self, animal: Animal, chance: RandomStreams) -> tuple[Floats, Floats]:
         old, new = self.stages[:-1], self.stages[1:]
         index = np.arange(len(old), dtype=np.int64)
         pace = animal.transition_scale * np.exp(0.5 * chance.normal("pace", index))
@@ -83,7 +83,7 @@ class Bouts:
         shares = np.vstack([pure[self.stages[0]], shares.reshape(-1, len(RODENT_STAGES))])
         return np.append(self.edges[0], corners), np.ascontiguousarray(shares.T)
 
-    def _hidden_arousals(self, labels: Scores, animal: Animal, chance: Chance) -> Floats:
+    def _hidden_arousals(self, labels: Scores, animal: Animal, chance: RandomStreams) -> Floats:
         """Arousals from NREM that fill under half of any epoch, so that no label shows them."""
         step = max(labels.epoch_seconds, 1.0) if labels.epoch_seconds < 8 else 4.0
         most = _UNDER_HALF * min(step, 4.0)
@@ -110,7 +110,7 @@ def covered(spans: Floats, times: Floats) -> NDArray[np.bool_]:
     return np.asarray((times >= onsets) & (times < onsets + durations))
 
 
-def _bouts(labels: Scores, chance: Chance) -> tuple[NDArray[np.int8], Floats]:
+def _bouts(labels: Scores, chance: RandomStreams) -> tuple[NDArray[np.int8], Floats]:
     """Under an artefact or unscored time, the animal stays in the state that it was in."""
     known = np.isin(labels.stages, RODENT_STAGES)
     stages, onsets, durations = labels.stages[known], labels.onsets[known], labels.durations[known]

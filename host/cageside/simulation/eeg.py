@@ -8,8 +8,8 @@ import numpy as np
 
 from cageside.simulation.animal import ANCHORS_HZ, Animal, Cortex
 from cageside.simulation.bouts import Bouts
-from cageside.simulation.chance import Chance, Floats, Samples, generator
 from cageside.simulation.frames import TICKS, add_wave, excerpts, frame_size
+from cageside.simulation.randomness import Floats, RandomStreams, Samples, generator
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
 
@@ -34,7 +34,7 @@ class EegGenerator:
         animal: Animal,
         rig: Rig,
         timeline: Bouts,
-        chance: Chance,
+        chance: RandomStreams,
         seed: int,
         rate: float,
     ) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from cageside.simulation.animal import Muscle
 from cageside.simulation.bouts import Bouts
-from cageside.simulation.chance import Chance, Floats, Samples, generator
 from cageside.simulation.frames import coloured_noise, excerpts, frame_size
+from cageside.simulation.randomness import Floats, RandomStreams, Samples, generator
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
 from cageside_models.stages import Stage
@@ -21,7 +21,13 @@ class EmgGenerator:
     """The EMG in microvolts."""
 
     def __init__(
-        self, muscle: Muscle, rig: Rig, timeline: Bouts, chance: Chance, seed: int, rate: float
+        self,
+        muscle: Muscle,
+        rig: Rig,
+        timeline: Bouts,
+        chance: RandomStreams,
+        seed: int,
+        rate: float,
     ) -> None:
         self._muscle, self._rig, self._timeline, self._chance = muscle, rig, timeline, chance
         hz = np.fft.rfftfreq(max(1 << 17, 32 * frame_size(rate)), 1 / rate)

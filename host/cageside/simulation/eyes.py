@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from cageside.simulation.animal import Eyes
-from cageside.simulation.chance import Chance, Samples, generator
 from cageside.simulation.frames import add_wave, coloured_noise, excerpts, frame_size
+from cageside.simulation.randomness import RandomStreams, Samples, generator
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
 from cageside_models.stages import Stage
@@ -17,7 +17,7 @@ _SHAPES = 12
 class EyeSensor:
     """The EM channel in microvolts."""
 
-    def __init__(self, eyes: Eyes, rig: Rig, chance: Chance, seed: int, rate: float) -> None:
+    def __init__(self, eyes: Eyes, rig: Rig, chance: RandomStreams, seed: int, rate: float) -> None:
         self._eyes, self._rig, self._chance = eyes, rig, chance
         rng = generator(seed, "EM")
         hz = np.fft.rfftfreq(max(1 << 17, 32 * frame_size(rate)), 1 / rate)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.simulation.chance import Chance, Floats, Samples
+from cageside.simulation.randomness import Floats, RandomStreams, Samples
 
 TICKS = 8
 LONGEST_EVENT_FRAMES = 3
@@ -62,7 +62,7 @@ class Frames:
         return (lines.astype(np.float32) @ basis.astype(np.float32)).ravel()
 
     def events(
-        self, chance: Chance, name: str, hz_at_ticks: Floats
+        self, chance: RandomStreams, name: str, hz_at_ticks: Floats
     ) -> tuple[NDArray[np.int64], list[int]]:
         """Random events at a changing rate: the tick index and the first sample of each."""
         happens = chance.uniform(name, self.tick_index) < hz_at_ticks * (self.seconds / TICKS)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.simulation.animal import is_rat
-from cageside.simulation.chance import generator
+from cageside.simulation.randomness import generator
 from cageside_models.stages import Stage
 
 EPOCH_SECONDS = 4.0

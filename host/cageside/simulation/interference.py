@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.simulation.bouts import Bouts, covered
-from cageside.simulation.chance import Chance, Floats, Samples, generator
 from cageside.simulation.frames import LONGEST_EVENT_FRAMES, add_wave, frame_size
+from cageside.simulation.randomness import Floats, RandomStreams, Samples, generator
 from cageside.simulation.rig import Rig
 from cageside.simulation.state import State
 
@@ -39,7 +39,13 @@ class Amplifier:
     """Adds artefacts, hum and drift to one channel, then clips and digitises it."""
 
     def __init__(
-        self, wiring: Wiring, rig: Rig, timeline: Bouts, chance: Chance, seed: int, rate: float
+        self,
+        wiring: Wiring,
+        rig: Rig,
+        timeline: Bouts,
+        chance: RandomStreams,
+        seed: int,
+        rate: float,
     ) -> None:
         self._wiring, self._rig, self._timeline, self._chance = wiring, rig, timeline, chance
         size = frame_size(rate)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cageside.simulation.animal import Animal
-from cageside.simulation.chance import Floats, generator, log_uniform
+from cageside.simulation.randomness import Floats, generator, log_uniform
 
 _USUAL_RANGE_UV = 407  # the Pinnacle 8206-HR at a gain of 100
 

@@ -15,13 +15,13 @@ from cageside.recording import Channel, Recording
 from cageside.scores import Scores
 from cageside.simulation.animal import Animal, Cortex, draw_animal
 from cageside.simulation.bouts import Bouts
-from cageside.simulation.chance import Chance, Samples
 from cageside.simulation.eeg import EegGenerator
 from cageside.simulation.emg import EmgGenerator
 from cageside.simulation.eyes import EyeSensor
 from cageside.simulation.frames import LONGEST_EVENT_FRAMES, Frames, frame_size
 from cageside.simulation.hypnogram import EPOCH_SECONDS, draw_hypnogram
 from cageside.simulation.interference import FULL_SCALE, Amplifier, Wiring
+from cageside.simulation.randomness import RandomStreams, Samples
 from cageside.simulation.rig import Rig, draw_rig
 from cageside.simulation.state import State, state_during
 from cageside_models.epochs import Role, Signal
@@ -48,7 +48,7 @@ class Simulation(Recording):
         self, labels: Scores, animal: Animal, rig: Rig, *, rate: float, seed: int, eeg2: bool
     ) -> None:
         self.labels, self.animal, self.rig, self.seed = labels, animal, rig, seed
-        self._chance = chance = Chance(seed)
+        self._chance = chance = RandomStreams(seed)
         self._timeline = timeline = Bouts(labels, animal, chance)
         self.arousals: tuple[tuple[float, float], ...] = tuple(
             (onset, duration) for onset, duration in timeline.arousals().tolist()
@@ -117,7 +117,7 @@ class Simulation(Recording):
         return stored
 
     def _block(self, channel: int, block: int) -> NDArray[np.int16]:
-        """Blocks lie on a fixed grid, so that how samples are asked for cannot change them."""
+        """Blocks lie on a fixed grid, so the samples are the same however they are requested."""
         latest = self._latest.get(channel)
         if latest is None or latest[0] != block:
             state = self._state(block)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from cageside.simulation.animal import Animal
 from cageside.simulation.bouts import Bouts, covered
-from cageside.simulation.chance import Chance, Floats, logistic
 from cageside.simulation.frames import TICKS, Frames
+from cageside.simulation.randomness import Floats, RandomStreams, logistic
 from cageside_models.stages import Stage
 
 
@@ -38,7 +38,7 @@ class State:
     tick_movement: Floats  # activity, and the jerk of waking
 
 
-def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Chance) -> State:
+def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: RandomStreams) -> State:
     times = frames.times
     bout = timeline.bout_at(times)
     stage = timeline.stages[bout]
@@ -102,7 +102,7 @@ def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Chance
 def _jerks(
     frames: Frames,
     timeline: Bouts,
-    chance: Chance,
+    chance: RandomStreams,
     bout: NDArray[np.int64],
     aroused: NDArray[np.bool_],
 ) -> Floats:

@@ -37,7 +37,7 @@ def is_named_as_scores(path: Path) -> bool:
 
 
 def stem_of(path: Path) -> str:
-    """x for x.edf, x.scores.csv, x.labels.csv or a folder x."""
+    """The name without its endings: x for x.edf, x.scores.csv, x.labels.csv or a folder x."""
     return path.resolve().name if path.is_dir() else _SCORE_ENDING.sub("", path.stem)
 
 

@@ -16,7 +16,7 @@ _REMEDY = "make it again with cageside depth"
 
 
 def read_depth(path: Path, end: float) -> NDArray[np.float64]:
-    """[row, onset duration depth], up to `end` seconds. A missing depth is NaN."""
+    """Rows of onset, duration and depth, up to `end` seconds. A missing depth is NaN."""
     table = open_table(path, NO_OPTIONS)
     names = [[cell.casefold() for cell in row] for row in table.head]
     header = next((index for index, row in enumerate(names) if set(_COLUMNS) <= set(row)), None)

@@ -133,7 +133,7 @@ def _job(path: Path, options: ReadOptions, settings: Settings) -> Job:
 
 
 def named_uniquely(jobs: Sequence[Job]) -> list[Job]:
-    """Give each job a name of its own, which stays so as part of a file's name."""
+    """Give each job a name that is unique, also when it is used in a file name."""
     shared = Counter(job.name for job in jobs)
     taken: set[str] = set()
     named = []
@@ -149,5 +149,5 @@ def named_uniquely(jobs: Sequence[Job]) -> list[Job]:
 
 
 def slug(name: str) -> str:
-    """A name as part of a file's name, on any system."""
+    """A form of a name that is safe in a file name on any system."""
     return re.sub(r"[^\w-]+", "_", name).strip("_")[-60:] or "recording"

@@ -154,7 +154,7 @@ def _listed(manifest: Path, options: ReadOptions, notes: list[str]) -> list[Labe
             "or download them"
         )
     if missing := sum(entry.recording is None for entry in entries):
-        notes.append(f"{manifest}: left out for want of a recording: {missing} of {len(entries)}")
+        notes.append(f"{manifest}: left out for having no recording: {missing} of {len(entries)}")
     return sources
 
 
@@ -171,7 +171,7 @@ def _labelled_among(where: Path, sources: Sequence[Labelled], notes: list[str]) 
         )
     if bare:
         more = f" and {len(bare) - 1} more" if bare[1:] else ""
-        notes.append(f"{where}: left out for want of labels: {bare[0]}{more}")
+        notes.append(f"{where}: left out for having no labels: {bare[0]}{more}")
     return [source for source in sources if _has_labels(source)]
 
 

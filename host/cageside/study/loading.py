@@ -33,7 +33,7 @@ _MARK_KINDS = ("mark", "annotation")
 
 
 def open_job(job: Job, notes: list[str]) -> tuple[Source | None, Scores | None, Path | None]:
-    """The signals and the scores, of which either may be missing, and the scores' file."""
+    """Return the signals, the scores and the score file's path. Any of them may be None."""
     path, options = job.path, job.options
     scores_file = job.scores if job.scores != path else None
     if scores_file is None:
@@ -77,7 +77,7 @@ def _scores_inside(path: Path, options: ReadOptions) -> Scores | None:
 
 
 def _signals_among_scores(path: Path, options: ReadOptions) -> Source | None:
-    """An EDF+ file or a workbook may hold both."""
+    """The signals in a score file, since an EDF+ file or a workbook may hold both."""
     try:
         source = open_input(path, options)
     except CagesideError:
@@ -107,7 +107,7 @@ def scored_channels(scores: Scores, recording: Recording) -> ReadOptions:
 def place(
     job: Job, source: Source | None, scores: Scores, notes: list[str]
 ) -> tuple[Scores, Timeline]:
-    """Line the scores up with the signals, whose gaps and end then hold for them."""
+    """Align the scores with the signals, and apply the signals' gaps and end to them."""
     notes += scores.warnings
     name = job.scores or job.path
     if not len(scores):
@@ -127,7 +127,7 @@ def place(
         lost = np.flatnonzero(source.epochs.quality & int(Quality.GAP)) * source.epochs.seconds
         gaps = tuple((onset, source.epochs.seconds) for onset in lost.tolist())
     count = int(end / seconds + 1e-6)
-    # A recording that is still running is pulled a file at a time, and its scores trail.
+    # A running recording is pulled a file at a time, so its scores and signals may end apart.
     is_timed = scores.details.get("timed") is not False
     if is_timed and is_box_folder(source.path) and scores.duration > end - _TRAILING_SECONDS:
         if scores.duration > end + _TRAILING_SECONDS:

@@ -18,7 +18,7 @@ from cageside.tables.table import Table, open_table, tidy
 from cageside.tables.text import is_unicode, plain
 from cageside_models.errors import CagesideError
 
-# The headings that each column may have, the surest first.
+# The headings that each column may have, in order of preference.
 _HEADINGS = {
     "animal": (
         "animal",
@@ -115,7 +115,7 @@ def _header_row(table: Table) -> int | None:
 
 
 def _check_spelling(table: Table) -> None:
-    """Names are the data here, so a code page is guessed only if the letters look Western."""
+    """Refuse a guessed code page unless the letters look Western, as it would misspell names."""
     for line, row in enumerate(table.rows(), 1):
         for cell in row:
             if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):

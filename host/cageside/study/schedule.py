@@ -1,4 +1,4 @@
-"""A recording's clock and light schedule, from all who may state them."""
+"""A recording's clock and light schedule, from the manifest, the flags or the box."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from cageside_models.errors import CagesideError
 
 
 def clock_of(job: Job, start: datetime | None, notes: list[str]) -> Clock:
-    """A manifest's cells come first, then the flags, then what a box wrote down."""
+    """The recording's clock and lights. A manifest overrides the flags, and flags the box."""
     try:
         settings = job.settings.with_cells(job.columns)
     except CagesideError as error:

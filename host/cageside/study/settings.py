@@ -1,4 +1,4 @@
-"""What a report must be told that a recording may not say."""
+"""The settings of a report or a fingerprint: lights, time zone, bins and dose."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Settings:
         check_range("--micro-arousal", self.micro_arousal, 1, 120, "seconds")
 
     def with_cells(self, cells: Mapping[str, str]) -> Settings:
-        """These settings under those in a manifest's row."""
+        """These settings, overridden by the cells of a manifest's row."""
         given: dict[str, Any] = {}
         if "lights_on" in cells or "lights_off" in cells:
             given = {name: cells.get(name) for name in ("lights_on", "lights_off")}
@@ -47,7 +47,7 @@ class Settings:
         return replace(self, timezone=cells.get("timezone", self.timezone), **given)
 
     def lights(self) -> tuple[time, time] | None:
-        """On and off. With only one of them given, the other is 12 h from it."""
+        """The times of lights-on and lights-off. If only one is given, the other is 12 h later."""
         on = time_of_day("--lights-on", self.lights_on) if self.lights_on else None
         off = time_of_day("--lights-off", self.lights_off) if self.lights_off else None
         if on is not None and on == off:

@@ -1,4 +1,4 @@
-"""Every table of one recording, and the reason for each that cannot be had."""
+"""Every table of one recording, and the reason for each table that cannot be made."""
 
 from __future__ import annotations
 

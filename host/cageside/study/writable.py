@@ -1,4 +1,4 @@
-"""Choosing the score file to work on, in a folder where corrections can be saved."""
+"""Where corrections are saved when the recording's folder is read-only."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _DIVERGED = "{}: it has other corrections of this recording, which are not used 
 
 
 def writable_scores(job: Job, wanted: Path) -> tuple[Path, str | None]:
-    """`wanted`, or a stand-in if nothing can be saved beside it; and what the user must be told."""
+    """Return `wanted`, or a copy in the home folder if it is read-only, and any warning."""
     spare = _spare_path(wanted)
     own, kept = _log_of(wanted), _log_of(spare)
     # Logs only grow, so one that starts with the other holds all of its corrections.

@@ -92,10 +92,10 @@ def is_date(text: str) -> bool:
 
 
 class Calendar:
-    """Reads the dates of one file, narrowing their order by each one that it sees."""
+    """Reads the dates of one file. Each date may rule out some orders of day, month and year."""
 
     def __init__(self, stated: str | None = None, usual: str | None = None) -> None:
-        """`stated` is the user's word. `usual` is the format's, which only settles a tie."""
+        """`stated` is the user's date order. `usual` is the format's, used only to break a tie."""
         self._orders = [stated] if stated else ["dmy", "mdy", "ymd"]
         self._usual = usual
         self._seen: dict[str, dict[str, int]] = {}

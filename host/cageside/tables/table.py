@@ -89,7 +89,7 @@ class Table:
     def blocks(
         self, first: int, header: Row, *, key: int | None, needed: int, keep_empty: bool = False
     ) -> Iterator[Block]:
-        """The data from row `first`, which is told from remarks by a value in column `key`.
+        """The data from row `first`. A row with no value in column `key` is a remark.
 
         `needed` is the last column that matters. With `keep_empty`, a row of empty cells between
         data rows is data: where no column gives the time, it holds an epoch's place.
@@ -205,7 +205,7 @@ def is_units(cells: Row) -> bool:
 
 
 def _is_title(cells: Row, held: list[tuple[int, Row]], data: Row) -> bool:
-    """The titles above a repeated header may have a number in the key column, but are narrow."""
+    """Whether a row is a title above a repeated header. Titles are narrower than data rows."""
     among_titles = any(any(row) for _, row in held)
     return among_titles and not is_value(cells[0]) and len(cells) < len(tidy(data)) - 1
 

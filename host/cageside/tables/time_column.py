@@ -112,7 +112,7 @@ class TimeColumn:
         return (values - self._day_number) * (self.unit or 1.0)
 
     def _infer_unit(self, values: NDArray[np.float64]) -> float:
-        """Seconds, unless only another unit gives rows a possible distance."""
+        """Seconds, unless only another unit gives a plausible step between rows."""
         steps = np.diff(values)
         if not (steps > 0).any():
             return 1.0

@@ -80,7 +80,7 @@ def _static_files() -> dict[str, Path]:
 
 
 def _vocabulary() -> dict[str, object]:
-    """The stages and flags, so that the page retypes none of them."""
+    """The names of stages and quality flags, so that the page's code need not repeat them."""
     return {
         "stages": [
             {"label": s.label, "colour": STAGE_COLOURS[s], "isState": s not in NOT_STAGES}

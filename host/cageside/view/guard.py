@@ -21,7 +21,7 @@ _HEADERS = {
 
 
 def protect(app: Flask, token: str, port: int) -> None:
-    """The token is a query at the root, and the first folder of every other address.
+    """Require the token: as a query at the root, and as the first folder of other addresses.
 
     It is never a cookie, which a browser would send to every other port of this computer too.
     """

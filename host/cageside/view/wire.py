@@ -1,4 +1,4 @@
-"""Values on their way to the page, and from it."""
+"""Encoding the values sent to the page, and checking those that come from it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _Kind = TypeVar("_Kind")
 
 
 def packed(values: ArrayLike, kind: DTypeLike = np.float32) -> Json:
-    """An array as the page's `api.js` turns into a typed array; unlike JSON, it can hold NaN."""
+    """Encode an array for `api.js` to decode as a typed array. Unlike JSON, this can hold NaN."""
     array = np.ascontiguousarray(values, np.dtype(kind).newbyteorder("<"))
     return {"$type": array.dtype.name, "bytes": base64.b64encode(array.tobytes()).decode()}
 

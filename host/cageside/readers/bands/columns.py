@@ -143,7 +143,7 @@ def eeg_headings(header: Row) -> list[Heading]:
 
 
 def _numbered(headings: list[Heading]) -> list[Heading]:
-    """A heading that comes twice belongs to a second channel."""
+    """Number repeated headings, since a repeat belongs to a second channel."""
     seen: Counter[Heading] = Counter()
     repeats = []
     for heading in headings:

@@ -76,7 +76,7 @@ def panels(
 
 
 def save(figure: Figure, svg: Path) -> None:
-    """As SVG, and as PNG beside it."""
+    """Save the figure as SVG and as PNG."""
     if engine := figure.get_layout_engine():
         engine.execute(figure)  # once, where each savefig would draw everything twice
         figure.set_layout_engine(None)

@@ -1,4 +1,4 @@
-"""One box, asked how it is every second, and waited for when it goes away."""
+"""Polling one box every second, and reconnecting when it goes away."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class Watch:
 
     @contextmanager
     def using(self, *, changes: bool = False) -> Iterator[Box]:
-        """The box, whose port is then freed for other programs. What `changes` it goes first."""
+        """Borrow the box, and free its port afterwards. A call that `changes` it has priority."""
         self.give_way()
         with self._commanding if changes else nullcontext():
             try:
@@ -63,7 +63,7 @@ class Watch:
                     self._wake.set()
 
     def give_way(self) -> None:
-        """Wait for a command to pass, since a mark that queues behind a pull is a late one."""
+        """Let a waiting command go first, so that a pull does not delay a mark."""
         with self._commanding:
             pass
 

@@ -1,4 +1,4 @@
-"""From a path to a review: the signals, their scores (made now if need be), a second scorer."""
+"""Opening a review: the signals, their scores (made now if missing) and a second scorer's."""
 
 from __future__ import annotations
 
@@ -97,7 +97,7 @@ def _are_human(labels: Path, options: ReadOptions) -> bool:
 
 
 def _other_recording(path: Path, scores: Scores, recording: Path) -> list[str]:
-    """x.edf and x.mat, say, look for the same score file."""
+    """Warn if the scores are of another file, as x.edf and x.mat share one score file."""
     named = PureWindowsPath(str(scores.details["recording"])).name
     if named == recording.resolve().name or path == recording:
         return []
@@ -120,7 +120,7 @@ def _may_hold_stages(source: Source | None) -> bool:
 
 
 def _compare_if_readable(review: Review, path: Path, options: ReadOptions) -> None:
-    """Labels that were not asked for must not stand in the way."""
+    """Show labels that the user did not ask for. If they cannot be read, only add a note."""
     try:
         _compare(review, path, options)
     except (CagesideError, OSError) as error:

@@ -51,7 +51,7 @@ class RecordingList:
 
     @property
     def names(self) -> list[str]:
-        """Two boxes may have recordings of one name, which only their paths tell apart."""
+        """Each recording's title, or its path where two have the same title."""
         jobs = [listed.job for listed in self.items]
         titles = Counter(job.title for job in jobs)
         return [job.title if titles[job.title] == 1 else str(job.path) for job in jobs]

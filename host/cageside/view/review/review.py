@@ -1,4 +1,4 @@
-"""One open recording: its scores, the corrections to them, and what the page is told of both."""
+"""One open recording: its scores, their corrections, and the data that the page draws."""
 
 from __future__ import annotations
 
@@ -79,11 +79,11 @@ class Review:
         self._second = path, labels
 
     def postpone(self, work: Callable[[], None]) -> None:
-        """Leave slow work until the browser is starting, but do it before the page is told."""
+        """Put off slow work until the browser is starting. `describe` waits for it."""
         self._postponed = work
 
     def correct(self, start: float, stop: float, stage: Stage | None) -> Json:
-        """Set the epochs between two moments, or with None give them back to the score file."""
+        """Set the stage between two moments. None removes the corrections there."""
         with self._lock:
             self._corrections.set(*self.grid.span(start, stop), stage)
             return self._describe_corrections()
@@ -124,7 +124,7 @@ class Review:
                 "count": grid.count,
                 "seconds": grid.seconds,
                 "phase": grid.phase,
-                "clock": _clock_faces(self.clock, end),
+                "clock": _clock_offsets(self.clock, end),
                 "dark": self.clock.dark(end),
                 "scheme": grid.scheme,
                 "stages": packed(grid.stages, np.int8),
@@ -144,7 +144,7 @@ class Review:
         return described
 
     def overview(self, start: float, stop: float) -> Json:
-        """That of the whole recording is kept, as every visit begins with it."""
+        """The overview of a span. That of the whole recording is cached, as it is shown first."""
         assert self.signals
         if (start, stop) != self.grid.extent:
             return self.signals.overview(start, stop, _OVERVIEW_COLUMNS)
@@ -154,7 +154,7 @@ class Review:
             return self._whole[1]
 
     def warm_up(self) -> None:
-        """Work ahead while the browser starts. A failure will come again when it asks."""
+        """Fill the caches while the browser starts. Any error recurs on the page's request."""
         with suppress(Exception):
             self._catch_up()
             if self.signals:
@@ -163,7 +163,7 @@ class Review:
 
     @cached_property
     def extras(self) -> Json:
-        """Events and depth. They may take a reading of the whole file, so they are sent later."""
+        """Events and depth. They are sent separately, as they may need the whole file read."""
         notes: list[str] = []
         found: Json = {"notes": notes, "events": []}
         try:
@@ -209,18 +209,18 @@ class Review:
         return stat.st_mtime_ns, stat.st_size
 
 
-def _clock_faces(clock: Clock, end: float) -> list[tuple[float, float]]:
-    """From each onset on, the local clock shows this many seconds since 1970, plus the onset."""
+def _clock_offsets(clock: Clock, end: float) -> list[tuple[float, float]]:
+    """Pairs of onset and offset. From that onset, local time since 1970 is onset + offset."""
     if clock.start is None:
         return []
 
-    def face(onset: float) -> float:
+    def offset(onset: float) -> float:
         return round(clock.local(onset).replace(tzinfo=timezone.utc).timestamp() - onset, 3)
 
-    faces = [(0.0, face(0))]
+    offsets = [(0.0, offset(0))]
     if clock.zone is not None:
-        first = -face(0) % _CLOCK_STEP_SECONDS
+        first = -offset(0) % _CLOCK_STEP_SECONDS
         for onset in np.arange(first, end, _CLOCK_STEP_SECONDS).tolist():
-            if abs(face(onset) - faces[-1][1]) > 1:
-                faces.append((onset, face(onset)))
-    return faces
+            if abs(offset(onset) - offsets[-1][1]) > 1:
+                offsets.append((onset, offset(onset)))
+    return offsets

@@ -85,7 +85,7 @@ def review_routes(recordings: RecordingList) -> Blueprint:
 
     @routes.get("/typical")
     def typical(number: int) -> Json:
-        """The usual spectrum of each stage, to hold an epoch's against."""
+        """The usual spectrum of each stage, for comparison with an epoch's."""
         review, signals, spectra = opened(number), signals_of(number), []
         grid, stages = review.grid, review.shown_stages()
         for stage in grid.scheme:

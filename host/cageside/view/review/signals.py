@@ -149,13 +149,13 @@ class Signals:
 
 
 def _smoothed(power: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Over neighbouring frequencies, since one epoch's periodogram is too ragged to read."""
+    """Smooth over neighbouring frequencies, since one epoch's periodogram is too noisy to read."""
     padded = np.concatenate([power[..., :1], power, power[..., -1:]], axis=-1)
     return np.asarray(padded[..., :-2] + 2 * power + padded[..., 2:], np.float64) / 4
 
 
 def thin(values: NDArray[np.float64], points: int) -> tuple[NDArray[np.float64], float]:
-    """The extremes of about `points` bins, so that no spike is lost; and samples to a value."""
+    """The extremes of about `points` bins, which keep spikes, and the samples per value."""
     width = len(values) // points
     if width < 3:
         return values, 1.0

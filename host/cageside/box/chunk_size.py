@@ -13,7 +13,7 @@ _SMALLEST_CHUNK = 128
 _SECONDS_A_CHUNK = 2.0  # longer would gain little, and keep other requests waiting
 
 
-class Pacer:
+class ChunkSizer:
     """Large chunks hide the round trip; on a noisy line only small ones get through."""
 
     def __init__(self, link: ControlLine) -> None:

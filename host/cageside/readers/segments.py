@@ -18,7 +18,7 @@ class Segment(NamedTuple):
     """Samples recorded without a break. All in seconds."""
 
     onset: float  # on the time line
-    stored_at: float  # in the file, where the stretches lie end to end
+    stored_at: float  # in the file, where the segments lie end to end
     duration: float
 
     @property
@@ -26,16 +26,16 @@ class Segment(NamedTuple):
         return self.onset + self.duration
 
 
-def gaps_between(stretches: tuple[Segment, ...]) -> tuple[tuple[float, float], ...]:
-    pairs = pairwise(stretches)
+def gaps_between(segments: tuple[Segment, ...]) -> tuple[tuple[float, float], ...]:
+    pairs = pairwise(segments)
     return tuple((a.end, b.onset - a.end) for a, b in pairs if b.onset - a.end > 1e-9)
 
 
 @dataclass(eq=False)
-class StretchedRecording(Recording):
-    """A recording whose file leaves out the time between its stretches."""
+class SegmentedRecording(Recording):
+    """A recording whose file leaves out the time between its segments."""
 
-    stretches: tuple[Segment, ...] = ()
+    segments: tuple[Segment, ...] = ()
 
     @abstractmethod
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
@@ -45,13 +45,13 @@ class StretchedRecording(Recording):
         described = self.channels[channel]
         stop = max(0, min(stop, described.sample_count))
         start = max(0, min(start, stop))
-        if len(self.stretches) < 2:
+        if len(self.segments) < 2:
             return self._read_joined(channel, start, stop)
         rate = described.rate
         samples = self._filler(channel, stop - start)
-        first = bisect_right(self.stretches, start, key=lambda s: round(s.onset * rate)) - 1
-        for index in range(max(first, 0), len(self.stretches)):
-            at, stored_at, count = (round(seconds * rate) for seconds in self.stretches[index])
+        first = bisect_right(self.segments, start, key=lambda s: round(s.onset * rate)) - 1
+        for index in range(max(first, 0), len(self.segments)):
+            at, stored_at, count = (round(seconds * rate) for seconds in self.segments[index])
             if at >= stop:
                 break
             low, high = max(start, at), min(stop, at + count)

@@ -33,7 +33,7 @@ def logistic(values: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(values / 2)
 
 
-class Chance:
+class RandomStreams:
     """Endless named sequences of random values, any stretch of which can be had at once."""
 
     def __init__(self, seed: int) -> None:
@@ -48,7 +48,7 @@ class Chance:
         return self._uniform[_places(name, index)]
 
     def wander(self, name: str, times: Floats, seconds: float) -> Floats:
-        """A continuous course with SD 1 that forgets itself in about `seconds`. Times ascend."""
+        """A smooth random signal with SD 1, correlated over about `seconds`. Times must ascend."""
         # The shift keeps the corners of the course off the edges of epochs.
         position = times / seconds + crc32(name.encode()) / 2**32
         corners = np.arange(math.floor(position[0]), math.floor(position[-1]) + 2, dtype=np.int64)
@@ -57,7 +57,7 @@ class Chance:
 
 
 def _places(name: str, index: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Each name walks the pool with its own odd stride, and each lap starts somewhere new."""
+    """Places in the pool. Each name has its own odd stride, and each lap a new start."""
     key = crc32(name.encode())
     laps = index >> _POOL_BITS
     return np.asarray((key + index * (key >> 12 | 1) + laps**2 * 7919) & ((1 << _POOL_BITS) - 1))

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit
-from cageside.readers.stretches import Segment, StretchedRecording, gaps_between
+from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside.tables.row_times import StepEstimator
 from cageside_models.epochs import Signal
@@ -39,7 +39,7 @@ class ArrayChannel:
 
 
 @dataclass(eq=False)
-class TraceRecording(StretchedRecording):
+class TraceRecording(SegmentedRecording):
     traces: tuple[ArrayChannel, ...] = ()
     marks: list[Event] = field(default_factory=list)
 
@@ -91,54 +91,54 @@ def rate_unknown(path: Path) -> CagesideError:
     )
 
 
-def rate_and_stretches(estimator: StepEstimator) -> tuple[float, tuple[Segment, ...]] | None:
+def rate_and_segments(estimator: StepEstimator) -> tuple[float, tuple[Segment, ...]] | None:
     """What a time column says, if it ever advances."""
     if (step := estimator.step()) is None:
         return None
     runs = estimator.runs(step)
     rate = float(f"{1 / step:.12g}")
-    stretches: list[Segment] = []
+    segments: list[Segment] = []
     free = 0
     for first, count, time in runs:
         at = max(free, round((time - runs[0][2]) * rate))
-        stretches.append(Segment(at / rate, first / rate, count / rate))
+        segments.append(Segment(at / rate, first / rate, count / rate))
         free = at + count
-    return rate, tuple(stretches)
+    return rate, tuple(segments)
 
 
-def from_traces(
+def from_arrays(
     path: Path,
     format: str,
     traces: Sequence[ArrayChannel],
     *,
     start: datetime | None = None,
-    stretches: tuple[Segment, ...] = (),
+    segments: tuple[Segment, ...] = (),
     warnings: Sequence[str] = (),
 ) -> TraceRecording:
     """Check the limits, and find the missing values by one pass over the samples."""
     check_limit(path, "channels", len(traces), MAX_CHANNELS)
     for trace in traces:
         check_limit(path, "samples a second", trace.rate, MAX_RATE)
-        check_duration(path, stretches[-1].end if stretches else trace.count / trace.rate)
+        check_duration(path, segments[-1].end if segments else trace.count / trace.rate)
     holes = [_holes(trace) for trace in traces]
     filled = [1 - np.diff(h).sum() / trace.count for trace, h in zip(traces, holes, strict=True)]
     if not any(filled):
         raise CagesideError(f"{path}: it has no samples that are numbers; export it again")
-    notes, kept, gaps = list(warnings), [], list(gaps_between(stretches))
+    notes, kept, gaps = list(warnings), [], list(gaps_between(segments))
     for trace, spans, share in zip(traces, holes, filled, strict=True):
         if share < max(filled) / 2:  # such as a temperature, noted once a minute
             notes.append(f"{path}: left out channel {trace.label!r}, which is mostly empty")
             continue
         kept.append(trace)
         for first, stop in spans.tolist():
-            onset = on_time_line(stretches, first / trace.rate)
-            end = on_time_line(stretches, (stop - 1) / trace.rate) + 1 / trace.rate
+            onset = on_time_line(segments, first / trace.rate)
+            end = on_time_line(segments, (stop - 1) / trace.rate) + 1 / trace.rate
             gaps.append((onset, end - onset))
     channels = tuple(
         Channel(
             trace.label,
             Signal(trace.rate),
-            round(stretches[-1].end * trace.rate) if stretches else trace.count,
+            round(segments[-1].end * trace.rate) if segments else trace.count,
             trace.unit,
         )
         for trace in kept
@@ -150,15 +150,15 @@ def from_traces(
         start,
         merged(gaps),
         warnings=notes,
-        stretches=stretches,
+        segments=segments,
         traces=tuple(kept),
     )
 
 
-def on_time_line(stretches: tuple[Segment, ...], stored_at: float) -> float:
-    if not stretches:
+def on_time_line(segments: tuple[Segment, ...], stored_at: float) -> float:
+    if not segments:
         return stored_at
-    stretch = stretches[bisect_right(stretches, stored_at + 1e-9, key=lambda s: s.stored_at) - 1]
+    stretch = segments[bisect_right(segments, stored_at + 1e-9, key=lambda s: s.stored_at) - 1]
     return stretch.onset + stored_at - stretch.stored_at
 
 
