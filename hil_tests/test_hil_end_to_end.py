@@ -4,19 +4,32 @@ import json
 import subprocess
 import sys
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import edfio
 import numpy as np
 import pytest
 
-from cageside import compare
+from cageside import Stage, compare
 from cageside.box.cable import Cable, Socket
 from cageside.box.local import LocalBox
 from cageside.replay import RecordingSource, replay_counts
 from cageside.score_files import find_scores, read_scores
 from cageside.simulation import simulate, write_simulation
 from hil_tests.rig import noise, score_rows, stored_counts, wait_for
+
+
+def share_agreed(saved, scored):
+    """Of the epochs that `saved` gives a stage. One that the box left out counts as wrong."""
+    return np.trace(compare(saved, scored).confusion) / compare(saved, saved).epochs
+
+
+def test_epochs_that_the_box_leaves_unscored_count_against_it():
+    saved = simulate(hours=0.1, seed=1).labels
+    stages = saved.stages.copy()
+    stages[2:] = Stage.UNSCORED
+    assert share_agreed(saved, replace(saved, stages=stages)) == pytest.approx(2 / 90)
 
 
 def test_a_real_mouse_is_stored_exactly_and_scored_as_on_the_host(cli, real_data, tmp_path):
@@ -71,7 +84,7 @@ def test_recordings_replayed_through_the_box_agree_with_their_saved_scores(rig, 
             rig.wait_for_samples(amplifier.position, name)
             recording = rig.finish(name)
         assert np.array_equal(stored_counts(recording), replay_counts(path))
-        accuracy = compare(saved, read_scores(recording.path)).accuracy
+        accuracy = share_agreed(saved, read_scores(recording.path))
         assert accuracy >= request.config.getoption("agreement", 0.85), path
 
 

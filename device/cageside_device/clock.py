@@ -21,7 +21,7 @@ _BEHIND_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Step:
+class ClockStep:
     """The box's clock moved by `seconds`; `text` is for the recording's events."""
 
     seconds: float
@@ -73,7 +73,7 @@ class BoxClock:
             return moment.astimezone()
         return moment.astimezone(timezone(timedelta(seconds=self._utc_offset)))
 
-    def set(self, moment: datetime) -> Step:
+    def set(self, moment: datetime) -> ClockStep:
         """Take the host's time. If its zone is the system's, summer time goes on being followed."""
         before = self.now()
         self._offset += moment.timestamp() - self._seconds()
@@ -82,9 +82,9 @@ class BoxClock:
         self._utc_offset = None if same_zone else offset.total_seconds()
         self.source = "host"
         seconds = (self.now().replace(tzinfo=None) - before.replace(tzinfo=None)).total_seconds()
-        return Step(seconds, f"the host set the clock by {seconds:+.3f} s")
+        return ClockStep(seconds, f"the host set the clock by {seconds:+.3f} s")
 
-    def check(self) -> Step | None:
+    def check(self) -> ClockStep | None:
         """Call every second or so: gives any jump since the last call."""
         anchor = self._wall() - self._monotonic()
         if abs(self._wall() - self._monotonic() - anchor) > JUMP_SECONDS / 10:
@@ -93,15 +93,17 @@ class BoxClock:
         if not self._was_synchronized and self._synchronized():
             self._was_synchronized, self.source = True, "network"
             jump, self._offset = jump - self._offset, 0.0
-            return Step(jump, f"the network set the clock by {jump:+.3f} s")
+            return ClockStep(jump, f"the network set the clock by {jump:+.3f} s")
         if abs(jump) < JUMP_SECONDS:
             return None
         self.jumps += 1
         if self.source == "host":
             self._offset -= jump
-            return Step(0.0, f"the system clock jumped by {jump:+.3f} s; the host's time is kept")
+            return ClockStep(
+                0.0, f"the system clock jumped by {jump:+.3f} s; the host's time is kept"
+            )
         self.source = "wrong" if self._seconds() < _EARLIEST else "unchecked"
-        return Step(jump, f"the clock jumped by {jump:+.3f} s")
+        return ClockStep(jump, f"the clock jumped by {jump:+.3f} s")
 
     def state(self) -> dict[str, Any]:
         return {

@@ -12,15 +12,15 @@ from datetime import datetime
 from pathlib import Path
 
 from cageside_device.cage.cage import Cage, gpio_lines
-from cageside_device.cage.session import Session, Surroundings
-from cageside_device.clock import JUMP_SECONDS, BoxClock, Step, boot_id
+from cageside_device.cage.session import BoxContext, Session
+from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep, boot_id
 from cageside_device.closed_loop.gpio import find_chip
 from cageside_device.config.reader import read_settings
 from cageside_device.config.settings import BoxSettings, CageSettings
 from cageside_device.config.table import read_text, suggest
 from cageside_device.health import Health
-from cageside_device.memory import Memory, store
 from cageside_device.models import Models, check_fit
+from cageside_device.state import PersistentState, store
 from cageside_device.storage.disk import Disk
 from cageside_device.storage.recovery import recover_cage
 from cageside_models.calibration import Calibration
@@ -44,14 +44,14 @@ class Daemon:
         self.started = time.monotonic()
         self.cages: tuple[Cage, ...] = ()
         self.disk_space: tuple[int, int] | None = None  # free and total bytes
-        self.memory = Memory(self.settings.data_dir)
+        self.saved = PersistentState(self.settings.data_dir)
         self._baselines = {cage.name: self._baseline(cage) for cage in self.settings.cages}
-        self.models = Models(self.memory.folder)
-        self.clock = BoxClock(self.memory.clock, boot=boot_id())
+        self.models = Models(self.saved.folder)
+        self.clock = BoxClock(self.saved.clock, boot=boot_id())
         self.health = Health()
         self._clock_saved = float("-inf")
         self._closing = threading.Event()
-        self._box = Surroundings(
+        self._box = BoxContext(
             self.settings.data_dir, self.clock, self.models, lambda: self.settings.name
         )
 
@@ -65,7 +65,7 @@ class Daemon:
         self.cages = tuple(self._new_cage(cage) for cage in self.settings.cages)
         self.measure_disk()
         self.tick()
-        threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
+        threading.Thread(target=self._housekeeping, name="housekeeping", daemon=True).start()
 
     def close(self) -> None:
         self._closing.set()
@@ -126,7 +126,7 @@ class Daemon:
                     raise CagesideError(f"{cage.calibration}: it was not sent; configure again")
                 files[cage.calibration] = _checked(sent[cage.calibration], cage.calibration)
         for name, content in files.items():
-            store(self.memory.baseline_path(name), content.encode())
+            store(self.saved.baseline_path(name), content.encode())
         store(self.path.resolve(), text.encode())
         self.text, self.settings = text, settings
         self._baselines = {cage.name: files.get(cage.calibration or "") for cage in settings.cages}
@@ -135,8 +135,8 @@ class Daemon:
     def save(self, *, clock: bool = False) -> None:
         """Store what must outlive a restart. The time is only worth a write once a minute."""
         if clock or time.monotonic() - self._clock_saved >= _CLOCK_SAVE_SECONDS:
-            self.memory.clock, self._clock_saved = self.clock.state(), time.monotonic()
-        self.memory.save()
+            self.saved.clock, self._clock_saved = self.clock.state(), time.monotonic()
+        self.saved.save()
 
     def measure_disk(self) -> None:
         try:
@@ -170,7 +170,7 @@ class Daemon:
         kept, outcome = {}, {}
         for settings in self.settings.cages:
             name, cage = settings.name, old.get(settings.name)
-            if cage is not None and cage.takes_in_its_stride(settings, self._baselines[name]):
+            if cage is not None and cage.can_update_in_place(settings, self._baselines[name]):
                 outcome[name] = "unchanged" if settings == cage.settings else "updated"
                 cage.update(settings)
                 kept[name] = cage
@@ -180,7 +180,7 @@ class Daemon:
         _close(tuple(cage for name, cage in old.items() if name not in kept), "a new configuration")
         for name in sorted(old.keys() - outcome.keys()):
             outcome[name] = "stopped and removed" if name in was_running else "removed"
-            old[name].memory.wanted = False
+            old[name].saved.wanted = False
         self.cages = tuple(kept.get(c.name) or self._new_cage(c) for c in self.settings.cages)
         for cage in self.cages:
             cage.tick()
@@ -189,13 +189,13 @@ class Daemon:
 
     def _new_cage(self, settings: CageSettings) -> Cage:
         name = settings.name
-        return Cage(settings, self._baselines[name], self._box, self.memory.cage(name))
+        return Cage(settings, self._baselines[name], self._box, self.saved.cage(name))
 
     def _baseline(self, cage: CageSettings) -> str | None:
         """The calibration that the host sent under this name, or else the file on the box."""
         if cage.calibration is None:
             return None
-        path = self.memory.baseline_path(cage.calibration)
+        path = self.saved.baseline_path(cage.calibration)
         path = path if path.exists() else self.path.parent / cage.calibration
         if not path.is_file():
             raise CagesideError(
@@ -203,14 +203,14 @@ class Daemon:
             )
         return Calibration.load(path).to_json()
 
-    def _note_clock(self, step: Step) -> None:
+    def _note_clock(self, step: ClockStep) -> None:
         self._clock_saved = float("-inf")
         if abs(step.seconds) >= JUMP_SECONDS:
             log.warning("%s", step.text)
         for session in self.sessions:
             session.note_clock(step)
 
-    def _keep_house(self) -> None:
+    def _housekeeping(self) -> None:
         while not self._closing.wait(_HOUSEKEEPING_SECONDS):
             self.measure_disk()
             self.save()

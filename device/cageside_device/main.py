@@ -79,13 +79,13 @@ def _serve(path: Path, parent: int | None) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     keep_large_arrays_out_of_the_heap()
     daemon = Daemon(path)
-    with _sole_use_of(daemon.settings.data_dir):
+    with _lock_data_dir(daemon.settings.data_dir):
         daemon.open()
         server = ControlServer(daemon.settings.control, daemon.settings.baud, Commands(daemon))
         try:
             notify("READY=1")
             logging.info("%s is ready on %s", daemon.settings.name, daemon.settings.control)
-            while _quiet_for_a_tick(signals) and parent in (None, os.getppid()):
+            while _no_signal_within_tick(signals) and parent in (None, os.getppid()):
                 daemon.tick()
                 if not daemon.hung:
                     notify("WATCHDOG=1")
@@ -95,7 +95,7 @@ def _serve(path: Path, parent: int | None) -> None:
             daemon.close()
 
 
-def _quiet_for_a_tick(signals: queue.SimpleQueue[int]) -> bool:
+def _no_signal_within_tick(signals: queue.SimpleQueue[int]) -> bool:
     try:
         signals.get(timeout=_TICK_SECONDS)
     except queue.Empty:
@@ -118,7 +118,7 @@ def _log_without_waiting() -> Iterator[None]:
 
 
 @contextmanager
-def _sole_use_of(data_dir: Path) -> Iterator[None]:
+def _lock_data_dir(data_dir: Path) -> Iterator[None]:
     """A second daemon would take the first one's open files for wreckage, and recover them."""
     import fcntl
 

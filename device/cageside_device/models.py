@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from cageside_device.config.settings import CageSettings
-from cageside_device.memory import store
+from cageside_device.state import store
 from cageside_device.storage.disk import Disk
 from cageside_models.depth.model import QUANTITY, DepthModel
 from cageside_models.epochs import ROLES, Signal

@@ -57,7 +57,7 @@ def box_status(daemon: Daemon) -> dict[str, Any]:
     problems = [
         daemon.models.problem,
         daemon.models.depth_problem,
-        daemon.memory.problem,
+        daemon.saved.problem,
         *_box_warnings(status),
     ]
     status["warnings"] = [problem for problem in problems if problem]
@@ -87,7 +87,7 @@ def _cage_status(cage: Cage) -> dict[str, Any]:
     state = "stopped"
     if running is not None:
         state = "stopping" if running.stopping else "recording" if recorder else "starting"
-    elif cage.memory.wanted:
+    elif cage.saved.wanted:
         state = "starting"
     unknown = [{"rms": None, "quality": "unknown"}] * len(cage.stream.labels)
     streaming = running is not None and amplifier["state"] == "streaming"

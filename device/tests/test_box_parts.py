@@ -13,8 +13,8 @@ from cageside_device.cage.recent import RecentStages
 from cageside_device.clock import BoxClock
 from cageside_device.config.settings import CageSettings, Hours, Schedule
 from cageside_device.health import Health
-from cageside_device.memory import CageMemory, Memory
 from cageside_device.protocol.stages import EPOCH, MOST_EPOCHS
+from cageside_device.state import CageState, PersistentState
 
 MARCH = datetime(2026, 3, 2, 7, tzinfo=timezone.utc)
 DAY = timedelta(days=1)
@@ -66,8 +66,8 @@ def test_a_clock_that_wakes_in_the_past_is_known_to_be_wrong():
 def test_state_of_version_1(tmp_path):
     (tmp_path / ".box").mkdir()
     shutil.copy(Path(__file__).parent / "formats/box-state-1.json", tmp_path / ".box/state.json")
-    memory = Memory(tmp_path)
-    assert memory.cage("m01") == CageMemory(
+    memory = PersistentState(tmp_path)
+    assert memory.cage("m01") == CageState(
         True, "during", 7, "0123456789abcdef", None, {"rem-light": 12}
     )
     assert Machine().clock(memory.clock).now().isoformat() == "2026-03-02T08:01:30+01:00"
@@ -77,10 +77,10 @@ def test_state_of_version_1(tmp_path):
 def test_damaged_state_does_not_stop_the_box(tmp_path, content):
     (tmp_path / ".box").mkdir()
     (tmp_path / ".box/state.json").write_bytes(content)
-    memory = Memory(tmp_path)
+    memory = PersistentState(tmp_path)
     memory.cage("m01").number = 3
     memory.save()
-    assert Memory(tmp_path).cage("m01").number == 3
+    assert PersistentState(tmp_path).cage("m01").number == 3
 
 
 class Week:
@@ -88,7 +88,7 @@ class Week:
 
     def __init__(self, monkeypatch, now=MARCH, **settings):
         monkeypatch.setattr(cage_module, "Session", lambda *_: None)
-        self.now, self.memory = now, CageMemory()
+        self.now, self.saved = now, CageState()
         self.settings = CageSettings(
             "m01", "pinnacle-8206hr", "port", {}, {"EEG1": "eeg"}, **settings
         )
@@ -97,13 +97,13 @@ class Week:
     def boot(self, now):
         self.now = now
         box = SimpleNamespace(clock=SimpleNamespace(now=lambda: self.now))
-        self.cage = cage_module.Cage(self.settings, None, box, self.memory)
+        self.cage = cage_module.Cage(self.settings, None, box, self.saved)
         return self.at(now)
 
     def at(self, now):
         self.now = now
         self.cage.tick()
-        return self.memory.wanted
+        return self.saved.wanted
 
 
 def test_a_clock_that_is_behind_after_a_power_cut_does_not_end_a_scheduled_study(monkeypatch):
@@ -129,10 +129,10 @@ def test_the_host_overrules_daily_hours_until_their_next_edge(monkeypatch):
 def test_only_a_change_of_animal_or_rig_forgets_the_calibration(monkeypatch):
     week = Week(monkeypatch, animal={"id": "A7"})
     for change, kept in [({"port": "other"}, True), ({"options": {"gain": 10}}, False)]:
-        week.memory.calibration = "saved"
+        week.saved.calibration = "saved"
         week.settings = replace(week.settings, **change)
         week.boot(MARCH)
-        assert (week.memory.calibration is not None) == kept
+        assert (week.saved.calibration is not None) == kept
 
 
 def test_board_readings_that_cannot_be_had_are_unknown(tmp_path):

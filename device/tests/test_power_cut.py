@@ -3,16 +3,21 @@
 import csv
 import io
 import json
+from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from cageside.readers.box_folder import open_box_folder
 from cageside_device.amplifiers.driver import Gap, Samples
+from cageside_device.cage.cage import Cage
+from cageside_device.config.reader import read_settings
+from cageside_device.state import PersistentState
 from cageside_device.storage import edf, layout
 from cageside_device.storage.folder import FolderWriter
-from cageside_device.storage.recovery import last_saved, recover_cage
+from cageside_device.storage.recovery import recover_cage
 from device.tests.edf_oracles import counts_by_library
 from device.tests.memory_card import FATES, MemoryCard, make_counts, make_info
 
@@ -107,9 +112,6 @@ def test_a_cut_at_any_step_loses_at_most_three_seconds_and_leaves_readable_files
             check_recovered(card)
             check_visible_files(card, counts, info, tmp_path, seen)
             check_folder(card, counts, received, tmp_path)
-            if received > 5 * RATE:
-                saved = json.loads(last_saved(FOLDER.parent, "calibration.json", card))
-                assert saved["epochs"] >= received // RATE - 5
 
 
 def test_a_second_cut_during_recovery_does_no_harm(tmp_path):
@@ -127,3 +129,35 @@ def test_a_second_cut_during_recovery_does_no_harm(tmp_path):
         check_recovered(card)
         check_folder(card, counts, received, tmp_path)
         assert recover_cage(FOLDER.parent, card) == []
+
+
+def test_after_a_cut_the_next_recording_starts_from_the_last_calibration_saved():
+    """The daemon's path: the state file is read, and a Cage made from it gives the calibration."""
+    text = """
+        box = { data_dir = "/card", control = "control" }
+        [[cage]]
+        name = "m01"
+        amplifier = "pinnacle-8206hr"
+        port = "amplifier"
+        channels = { EEG1 = "eeg" }
+    """
+    settings = read_settings(text, "box.toml", Path("/"))
+    box = SimpleNamespace(clock=SimpleNamespace(now=lambda: datetime(2026, 3, 2)))
+
+    def boot(card):
+        state = PersistentState(settings.data_dir, card)
+        return state, Cage(settings.cages[0], None, box, state.cage("m01"))
+
+    card, moments, stored = MemoryCard(), [], None
+    state, cage = boot(card)
+    card.on_change = lambda: moments.append((card.copy(), {stored, cage.calibration}))
+    for refit in range(4):
+        cage.saved.calibration = json.dumps({"epochs": refit})
+        state.save()
+        stored = cage.calibration
+        moments.append((card.copy(), {stored}))
+    assert len(moments) > 12 and stored == '{"epochs": 3}'
+    rng = np.random.default_rng(0)
+    for powered, old_or_new in moments:
+        for fate in FATES:
+            assert boot(powered.after_cut(fate, rng))[1].calibration in old_or_new

@@ -15,7 +15,7 @@ from cageside_device.amplifiers.driver import Edge, Gap, Samples
 from cageside_device.storage import backlog, layout
 from cageside_device.storage.folder import FolderWriter
 from cageside_device.storage.recorder import Recorder
-from cageside_device.storage.recovery import last_saved, recover_cage
+from cageside_device.storage.recovery import recover_cage
 from cageside_models.epochs import Decisions
 from device.tests.edf_oracles import counts_by_library, read_edfio, read_mne
 from device.tests.memory_card import MemoryCard, make_counts, make_info
@@ -147,7 +147,7 @@ def test_a_stalled_card_holds_up_nothing_and_loses_nothing(tmp_path):
 
 
 def test_a_replay_is_asked_to_wait_before_anything_is_dropped(monkeypatch):
-    monkeypatch.setattr(backlog, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(backlog, "MAX_BYTES", 10_000)
     writer = FolderWriter(MemoryCard(), ON_CARD, make_info())
     feed(writer, make_counts(3500), 0, 3500)
     assert writer.crowded
@@ -159,7 +159,7 @@ def test_a_replay_is_asked_to_wait_before_anything_is_dropped(monkeypatch):
 def test_a_full_disk_is_marked_and_recording_resumes_when_there_is_room(
     room, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(backlog, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(backlog, "MAX_BYTES", 10_000)
     card, counts = MemoryCard(room), make_counts(15_000)
     writer = FolderWriter(card, ON_CARD, make_info())
     feed(writer, counts, 0, 12_000, commit=True)
@@ -246,8 +246,6 @@ def test_recordings_are_ordered_by_number_and_a_damaged_one_stops_nothing(tmp_pa
         (folder / "recording.json").write_bytes(
             layout.to_json(layout.describe(make_info(), "recording"))
         )
-        (folder / "calibration.json").write_text(f"[{year}]" if year != 2001 else "[20")
     (folder / "recording.json").write_bytes(b"\0\0")
     assert [path.name[:9] for path in recover_cage(tmp_path)] == ["0001-2026", "0002-1970"]
-    assert last_saved(tmp_path, "calibration.json") == "[1970]"
     assert (folder / "recording.json").read_bytes() == b"\0\0"

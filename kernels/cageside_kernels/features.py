@@ -25,7 +25,7 @@ _TYPES: dict[np.dtype[Any], int] = {
 }
 
 
-class Channel(NamedTuple):
+class ChannelSetup(NamedTuple):
     """`physical = stored * scale + offset`; the amplifier clips at stored `low` and `high`."""
 
     rate: float = 0.0
@@ -35,7 +35,7 @@ class Channel(NamedTuple):
     high: float = math.inf
 
 
-class Stretch(NamedTuple):
+class EpochSamples(NamedTuple):
     """Stored samples, NaN where lost, and the edges of consecutive epochs within them."""
 
     samples: NDArray[Any]
@@ -69,7 +69,7 @@ class FeatureKernel:
 
     def __init__(
         self,
-        channels: Sequence[Channel],
+        channels: Sequence[ChannelSetup],
         epoch_seconds: float,
         mains_hz: int,
         bands: Sequence[tuple[float, float]],
@@ -89,7 +89,7 @@ class FeatureKernel:
         ]
 
     def measure(
-        self, stretches: Sequence[Stretch | None], *, learn: bool = True
+        self, stretches: Sequence[EpochSamples | None], *, learn: bool = True
     ) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:
         """Measures and quality bits of the next epochs. Unless `learn`, no state changes."""
         count = len(stretches[0].edges) - 1 if stretches[0] else 0
@@ -114,7 +114,7 @@ class FeatureKernel:
         return measures, quality
 
 
-def _holds(stretch: Stretch, count: int, shortest: int) -> bool:
+def _holds(stretch: EpochSamples, count: int, shortest: int) -> bool:
     samples, edges = stretch
     if samples.ndim != 1 or len(edges) != count + 1 or edges[0] < 0 or edges[-1] > len(samples):
         return False

@@ -14,9 +14,9 @@ from cageside_kernels.features import (
     EPOCH_SECONDS,
     LEAST_EEG_RATE,
     MOST_RATE,
-    Channel,
+    ChannelSetup,
+    EpochSamples,
     FeatureKernel,
-    Stretch,
 )
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role, Signal
 from cageside_models.errors import CagesideError
@@ -131,7 +131,7 @@ class FeatureExtractor:
         return Epochs(self._seconds, measures, quality, samples)
 
 
-def _physical_rows(stretch: Stretch, signal: Signal, length: int) -> NDArray[np.float32]:
+def _physical_rows(stretch: EpochSamples, signal: Signal, length: int) -> NDArray[np.float32]:
     """The first `length` samples of each epoch, with the epoch's mean in place of lost ones."""
     rows = np.empty((len(stretch.edges) - 1, length), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -145,10 +145,10 @@ def _physical_rows(stretch: Stretch, signal: Signal, length: int) -> NDArray[np.
     return rows
 
 
-def _channel(signal: Signal | None) -> Channel:
+def _channel(signal: Signal | None) -> ChannelSetup:
     if signal is None:
-        return Channel()
-    return Channel(signal.rate, signal.scale, signal.offset, *sorted(signal.limits or ()))
+        return ChannelSetup()
+    return ChannelSetup(signal.rate, signal.scale, signal.offset, *sorted(signal.limits or ()))
 
 
 def _check_settings(signals: Mapping[Role, Signal], seconds: float, mains: int | None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside_kernels.features import Stretch, readable_type
+from cageside_kernels.features import EpochSamples, readable_type
 
 
 class SampleBuffer:
@@ -79,7 +79,7 @@ class SampleBuffer:
             touched[first:last] = True
         return touched
 
-    def stretch(self, edges: NDArray[np.int64]) -> Stretch:
+    def stretch(self, edges: NDArray[np.int64]) -> EpochSamples:
         """All that these epochs read, with NaN for the filler of gaps."""
         start, stop = max(int(edges[1]) - self.reach, 0), int(edges[-1])
         samples = self._between(start, stop)
@@ -89,7 +89,7 @@ class SampleBuffer:
                 samples = samples.astype(np.float64)
             for first, last in gaps:
                 samples[max(first - start, 0) : last - start] = np.nan
-        return Stretch(samples, edges - start)
+        return EpochSamples(samples, edges - start)
 
     def _between(self, start: int, stop: int) -> NDArray[Any]:
         parts = []

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from cageside_kernels.packets import COUNTS, SKIPPED, STEP
 
-_PATIENCE_SECONDS = 0.25  # the longest wait for the packet that confirms a jump
-_WILD_RUN = 12  # this many large jumps in a row are a counter that does not count
-_WILD_STEP = 8
+_CONFIRM_SECONDS = 0.25  # the longest wait for the packet that confirms a jump
+_ERRATIC_RUN = 12  # this many large jumps in a row are a counter that does not count
+_ERRATIC_STEP = 8
 
 
 @dataclass
@@ -57,13 +57,13 @@ class CounterCheck:
             self._last_counts = arrival.rows[-1, COUNTS:]
             return arrival
         self._held = arrival
-        steps = arrival.rows[-_WILD_RUN:, STEP]
-        endless = len(steps) == _WILD_RUN and bool(np.all(steps != 1))
+        steps = arrival.rows[-_ERRATIC_RUN:, STEP]
+        endless = len(steps) == _ERRATIC_RUN and bool(np.all(steps != 1))
         settled = steps[-1] == 1 or endless or self.ignored or self.cycle is None
         return self.release() if settled else None
 
     def overdue(self, now: float) -> bool:
-        return self._held is not None and now - self._held.time > _PATIENCE_SECONDS
+        return self._held is not None and now - self._held.time > _CONFIRM_SECONDS
 
     def release(self) -> Arrival | None:
         arrival, self._held = self._held, None
@@ -73,20 +73,20 @@ class CounterCheck:
         keep = missing != -1
         if self.cycle is not None:
             missing %= self.cycle
-            keep = self._mend(arrival.rows, missing, self.cycle)
+            keep = self._repair(arrival.rows, missing, self.cycle)
         arrival.rows, arrival.missing = arrival.rows[keep], missing[keep]
         if not len(arrival.rows):
             return None
         self._last_counts = arrival.rows[-1, COUNTS:]
         return arrival
 
-    def _mend(
+    def _repair(
         self, rows: NDArray[np.int32], missing: NDArray[np.int64], cycle: int
     ) -> NDArray[np.bool_]:
         """Correct `missing` in place, and say which packets to keep."""
         keep = np.ones(len(rows), bool)
-        wild = np.convolve(missing > _WILD_STEP, np.ones(_WILD_RUN, int))
-        self.ignored = self.ignored or bool(wild.max() == _WILD_RUN)
+        wild = np.convolve(missing > _ERRATIC_STEP, np.ones(_ERRATIC_RUN, int))
+        self.ignored = self.ignored or bool(wild.max() == _ERRATIC_RUN)
         if self.ignored:
             missing[:] = 0
         for row in np.flatnonzero(missing).tolist():

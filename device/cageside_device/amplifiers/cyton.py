@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from cageside_device.amplifiers.driver import StreamFormat
 from cageside_device.amplifiers.options import Options
-from cageside_device.amplifiers.packet_driver import PacketDriver, Step
+from cageside_device.amplifiers.packet_driver import PacketDriver, SetUpStep
 from cageside_kernels.packets import PacketDecoder
 from cageside_models.errors import CagesideError
 
@@ -38,12 +38,12 @@ class Cyton(PacketDriver):
         self._text = b""
         self._answered_at = -1.0  # when the board last answered a probe
 
-    def _set_up(self) -> Iterator[Step]:
+    def _set_up(self) -> Iterator[SetUpStep]:
         self._answered_at = -1.0
         self._decoder.restart()
         # `c` leaves out a Daisy, whose channels would take every second packet.
-        yield Step(b"sv", self._is_banner)
-        yield Step(b"cd", lambda reply: b"default" in reply)
+        yield SetUpStep(b"sv", self._is_banner)
+        yield SetUpStep(b"cd", lambda reply: b"default" in reply)
         for number, label in enumerate(LABELS, 1):
             shared = label not in self._bipolar
             if self._gain != 24 or not shared:
@@ -60,7 +60,7 @@ class Cyton(PacketDriver):
         else:
             self._send(b"V")
 
-    def _hear(self, other: bytes, now: float) -> None:
+    def _handle_other_bytes(self, other: bytes, now: float) -> None:
         *replies, rest = (self._text + other).split(_END)
         self._text = rest[-_LONGEST_REPLY:]
         for reply in replies:
@@ -82,5 +82,5 @@ class Cyton(PacketDriver):
         return b"OpenBCI" in reply
 
 
-def _expecting(request: bytes, words: bytes) -> Step:
-    return Step(request, lambda reply: words in reply)
+def _expecting(request: bytes, words: bytes) -> SetUpStep:
+    return SetUpStep(request, lambda reply: words in reply)

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from cageside_device.amplifiers.driver import StreamFormat
 from cageside_device.amplifiers.options import Options
-from cageside_device.amplifiers.packet_driver import PacketDriver, Step
+from cageside_device.amplifiers.packet_driver import PacketDriver, SetUpStep
 from cageside_kernels.packets import PacketDecoder
 
 FRAME_VERSION = 1
@@ -58,7 +58,7 @@ class Headstage(PacketDriver):
         self._strange = b""
         self._remind_at = 0.0
 
-    def _set_up(self) -> list[Step]:
+    def _set_up(self) -> list[SetUpStep]:
         return []  # a headstage need not listen at all
 
     def _request_stream(self, on: bool) -> bytes:
@@ -78,7 +78,7 @@ class Headstage(PacketDriver):
         if now >= self._remind_at:
             self._drive((), now)
 
-    def _hear(self, other: bytes, now: float) -> None:
+    def _handle_other_bytes(self, other: bytes, now: float) -> None:
         """Recognise a headstage that sends something other than the configuration says."""
         if self.status.state == "streaming":
             self._strange = b""

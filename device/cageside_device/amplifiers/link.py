@@ -17,8 +17,8 @@ from cageside_device.amplifiers.driver import AmplifierStatus, Driver, Event, Se
 
 _RETRY_SECONDS = 0.5
 _REOPEN_SECONDS = 5.0  # of total silence; reopening revives a wedged USB adapter
-_MOST_BYTES = 1 << 16  # in one pump, so that a fast replay leaves time for the other cages
-_MOST_UNSENT = 4096
+_MAX_BYTES = 1 << 16  # in one pump, so that a fast replay leaves time for the other cages
+_MAX_UNSENT = 4096
 
 
 class Link(Protocol):
@@ -131,9 +131,9 @@ class SerialLink:
     def _read(self, descriptor: int) -> None:
         data = b""
         gone = False
-        while not gone and len(data) < _MOST_BYTES and select.select([descriptor], [], [], 0)[0]:
+        while not gone and len(data) < _MAX_BYTES and select.select([descriptor], [], [], 0)[0]:
             try:
-                chunk = os.read(descriptor, _MOST_BYTES)
+                chunk = os.read(descriptor, _MAX_BYTES)
             except BlockingIOError:
                 break
             except OSError:
@@ -151,7 +151,7 @@ class SerialLink:
         for event in events:
             if isinstance(event, Send):
                 # The newest commands are the ones that count: they may turn an output off.
-                self._unsent = (self._unsent + event.data)[-_MOST_UNSENT:]
+                self._unsent = (self._unsent + event.data)[-_MAX_UNSENT:]
             else:
                 self._events.append(event)
         if self._unsent and self._port is not None:

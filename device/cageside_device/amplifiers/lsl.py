@@ -23,8 +23,8 @@ from cageside_device.amplifiers.driver import (
     StreamFormat,
 )
 from cageside_device.amplifiers.headstage import DEFAULT_LABELS, FULL_SCALES
+from cageside_device.amplifiers.numbering import STALL_SECONDS
 from cageside_device.amplifiers.options import Options
-from cageside_device.amplifiers.timeline import STALL_SECONDS
 from cageside_models.errors import CagesideError
 
 _STAMP_JITTER_SECONDS = 0.05  # outlets that stamp whole chunks are this uneven

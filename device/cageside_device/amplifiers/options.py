@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
+from cageside_device.config.table import TomlTable, describe_allowed
 from cageside_models.errors import CagesideError
 
 
-class Options:
+class Options(TomlTable):
     """The amplifier's own keys of one `[[cage]]`. Every refusal names the key and what it takes."""
 
     def __init__(self, amplifier: str, values: Mapping[str, object], known: Sequence[str]) -> None:
-        self._amplifier = amplifier
-        self._values = values
+        super().__init__(values, amplifier)
         for key in values:
             if key not in known:
                 raise CagesideError(
@@ -21,44 +21,33 @@ class Options:
                     f"that amplifier takes {', '.join(known)}"
                 )
 
-    def __contains__(self, key: str) -> bool:
-        return key in self._values
-
     def refuse(self, key: str, wanted: str) -> NoReturn:
         found = (
-            f"{key} = {self._values[key]!r} does not suit" if key in self else f"{key} is needed by"
+            f"{key} = {self.values[key]!r} does not suit" if key in self else f"{key} is needed by"
         )
-        raise CagesideError(f"{found} {self._amplifier}; use {wanted}")
-
-    def whole(self, key: str, default: int | None, allowed: range | tuple[int, ...]) -> int:
-        value = self._values.get(key, default)
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        if type(value) is not int or value not in allowed:
-            self.refuse(key, _describe(allowed))
-        return value
+        raise CagesideError(f"{found} {self.place}; use {wanted}")
 
     def wholes(self, key: str, count: int, allowed: range) -> tuple[int, ...]:
         """One number for each of `count` channels, or none if the key is absent."""
         if key not in self:
             return ()
-        values = self._values[key]
+        values = self.values[key]
         if not (
             isinstance(values, list | tuple)
             and len(values) == count
             and all(type(value) is int and value in allowed for value in values)
         ):
-            self.refuse(key, f"a list of {count}, each {_describe(allowed)}")
+            self.refuse(key, f"a list of {count}, each {describe_allowed(allowed)}")
         return tuple(values)
 
     def names(self, key: str, default: Sequence[str], allowed: Sequence[str]) -> tuple[str, ...]:
-        values = self._values.get(key, default)
+        values = self.values.get(key, default)
         if not isinstance(values, list | tuple) or not all(value in allowed for value in values):
             self.refuse(key, f"a list from {', '.join(allowed)}")
         return tuple(values)
 
     def labels(self, default: Sequence[str] | None, most: int) -> tuple[str, ...]:
-        values = self._values.get("labels", default)
+        values = self.values.get("labels", default)
         if not (
             isinstance(values, list | tuple)
             and 1 <= len(values) <= most
@@ -80,9 +69,3 @@ def _is_label(value: object) -> bool:
         and value == value.strip()
         and not value.endswith("DF Annotations")
     )
-
-
-def _describe(allowed: range | tuple[int, ...]) -> str:
-    if isinstance(allowed, range):
-        return f"a whole number from {allowed[0]} to {allowed[-1]}"
-    return " or ".join(map(str, allowed))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from cageside_device.amplifiers.driver import Cause, Driver, Event, Send, StreamFormat
-from cageside_device.amplifiers.timeline import STALL_SECONDS, Timeline
+from cageside_device.amplifiers.numbering import STALL_SECONDS, SampleNumbering
 from cageside_kernels.packets import PacketDecoder
 from cageside_models.errors import CagesideError
 
@@ -21,7 +21,7 @@ CHECK_CABLE = "check its cable, its power and the cage's port"
 
 
 @dataclass(frozen=True)
-class Step:
+class SetUpStep:
     """One request of the set-up. `answered` sees each reply, and raises to refuse the device."""
 
     request: bytes
@@ -47,7 +47,7 @@ class PacketDriver(Driver):
                 raise CagesideError(f"{self.name} has no output {line}; use {choice}")
         self._levels = dict.fromkeys(outputs, False)
         self._decoder = decoder
-        self._timeline = Timeline(
+        self._numbering = SampleNumbering(
             stream,
             self.status,
             self._emit,
@@ -55,14 +55,14 @@ class PacketDriver(Driver):
             packet_size=decoder.packet_size,
             inputs={self.output_lines.index(i): i for i in inputs if i not in outputs},
         )
-        self._steps: deque[Step] = deque()
+        self._steps: deque[SetUpStep] = deque()
         self._attempts = 0
         self._port_open = False
         self._sampling = False  # the stream has been asked for, so its packets are ours
         self._due = self._heard = 0.0
 
     @abstractmethod
-    def _set_up(self) -> Iterable[Step]: ...
+    def _set_up(self) -> Iterable[SetUpStep]: ...
 
     @abstractmethod
     def _request_stream(self, on: bool) -> bytes: ...
@@ -72,7 +72,7 @@ class PacketDriver(Driver):
         """Ask after a silent amplifier, in a way that costs no sample if it is only late."""
 
     @abstractmethod
-    def _hear(self, other: bytes, now: float) -> None:
+    def _handle_other_bytes(self, other: bytes, now: float) -> None:
         """Take the bytes that were not data packets."""
 
     def _drive(self, lines: Sequence[str], now: float) -> None:
@@ -85,7 +85,7 @@ class PacketDriver(Driver):
         self._port_open = True
         self._enter("connecting")
         self._begin(now)
-        self._converse(now)
+        self._advance_set_up(now)
         return self._take_events()
 
     def receive(self, data: bytes, now: float) -> list[Event]:
@@ -97,12 +97,12 @@ class PacketDriver(Driver):
                 self._heard = now
                 if self._sampling:
                     self._enter("streaming")
-                    self._timeline.add(rows, regular, now)
+                    self._numbering.add(rows, regular, now)
             if other:
-                self._hear(other, now)
-        self._timeline.settle(now)
+                self._handle_other_bytes(other, now)
+        self._numbering.settle(now)
         if not self._sampling:
-            self._converse(now)
+            self._advance_set_up(now)
         elif now - self._heard >= STALL_SECONDS and now >= self._due:
             self._stall(now)
         self._tick(now)
@@ -113,12 +113,12 @@ class PacketDriver(Driver):
             self.status.unplugs += 1
         self._port_open = self._sampling = False
         self._levels = dict.fromkeys(self._levels, False)
-        self._timeline.interrupt("unplugged", counter_goes_on=self.cycle is None)
+        self._numbering.interrupt("unplugged", counter_goes_on=self.cycle is None)
         self._enter("unplugged", problem)
         return self._take_events()
 
     def stop(self, now: float) -> list[Event]:
-        self._timeline.flush()
+        self._numbering.flush()
         if self._port_open and self._sampling:
             self._outputs_off(now)
             self._send(self._request_stream(False))
@@ -151,11 +151,11 @@ class PacketDriver(Driver):
         """The amplifier has lost its settings."""
         if self._sampling and self.status.samples and cause == "reset":
             self.status.resets += 1
-        self._timeline.interrupt(cause)
+        self._numbering.interrupt(cause)
         self._enter("connecting", "the amplifier restarted" if self.status.samples else "")
         self._begin(now)
 
-    def _converse(self, now: float) -> None:
+    def _advance_set_up(self, now: float) -> None:
         if now < self._due:
             return
         if self._steps and self._attempts and self._steps[0].optional:
@@ -173,7 +173,7 @@ class PacketDriver(Driver):
                 self._decoder.restart()
             self._sampling = True
             self._heard = now
-            self._timeline.expect(now)
+            self._numbering.expect(now)
             self._send(self._request_stream(True))
         else:
             self._send(self._request_stream(False))

@@ -8,7 +8,7 @@ from functools import partial
 from cageside_device.amplifiers import pod
 from cageside_device.amplifiers.driver import StreamFormat
 from cageside_device.amplifiers.options import Options
-from cageside_device.amplifiers.packet_driver import PacketDriver, Step
+from cageside_device.amplifiers.packet_driver import PacketDriver, SetUpStep
 from cageside_device.amplifiers.pod import Command
 from cageside_kernels.packets import PacketDecoder
 from cageside_models.errors import CagesideError
@@ -41,7 +41,7 @@ class Pinnacle8206HR(PacketDriver):
         self._unacknowledged = 0
         self._resend_at = 0.0
 
-    def _set_up(self) -> Iterator[Step]:
+    def _set_up(self) -> Iterator[SetUpStep]:
         self._unacknowledged = 0
         # TYPE comes before any number from 100 up, since other devices give those other meanings.
         yield _ask(Command.TYPE, _check_type)
@@ -63,7 +63,7 @@ class Pinnacle8206HR(PacketDriver):
     def _probe(self, now: float) -> None:
         self._send(pod.packet(Command.GET_RATE))
 
-    def _hear(self, other: bytes, now: float) -> None:
+    def _handle_other_bytes(self, other: bytes, now: float) -> None:
         for body in self._reader.feed(other):
             command, payload = pod.split(body)
             if command == Command.RESET:
@@ -124,7 +124,7 @@ def _check_type(payload: str) -> None:
 
 def _ask(
     command: Command, take: Callable[[str], None], argument: str = "", *, optional: bool = False
-) -> Step:
+) -> SetUpStep:
     def answered(body: bytes) -> bool:
         replied, payload = pod.split(body)
         if replied == command and payload and payload != argument:  # the same would be an echo
@@ -132,14 +132,14 @@ def _ask(
             return True
         return optional and replied == Command.NACK
 
-    return Step(pod.packet(command, argument), answered, optional)
+    return SetUpStep(pod.packet(command, argument), answered, optional)
 
 
-def _set(command: Command, argument: str, *, optional: bool = False) -> Step:
+def _set(command: Command, argument: str, *, optional: bool = False) -> SetUpStep:
     def answered(body: bytes) -> bool:
         replied, _ = pod.split(body)
         if replied == Command.NACK and not optional:
             raise CagesideError(f"the amplifier rejects {command.name}; check the cage's settings")
         return replied == command
 
-    return Step(pod.packet(command, argument), answered, optional)
+    return SetUpStep(pod.packet(command, argument), answered, optional)

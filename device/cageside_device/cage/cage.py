@@ -11,10 +11,10 @@ import time
 from dataclasses import replace
 
 from cageside_device.amplifiers import create_driver
-from cageside_device.cage.session import Session, Surroundings
+from cageside_device.cage.session import BoxContext, Session
 from cageside_device.closed_loop.gpio import GpioLines
 from cageside_device.config.settings import CageSettings, Schedule
-from cageside_device.memory import CageMemory
+from cageside_device.state import CageState
 from cageside_models.calibration import Calibration
 from cageside_models.errors import CagesideError
 
@@ -26,12 +26,12 @@ _CARD_STALL_SECONDS = 3.0
 
 class Cage:
     def __init__(
-        self, settings: CageSettings, baseline: str | None, box: Surroundings, memory: CageMemory
+        self, settings: CageSettings, baseline: str | None, box: BoxContext, saved: CageState
     ) -> None:
         """`baseline` is the JSON of the calibration that the configuration names."""
         self.settings = settings
         self.stream = create_driver(settings.amplifier, settings.options).stream
-        self.memory = memory
+        self.saved = saved
         self.session: Session | None = None  # the newest, kept for status after it has ended
         self.faults: dict[str, str] = {}  # warnings, by what they are about
         self.card_stalls = 0
@@ -42,10 +42,10 @@ class Cage:
         self._restart_at = -math.inf
         self._card = 0, 0.0  # samples saved, and since when nothing more has been
         self._closed = False
-        subject = _subject(settings, baseline)
-        if subject != memory.subject:
-            memory.subject = subject
-            memory.forget_animal()
+        subject = _calibration_key(settings, baseline)
+        if subject != saved.subject:
+            saved.subject = subject
+            saved.forget_animal()
         self._claim_gpio()
         self._autostart()
 
@@ -57,13 +57,13 @@ class Cage:
     @property
     def calibration(self) -> str | None:
         """What the next recording starts from."""
-        learnt = None if self.settings.frozen else self.memory.calibration
+        learnt = None if self.settings.frozen else self.saved.calibration
         return learnt or self._baseline
 
-    def takes_in_its_stride(self, settings: CageSettings, baseline: str | None) -> bool:
+    def can_update_in_place(self, settings: CageSettings, baseline: str | None) -> bool:
         """Whether these settings can apply without ending the recording."""
-        same_rig = _essence(settings) == _essence(self.settings)
-        return same_rig and _subject(settings, baseline) == self.memory.subject
+        same_rig = _restart_settings(settings) == _restart_settings(self.settings)
+        return same_rig and _calibration_key(settings, baseline) == self.saved.subject
 
     def update(self, settings: CageSettings) -> None:
         with self._lock:
@@ -76,15 +76,15 @@ class Cage:
     def start(self, *, new_animal: bool = False) -> None:
         with self._lock:
             if new_animal:
-                self.memory.forget_animal()
+                self.saved.forget_animal()
             self._follow_schedule()
-            self.memory.wanted, self._restart_at = True, -math.inf
+            self.saved.wanted, self._restart_at = True, -math.inf
             self.tick()
 
     def stop(self) -> None:
         with self._lock:
             self._follow_schedule()
-            self.memory.wanted = False
+            self.saved.wanted = False
             self.tick()
 
     def interrupt(self, reason: str) -> None:
@@ -110,52 +110,56 @@ class Cage:
             now, session = time.monotonic(), self.running
             if session is None and self.session is not None and self.session.problem:
                 self.faults["session"] = self.session.problem
-            if session is not None and not self.memory.wanted:
+            if session is not None and not self.saved.wanted:
                 session.stop("stop")
             elif session is not None:
                 self._watch_card(session, now)
-            elif self.memory.wanted and now >= self._restart_at:
+            elif self.saved.wanted and now >= self._restart_at:
                 self._restart_at = now + _RESTART_SECONDS
                 self._card = 0, now
                 self.faults.pop("card", None)
                 self.session = Session(
-                    self.settings, self._box, self.memory, self._sound_calibration(), self._set_gpio
+                    self.settings,
+                    self._box,
+                    self.saved,
+                    self._checked_calibration(),
+                    self._set_gpio,
                 )
 
     def _autostart(self) -> None:
         self._follow_schedule()
-        if self.settings.autostart and self.memory.phase.startswith("during"):
-            self.memory.wanted = True
+        if self.settings.autostart and self.saved.phase.startswith("during"):
+            self.saved.wanted = True
 
     def _follow_schedule(self) -> None:
         """Act only as a start or stop is passed, so that the host can overrule it."""
         schedule = self.settings.schedule
         phase = schedule.phase(self._box.clock.now())
         seen = f"{phase} {schedule}".strip()
-        if seen == self.memory.phase:
+        if seen == self.saved.phase:
             return
-        self.memory.phase = seen
+        self.saved.phase = seen
         # "before" stops nothing: after a power cut the clock may only be behind.
         if phase == "after":
-            self.memory.wanted = False
+            self.saved.wanted = False
         elif phase == "during" and (schedule.starts_by_itself or self.settings.autostart):
-            self.memory.wanted = True
+            self.saved.wanted = True
 
-    def _sound_calibration(self) -> str | None:
-        if self.memory.calibration is not None:
+    def _checked_calibration(self) -> str | None:
+        if self.saved.calibration is not None:
             try:
-                Calibration.from_json(self.memory.calibration, self.settings.name)
+                Calibration.from_json(self.saved.calibration, self.settings.name)
             except CagesideError:
                 log.warning("%s: its saved calibration is damaged", self.settings.name)
-                self.memory.calibration = None
+                self.saved.calibration = None
         return self.calibration
 
     def _watch_card(self, session: Session, now: float) -> None:
         if session.recorder is None:
             return
         status = session.recorder.status()
-        saved, since = self._card
-        if status.saved_samples != saved or not status.waiting_seconds or status.problem:
+        saved_samples, since = self._card
+        if status.saved_samples != saved_samples or not status.waiting_seconds or status.problem:
             self._card = status.saved_samples, now
             if self.faults.pop("card", None):
                 session.add_event("storage", f"the card stalled for about {now - since:.0f} s")
@@ -185,11 +189,11 @@ def gpio_lines(settings: CageSettings) -> set[int]:
     return {rule.gpio_line for rule in settings.rules if rule.gpio_line is not None}
 
 
-def _essence(settings: CageSettings) -> CageSettings:
+def _restart_settings(settings: CageSettings) -> CageSettings:
     return replace(settings, autostart=False, schedule=Schedule(), lights=None, animal={})
 
 
-def _subject(settings: CageSettings, baseline: str | None) -> str:
+def _calibration_key(settings: CageSettings, baseline: str | None) -> str:
     """A digest of everything that makes an earlier calibration unfit when it changes."""
     rig = [settings.amplifier, settings.options, settings.channels, settings.epoch]
     facts = json.dumps([*rig, settings.animal.get("id"), baseline], sort_keys=True, default=str)

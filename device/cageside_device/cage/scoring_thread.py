@@ -23,7 +23,7 @@ from cageside_models.model import Model
 log = logging.getLogger(__name__)
 
 _CROWDED_SECONDS = 120  # of signal waiting, at which a fast replay is made to wait
-_MOST_SECONDS = 300  # beyond which the scoring loses its oldest signal, to bound memory
+_MAX_SECONDS = 300  # beyond which the scoring loses its oldest signal, to bound memory
 _STUCK_SECONDS = 10.0
 _RETRY_EPOCHS = 4
 
@@ -107,7 +107,7 @@ class ScoringThread:
         with self._changed:
             self._batches.append(_Batch(events, samples, now))
             self._waiting += samples
-            while self._waiting > _MOST_SECONDS * self._rate and len(self._batches) > 1:
+            while self._waiting > _MAX_SECONDS * self._rate and len(self._batches) > 1:
                 self._waiting -= self._batches.popleft().samples
             self._changed.notify()
 

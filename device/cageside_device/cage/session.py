@@ -19,12 +19,12 @@ from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.recent import RecentSignal, RecentStages
 from cageside_device.cage.scoring import Listeners, ScoreSheet
 from cageside_device.cage.scoring_thread import ScoringThread
-from cageside_device.clock import JUMP_SECONDS, BoxClock, Step
+from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep
 from cageside_device.closed_loop.controller import Controller
 from cageside_device.closed_loop.rules import Trials, Verdict
 from cageside_device.config.settings import CageSettings, Rule
-from cageside_device.memory import CageMemory
 from cageside_device.models import Models
+from cageside_device.state import CageState
 from cageside_device.storage import layout
 from cageside_device.storage.recorder import Recorder
 from cageside_models.calibration import Calibration
@@ -36,11 +36,11 @@ _PUMP_SAMPLES = 64  # at most this many a pump, since a port's buffer may hold o
 _SOONEST_SECONDS = 0.004
 _SILENCE_SECONDS = 0.5  # without a sample, after which outputs go off
 _REPLAY_SECONDS = 30.0  # a lead that no burst from a real port's buffer could give
-_MOST_CLOCK_STEPS = 100  # in recording.json; events.csv has them all
+_MAX_CLOCK_STEPS = 100  # in recording.json; events.csv has them all
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class BoxContext:
     """What the box's cages share."""
 
     data_dir: Path
@@ -53,8 +53,8 @@ class Session:
     def __init__(
         self,
         settings: CageSettings,
-        box: Surroundings,
-        memory: CageMemory,
+        box: BoxContext,
+        saved: CageState,
         calibration: str | None,
         set_gpio: Callable[[int, bool], None],
     ) -> None:
@@ -70,7 +70,7 @@ class Session:
         self.problem = ""
         self.heartbeat = time.monotonic()
         self._box = box
-        self._memory = memory
+        self._saved = saved
         self._calibration_json = calibration
         self._set_gpio = set_gpio
         self._rate = self.link.stream.rate
@@ -133,13 +133,13 @@ class Session:
         if self.recorder is not None:
             self.recorder.update_details(_described(settings))
 
-    def note_clock(self, step: Step) -> None:
+    def note_clock(self, step: ClockStep) -> None:
         if self.recorder is None:
             return
         clock = self._box.clock
         noted = {"onset": self.add_event("clock", step.text), "seconds": round(step.seconds, 3)}
         steps = [*self._clock_details["steps"], {**noted, "source": clock.source}]
-        self._clock_details = {**self._clock_details, "steps": steps[-_MOST_CLOCK_STEPS:]}
+        self._clock_details = {**self._clock_details, "steps": steps[-_MAX_CLOCK_STEPS:]}
         details: dict[str, Any] = {"clock": self._clock_details}
         if clock.trusted:
             start = clock.now() - timedelta(seconds=time.monotonic() - self._began)
@@ -162,13 +162,13 @@ class Session:
     def _sample(self) -> None:
         with suppress(OSError):  # a card that cannot be listed may yet come back
             number = layout.next_recording_number(self._box.data_dir / self.settings.name)
-            self._memory.number = max(self._memory.number, number - 1)
+            self._saved.number = max(self._saved.number, number - 1)
         silent = True
         while not self.stopping:
             now = time.monotonic()
             self._lead = max(0.0, self._lead - 2 * (now - self.heartbeat))
             self.heartbeat = now
-            if self._outrunning_the_rest():
+            if self._replay_must_wait():
                 time.sleep(_SOONEST_SECONDS)
                 continue
             with self._link_lock:
@@ -179,7 +179,7 @@ class Session:
                 self.controller.interrupt(self.sample_now() / self._rate, "no signal")
             self._rest(silent)
 
-    def _outrunning_the_rest(self) -> bool:
+    def _replay_must_wait(self) -> bool:
         """Only a replay can be made to wait; a real amplifier is always read."""
         if self.recorder is None or self.scoring is None:
             return False
@@ -247,8 +247,8 @@ class Session:
             settings.name, settings.amplifier, self.link.stream, settings.channels, start,
             settings.epoch, settings.mains, settings.frozen, details=details,
         )  # fmt: skip
-        self._memory.number += 1
-        folder = box.data_dir / settings.name / layout.recording_name(self._memory.number, start)
+        self._saved.number += 1
+        folder = box.data_dir / settings.name / layout.recording_name(self._saved.number, start)
         text = self._calibration_json
         recorder = Recorder(folder, info, calibration=text, file_seconds=settings.file_seconds)
         with self._events_lock:
@@ -283,7 +283,7 @@ class Session:
             self.problem = f"the end of {self.name} may be missing: {cause}"
 
     def _trials(self, rule: Rule) -> Trials:
-        count = self._memory.trials.get(rule.name, 0)
+        count = self._saved.trials.get(rule.name, 0)
         # The last trial may have ended a moment ago, with the recording before this one.
         rest = rule.refractory if count else 0.0
         return Trials(rule, self.settings.name, count=count, rest_until=rest)
@@ -293,10 +293,10 @@ class Session:
         time_of_day = None if clock.source == "wrong" else clock.now().time()
         self.controller.decide(verdict, time_of_day, self.scoring.arrived if self.scoring else 0.0)
         counts = {rule["name"]: rule["trials"] for rule in self.controller.status()}
-        self._memory.trials = {**self._memory.trials, **counts}
+        self._saved.trials = {**self._saved.trials, **counts}
 
     def _remember_calibration(self, _: Calibration, text: str) -> None:
-        self._memory.calibration = text
+        self._saved.calibration = text
 
     def _set_output(self, rule: Rule, high: bool) -> None:
         if rule.gpio_line is not None:

@@ -15,14 +15,14 @@ _HEADER_CHIPS = (
     "pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835", "tegra234-gpio", "tegra194-gpio",
     "tegra-gpio",
 )  # fmt: skip
-_MOST_CHIPS = 32
+_MAX_CHIPS = 32
 
 
 def find_chip(label: str | None, lines: Collection[int]) -> str:
     """The device of the chip with this label, or else of the pin header. No line is touched."""
     gpiod = _gpiod()
     found = {}
-    for path in (str(Path("/dev") / f"gpiochip{n}") for n in range(_MOST_CHIPS)):
+    for path in (str(Path("/dev") / f"gpiochip{n}") for n in range(_MAX_CHIPS)):
         with suppress(OSError), gpiod.Chip(path) as chip:
             info = chip.get_info()
             found[info.label] = path, info.num_lines

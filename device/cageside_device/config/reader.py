@@ -21,7 +21,7 @@ from cageside_device.config.settings import (
     Rule,
     Schedule,
 )
-from cageside_device.config.table import Table, parse_toml, suggest
+from cageside_device.config.table import TomlTable, parse_toml, suggest
 from cageside_models.epochs import ROLES, Role
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import RODENT_STAGES, Stage
@@ -42,7 +42,7 @@ _DAY = 86_400
 
 def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
     """`source` names the file in messages; a relative data_dir is under `folder`."""
-    root = Table(parse_toml(text, source), str(source))
+    root = TomlTable(parse_toml(text, source), str(source))
     version = root.values.get("version", 1)
     if type(version) is not int or version < 1:
         root.refuse("version", f"{FORMAT_VERSION}, without quotes")
@@ -50,7 +50,7 @@ def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
     root.allow_only(("box", "cage", "version"))
     if not isinstance(root.values.get("box"), dict):
         root.fail("it has no [box] table; begin with [box], then name, data_dir and control")
-    box = Table(root.values["box"], f"{source}: [box]")
+    box = TomlTable(root.values["box"], f"{source}: [box]")
     box.allow_only(_BOX_KEYS)
     _shared(box)
     listed = root.tables("cage", "cage")
@@ -60,27 +60,27 @@ def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
         box.text("name", "a name for this box", "box")[:64],
         folder / box.text("data_dir", "the folder for recordings"),
         box.text("control", 'the serial device that leads to the host, such as "/dev/ttyGS0"'),
-        box.whole("baud", 1200, 12_000_000, 115_200),
+        box.whole("baud", 115_200, range(1200, 12_000_001)),
         tuple(_cage(values, f"{source}: cage", n, box) for n, values in enumerate(listed, 1)),
     )
     _check_nothing_is_shared(root, settings)
     return settings
 
 
-def _shared(table: Table) -> dict[str, Any]:
+def _shared(table: TomlTable) -> dict[str, Any]:
     mains = table.values.get("mains", "auto")
     if mains not in (50, 60, "auto"):
         table.refuse("mains", '50, 60 or "auto"')
     return {
         "lights": table.hours("lights"),
         "mains": None if mains == "auto" else int(mains),
-        "file_seconds": table.whole("file_seconds", 10, _DAY, 3600),
+        "file_seconds": table.whole("file_seconds", 3600, range(10, _DAY + 1)),
     }
 
 
-def _cage(values: Mapping[str, Any], place: str, number: int, box: Table) -> CageSettings:
+def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) -> CageSettings:
     inherited = {key: box.values[key] for key in _SHARED_KEYS if key in box}
-    table = Table({**inherited, **values}, f"{place} {values.get('name', number)!s:.64}")
+    table = TomlTable({**inherited, **values}, f"{place} {values.get('name', number)!s:.64}")
     # A misspelt key is the likeliest reason for a missing one, so it is looked for first.
     table.allow_only([*_CAGE_KEYS, *sorted({k for d in AMPLIFIERS.values() for k in d.settings})])
     name = table.name()
@@ -113,11 +113,11 @@ def _cage(values: Mapping[str, Any], place: str, number: int, box: Table) -> Cag
     )
 
 
-def _channels(table: Table, labels: Sequence[str]) -> dict[str, Role]:
+def _channels(table: TomlTable, labels: Sequence[str]) -> dict[str, Role]:
     given = table.values.get("channels")
     if not isinstance(given, dict):
         table.refuse("channels", f'each channel\'s role, such as {{ {labels[0]} = "eeg" }}')
-    channels = Table(given, f"{table.place}: channels")
+    channels = TomlTable(given, f"{table.place}: channels")
     for label in given:
         if label not in labels:
             channels.fail(f"this amplifier has no channel {label!r:.80}; {suggest(label, labels)}")
@@ -129,7 +129,7 @@ def _channels(table: Table, labels: Sequence[str]) -> dict[str, Role]:
     return roles
 
 
-def _schedule(table: Table) -> Schedule:
+def _schedule(table: TomlTable) -> Schedule:
     start, stop = table.moment("start"), table.moment("stop")
     if isinstance(start, time) and isinstance(stop, time) and start != stop:
         return Schedule(daily=Hours(start, stop))
@@ -142,7 +142,7 @@ def _schedule(table: Table) -> Schedule:
     return Schedule(start, stop)
 
 
-def _animal(table: Table) -> dict[str, Any]:
+def _animal(table: TomlTable) -> dict[str, Any]:
     given = table.values.get("animal", {})
     details = {"id": given} if isinstance(given, str) else given
     if not isinstance(details, dict) or not all(map(_is_plain, details.values())):
@@ -155,12 +155,12 @@ def _is_plain(value: object) -> bool:
     return finite or isinstance(value, str | int | datetime | date | time)
 
 
-def _rules(cage: Table, amplifier_lines: Sequence[str]) -> tuple[Rule, ...]:
+def _rules(cage: TomlTable, amplifier_lines: Sequence[str]) -> tuple[Rule, ...]:
     listed = cage.tables("trigger", "cage.trigger")
     if len(listed) > _MAX_RULES:
         cage.fail(f"it has {len(listed)} triggers; a cage takes at most {_MAX_RULES}")
     rules = tuple(
-        _rule(Table(values, f"{cage.place}: trigger {number}"), number, amplifier_lines)
+        _rule(TomlTable(values, f"{cage.place}: trigger {number}"), number, amplifier_lines)
         for number, values in enumerate(listed, 1)
     )
     if (twice := _repeated(rule.name for rule in rules)) is not None:
@@ -168,7 +168,7 @@ def _rules(cage: Table, amplifier_lines: Sequence[str]) -> tuple[Rule, ...]:
     return rules
 
 
-def _rule(table: Table, number: int, amplifier_lines: Sequence[str]) -> Rule:
+def _rule(table: TomlTable, number: int, amplifier_lines: Sequence[str]) -> Rule:
     table.allow_only(_RULE_KEYS)
     outputs = " or ".join([f'a line such as "{GPIO_PREFIX}17"', *amplifier_lines])
     output = table.text("output", outputs).upper()
@@ -192,12 +192,12 @@ def _rule(table: Table, number: int, amplifier_lines: Sequence[str]) -> Rule:
         pulse_ms=pulse_ms,
         hours=table.hours("hours"),
         sham=table.number("sham", 0, 1, Rule.sham),
-        seed=table.whole("seed", 0, (1 << 63) - 1, Rule.seed),
+        seed=table.whole("seed", Rule.seed, range(1 << 63)),
         every_second=table.flag("every_second"),
     )
 
 
-def _check_nothing_is_shared(root: Table, settings: BoxSettings) -> None:
+def _check_nothing_is_shared(root: TomlTable, settings: BoxSettings) -> None:
     cages = settings.cages
     # Folders that differ only in case are one folder on the host's Windows or macOS.
     if (twice := _repeated(cage.name.lower() for cage in cages)) is not None:

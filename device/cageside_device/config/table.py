@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 from cageside_device.config.settings import Hours
 from cageside_device.protocol.names import is_safe_name
 from cageside_models.errors import CagesideError
+from cageside_models.time_of_day import parse_time_of_day
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -23,7 +24,6 @@ else:
 LARGEST_FILE = 64 * 1024
 
 _LONGEST_NAME = 40
-_TIME = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?")
 
 
 def read_text(source: Path) -> str:
@@ -59,7 +59,13 @@ def suggest(word: str, known: Collection[str]) -> str:
     return f"did you mean {by_lower[close[0]]}?" if close else f"use one of {', '.join(known)}"
 
 
-class Table:
+def describe_allowed(allowed: range | tuple[int, ...]) -> str:
+    if isinstance(allowed, range):
+        return f"a whole number from {allowed[0]} to {allowed[-1]}"
+    return " or ".join(map(str, allowed))
+
+
+class TomlTable:
     """One table of the file. `place` begins every message."""
 
     def __init__(self, values: Mapping[str, Any], place: str) -> None:
@@ -118,16 +124,18 @@ class Table:
             self.refuse(key, f"a number from {low:g} to {high:g}")
         return float(value)
 
-    def whole(self, key: str, low: int, high: int, default: int) -> int:
+    def whole(self, key: str, default: int | None, allowed: range | tuple[int, ...]) -> int:
         value = self.values.get(key, default)
-        if type(value) is not int or not low <= value <= high:
-            self.refuse(key, f"a whole number from {low} to {high}")
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if type(value) is not int or value not in allowed:
+            self.refuse(key, describe_allowed(allowed))
         return value
 
     def hours(self, key: str) -> Hours | None:
         if key not in self:
             return None
-        ends = [_time_of_day(end) for end in re.split("[-–]", str(self.values[key]))]
+        ends = [parse_time_of_day(end) for end in re.split("[-–]", str(self.values[key]))]
         if len(ends) != 2 or ends[0] is None or ends[1] is None or ends[0] == ends[1]:
             self.refuse(key, 'two different times of day, such as "07:00-19:00"')
         return Hours(ends[0], ends[1])
@@ -137,7 +145,7 @@ class Table:
         value = self.values.get(key)
         if isinstance(value, str):
             with suppress(ValueError):
-                value = _time_of_day(value) or datetime.fromisoformat(value)
+                value = parse_time_of_day(value) or datetime.fromisoformat(value)
         if value is None or isinstance(value, datetime | time):
             return value
         if not isinstance(value, date):
@@ -149,13 +157,3 @@ class Table:
         if not isinstance(found, list) or not all(isinstance(item, dict) for item in found):
             self.fail(f"{key} is not a list of tables; head each one [[{heading}]]")
         return found
-
-
-def _time_of_day(text: str) -> time | None:
-    match = _TIME.fullmatch(text.strip())
-    if match is None:
-        return None
-    hour, minute, second = (int(part or 0) for part in match.groups())
-    if (hour, minute, second) == (24, 0, 0):
-        return time()
-    return time(hour, minute, second) if hour < 24 and minute < 60 and second < 60 else None

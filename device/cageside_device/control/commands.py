@@ -27,7 +27,7 @@ Body = Mapping[str, Any]
 T = TypeVar("T")
 
 _LONGEST_MARK = 500
-_MOST_TRACE_BYTES = 32_768
+_MAX_TRACE_BYTES = 32_768
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Commands:
                 f"{cage.settings.name} is not recording; start it to see its signal"
             )
         seconds = max(1, given.count("milliseconds", TRACE_SECONDS * 1000)) / 1000
-        most = min(given.count("bytes"), _MOST_TRACE_BYTES) // (2 * len(labels))
+        most = min(given.count("bytes"), _MAX_TRACE_BYTES) // (2 * len(labels))
         body, data = cage.running.signal.traces(seconds, max(1, given.count("points", most)))
         roles = [cage.settings.channels.get(label) for label in labels]
         return {**body, "labels": labels, "roles": roles}, data
@@ -191,8 +191,7 @@ class Commands:
             cage.start(new_animal=new_animal)
             outcome[cage.settings.name] = {
                 "started": not was_running,
-                "calibration_kept": cage.memory.calibration is not None
-                and not cage.settings.frozen,
+                "calibration_kept": cage.saved.calibration is not None and not cage.settings.frozen,
             }
         self._daemon.save(clock=True)
         return {"cages": outcome}

@@ -17,7 +17,7 @@ from cageside_device.protocol.ledger import Ledger
 log = logging.getLogger(__name__)
 
 _REOPEN_SECONDS = 0.5
-_MOST_QUEUED = 8
+_MAX_QUEUED = 8
 _READ_BYTES = 1 << 16
 
 
@@ -35,7 +35,7 @@ class ControlServer:
         self._closing = threading.Event()
         self._woken, self._wake = os.pipe()
         for lane in ("changes", "files"):
-            self._lanes[lane] = queue.Queue(_MOST_QUEUED)
+            self._lanes[lane] = queue.Queue(_MAX_QUEUED)
             threading.Thread(target=self._work, args=(lane,), name=lane, daemon=True).start()
         self._thread = threading.Thread(target=self._run, name="control", daemon=True)
         self._thread.start()

@@ -14,9 +14,9 @@ from cageside_device.storage.edf import Annotation
 from cageside_device.storage.layout import EVENTS, RecordingInfo
 
 LONG_GAP_SECONDS = 60  # a longer gap ends the file instead of being filled
-MOST_BYTES = 4 << 20  # of signal, and again of each table
-_LEAST_SECONDS = 60
-_MOST_ANNOTATIONS = 2000
+MAX_BYTES = 4 << 20  # of signal, and again of each table
+_MIN_SECONDS = 60
+_MAX_ANNOTATIONS = 2000
 
 
 class Second(NamedTuple):
@@ -41,7 +41,7 @@ class Backlog:
         self._rate = info.stream.rate
         self._shape = edf.EdfShape(info.stream)
         self._file_samples = file_seconds * self._rate
-        self.capacity = max(_LEAST_SECONDS, MOST_BYTES // self._shape.record_size)
+        self.capacity = max(_MIN_SECONDS, MAX_BYTES // self._shape.record_size)
         self._second = np.zeros((self._rate, len(info.stream.labels)), np.int32)
         self._dropping_from: int | None = None
 
@@ -65,12 +65,12 @@ class Backlog:
     def add_event(self, sample: int, kind: str, text: str, duration: float = 0.0) -> None:
         kind, text = events.one_line(kind), events.one_line(text)
         self.add_rows(EVENTS, events.event_line(self._info, sample, duration, kind, text))
-        if len(self.notes) < _MOST_ANNOTATIONS:
+        if len(self.notes) < _MAX_ANNOTATIONS:
             self.notes.append(Annotation(sample, duration, f"{kind}: {text}" if text else kind))
 
     def add_rows(self, name: str, lines: str) -> None:
         rows = self.rows.setdefault(name, bytearray())
-        if len(rows) < MOST_BYTES:
+        if len(rows) < MAX_BYTES:
             rows += lines.encode()
         else:
             self.dropped_rows += lines.count("\n")
@@ -96,7 +96,7 @@ class Backlog:
         """Each file gets the annotation for its own part of the gap."""
         while self.samples < end:
             count = min(end - self.samples, self._file_samples - self.samples % self._file_samples)
-            if len(self.gap_notes) < _MOST_ANNOTATIONS:
+            if len(self.gap_notes) < _MAX_ANNOTATIONS:
                 text = edf.GAP_PREFIX + gap.cause
                 self.gap_notes.append(Annotation(self.samples, count / self._rate, text))
             self.add_samples(np.broadcast_to(gap.held, (count, len(gap.held))))

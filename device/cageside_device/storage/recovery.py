@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import logging
-from contextlib import suppress
 from pathlib import Path
 
 from cageside_device.storage import edf, layout
@@ -46,27 +44,16 @@ def recover(folder: Path, storage: Storage | None = None) -> bool:
     if info.details.get("state") != "recording":
         return False
     shape = edf.EdfShape(info.stream)
-    ends = [_mend_signal(storage, folder / name, shape) for name in layout.signal_names(names)]
+    ends = [_repair_signal(storage, folder / name, shape) for name in layout.signal_names(names)]
     for name in names:
         if name.endswith(".csv"):
-            _mend_table(storage, folder / name)
+            _repair_table(storage, folder / name)
     closed = {**info.details, "state": "interrupted", "samples": max(ends, default=0)}
     publish(storage, path, layout.to_json(closed))
     return True
 
 
-def last_saved(cage_folder: Path, name: str, storage: Storage | None = None) -> str | None:
-    """The newest sound copy of a JSON state file, such as calibration.json, that a cage saved."""
-    storage = storage or Disk()
-    for recording in reversed(layout.recording_names(cage_folder, storage)):
-        with suppress(OSError, ValueError):
-            text = read_whole(storage, cage_folder / recording / name).decode()
-            json.loads(text)
-            return text
-    return None
-
-
-def _mend_signal(storage: Storage, path: Path, shape: edf.EdfShape) -> int:
+def _repair_signal(storage: Storage, path: Path, shape: edf.EdfShape) -> int:
     """Return the sample of the recording at which the file ends."""
     head = storage.read(path, 0, shape.header_size)
     second = edf.stated_second(head)
@@ -83,7 +70,7 @@ def _mend_signal(storage: Storage, path: Path, shape: edf.EdfShape) -> int:
     return round((second + records - edf.padding_seconds(last)) * shape.stream.rate)
 
 
-def _mend_table(storage: Storage, path: Path) -> None:
+def _repair_table(storage: Storage, path: Path) -> None:
     size = storage.size(path)
     start = max(0, size - _TAIL_BYTES)
     sound = start + len(_whole_lines(storage.read(path, start, size - start)))

@@ -35,7 +35,7 @@ _JITTER_SECONDS = 0.02
 _LONGEST_JUMP_SECONDS = 3600  # a wide counter that outruns the clock by more has restarted
 
 
-class Timeline:
+class SampleNumbering:
     def __init__(
         self,
         stream: StreamFormat,
@@ -85,8 +85,8 @@ class Timeline:
         """Give out whatever can be numbered by now."""
         if self._counter.overdue(now):
             self._enqueue(self._counter.release())
-        while self._waiting and self._judge(now):
-            self._give(self._waiting.popleft())
+        while self._waiting and self._infer_loss(now):
+            self._emit_arrival(self._waiting.popleft())
 
     def flush(self) -> None:
         self.settle(float("inf"))
@@ -97,7 +97,7 @@ class Timeline:
         if self._counter.ignored:
             self._status.details["counter"] = "ignored: it does not count packets"
         if self._broken:
-            self._bridge(arrival, 0, self._asked)
+            self._size_gap_by_clock(arrival, 0, self._asked)
             self._broken = False
         elif arrival.missing is not None:
             furthest = (arrival.silence + _LONGEST_JUMP_SECONDS) * self._rate
@@ -106,13 +106,13 @@ class Timeline:
             ).tolist():
                 self._status.resets += 1
                 while self._waiting:
-                    self._judge(float("inf"))
-                    self._give(self._waiting.popleft())
+                    self._infer_loss(float("inf"))
+                    self._emit_arrival(self._waiting.popleft())
                 self._cause = self._cause or "reset"
-                self._bridge(arrival, row, -np.inf)
+                self._size_gap_by_clock(arrival, row, -np.inf)
         self._waiting.append(arrival)
 
-    def _bridge(self, arrival: Arrival, row: int, earliest: float) -> None:
+    def _size_gap_by_clock(self, arrival: Arrival, row: int, earliest: float) -> None:
         """Size a gap across which the counter means nothing."""
         resumed = max(earliest, arrival.time - len(arrival.rows) / self._rate)
         seconds = resumed - (arrival.time - arrival.silence)
@@ -120,7 +120,7 @@ class Timeline:
         arrival.lose(row, max(1, round(seconds * self._rate)) - known)
         self._floors.clear()
 
-    def _judge(self, now: float) -> bool:
+    def _infer_loss(self, now: float) -> bool:
         """Add to the waiting packets any loss that the clock proves. False if it is too soon."""
         head = self._waiting[0]
         if head.silence < self._reach or not self._floors:
@@ -179,18 +179,18 @@ class Timeline:
             return by_clock
         return turns if counter_broke else 0
 
-    def _give(self, arrival: Arrival) -> None:
+    def _emit_arrival(self, arrival: Arrival) -> None:
         rows, missing = arrival.rows, arrival.missing
         if missing is None:
-            self._give_samples(rows)
+            self._emit_samples(rows)
         else:
             starts = sorted({0, *np.flatnonzero(missing).tolist()})
             for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
                 if missing[start]:
                     stalled = start == 0 and arrival.silence >= STALL_SECONDS
-                    self._give_gap(int(missing[start]), int(rows[start, SKIPPED]), stalled)
-                self._give_edges(rows[start:stop, LINES])
-                self._give_samples(rows[start:stop])
+                    self._emit_gap(int(missing[start]), int(rows[start, SKIPPED]), stalled)
+                self._emit_edges(rows[start:stop, LINES])
+                self._emit_samples(rows[start:stop])
         self._cause = None
         self._blind = arrival.silence
         lateness = arrival.time - self._status.samples / self._rate
@@ -200,13 +200,13 @@ class Timeline:
         elif lateness < self._floors[-1]:
             self._floors[-1] = lateness
 
-    def _give_samples(self, rows: NDArray[np.int32]) -> None:
+    def _emit_samples(self, rows: NDArray[np.int32]) -> None:
         counts = rows[:, COUNTS:]
         self._emit(Samples(self._status.samples, counts))
         self._status.samples += len(counts)
         self._held = counts[-1]
 
-    def _give_gap(self, count: int, skipped_bytes: int, stalled: bool) -> None:
+    def _emit_gap(self, count: int, skipped_bytes: int, stalled: bool) -> None:
         status = self._status
         cause = self._cause or ("stall" if stalled else "corrupt" if skipped_bytes else "lost")
         if cause == "corrupt":
@@ -217,7 +217,7 @@ class Timeline:
         status.lost_samples += count
         status.gaps += 1
 
-    def _give_edges(self, lines: NDArray[np.int32]) -> None:
+    def _emit_edges(self, lines: NDArray[np.int32]) -> None:
         changes = lines ^ np.append(self._lines, lines[:-1])
         for row in np.flatnonzero(changes).tolist():
             for bit, name in self._inputs.items():

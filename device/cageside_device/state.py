@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from cageside_device.storage.disk import Disk, publish
+from cageside_device.storage.disk import Disk, Storage, publish, read_whole
 from cageside_models.errors import check_format_version
 
 FORMAT_VERSION = 1
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class CageMemory:
+class CageState:
     wanted: bool = False  # it should be recording
     phase: str = ""  # of its schedule, when last looked at
     number: int = 0  # of its newest recording, so that none is used again after a delete
@@ -32,26 +32,27 @@ class CageMemory:
         self.calibration, self.trials = None, {}
 
 
-class Memory:
+class PersistentState:
     """Any thread changes it in place; `save` alone touches the card."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, storage: Storage | None = None) -> None:
+        self._storage = storage or Disk()
         self.folder = data_dir / FOLDER
         self.clock: dict[str, Any] = {}
-        self.cages: dict[str, CageMemory] = {}
+        self.cages: dict[str, CageState] = {}
         self.problem = ""
         self._path = self.folder / "state.json"
-        self._saved = b""
+        self._written = b""
         self._saving = threading.Lock()
         try:
-            self._load(json.loads(self._path.read_bytes()))
+            self._load(json.loads(read_whole(self._storage, self._path)))
         except FileNotFoundError:
             pass
         except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
             log.warning("%s is damaged (%s); starting from the configuration", self._path, error)
 
-    def cage(self, name: str) -> CageMemory:
-        return self.cages.setdefault(name, CageMemory())
+    def cage(self, name: str) -> CageState:
+        return self.cages.setdefault(name, CageState())
 
     def baseline_path(self, name: str) -> Path:
         """Where a calibration that the host sent is kept. Its name is never used as a path."""
@@ -62,30 +63,30 @@ class Memory:
             cages = {name: asdict(cage) for name, cage in self.cages.copy().items()}
             state = {"format_version": FORMAT_VERSION, "clock": self.clock, "cages": cages}
             content = json.dumps(state, indent=1).encode()
-            if content == self._saved:
+            if content == self._written:
                 return
             try:
-                store(self._path, content)
+                store(self._path, content, self._storage)
             except OSError as error:
                 self.problem = (
                     f"{self._path} cannot be saved ({error.strerror}), so a restart would forget "
                     "recent starts and stops; free some space or check the card"
                 )
             else:
-                self._saved, self.problem = content, ""
+                self._written, self.problem = content, ""
 
     def _load(self, state: dict[str, Any]) -> None:
         check_format_version(self._path, state["format_version"], FORMAT_VERSION)
-        known = {each.name for each in fields(CageMemory)}
+        known = {each.name for each in fields(CageState)}
         self.cages = {
-            name: CageMemory(**{key: value for key, value in cage.items() if key in known})
+            name: CageState(**{key: value for key, value in cage.items() if key in known})
             for name, cage in state["cages"].items()
         }
         self.clock = dict(state["clock"])
 
 
-def store(path: Path, content: bytes) -> None:
+def store(path: Path, content: bytes, storage: Storage | None = None) -> None:
     """Replace a file so that a power cut leaves either the old one or the new."""
-    disk = Disk()
+    disk = storage or Disk()
     disk.make_folder(path.parent)
     publish(disk, path, content)
