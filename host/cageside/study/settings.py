@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
@@ -13,8 +12,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from cageside.analysis.clock import NO_DATE
 from cageside.analysis.structure import MICRO_AROUSAL_SECONDS
 from cageside_models.errors import CagesideError
-
-_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?\s*([ap]m)?", re.IGNORECASE)
+from cageside_models.time_of_day import parse_time_of_day
 
 
 @dataclass(frozen=True)
@@ -93,12 +91,8 @@ def check_range(flag: str, value: float | None, low: float, high: float, unit: s
 
 
 def time_of_day(flag: str, text: str) -> time:
-    if match := _TIME_OF_DAY.fullmatch(text.strip()):
-        hour, minute, second = (int(part or 0) for part in match.groups()[:3])
-        if match[4] and 1 <= hour <= 12:
-            hour = hour % 12 + 12 * (match[4].lower() == "pm")
-        if (hour < 24 and minute < 60 and second < 60) or (hour, minute, second) == (24, 0, 0):
-            return time(hour % 24, minute, second)
+    if (parsed := parse_time_of_day(text)) is not None:
+        return parsed
     raise CagesideError(f"{flag} {text} is not a time of day; write it as 07:00 or 19:30")
 
 

@@ -15,7 +15,6 @@ from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import (
     check_replaceable,
     find_labels,
-    read_scores,
     write_scores,
 )
 from cageside.score_files.reading import read_labels
@@ -54,7 +53,7 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
         labels = job.path if own_stages and not labels else labels
         if source is None:  # it is itself a score file
             wanted = job.path
-        elif labels and choices.model is None and _are_human(labels, options):
+        elif labels and choices.model is None and _are_human(job, labels):
             wanted = labels  # the default model knows only rodents
     path, kept_note = writable_scores(job, wanted)
     notes = [kept_note] if kept_note else []
@@ -89,9 +88,9 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     return review
 
 
-def _are_human(labels: Path, options: ReadOptions) -> bool:
+def _are_human(job: Job, labels: Path) -> bool:
     try:
-        return is_human(read_scores(labels, options))
+        return is_human(read_job_scores(job, labels))
     except CagesideError:
         return False
 
