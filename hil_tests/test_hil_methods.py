@@ -36,7 +36,9 @@ def trained(tmp_path_factory):
     def model(name):
         animals = {f"a{seed}": animal(name, seed, 128, cycles=2) for seed in range(5)}
         sources = [Labelled(one, one.labels, animal=key) for key, one in animals.items()]
-        made = train(sources, name=name, architecture=name, settings=SHORT[name]).model
+        made = train(
+            sources, name=name, architecture=name, settings=SHORT[name], rebalance=True
+        ).model
         path = tmp_path_factory.mktemp("models") / f"{name}.model"
         made.without_weights().save(path)
         return made, path
@@ -49,6 +51,9 @@ def test_it_scores_other_animals_at_other_rates(name, trained):
     others = [animal(name, seed, rate) for seed, rate in ((10, 100), (11, 250), (12, 500))]
     found = [compare(other.labels, score(other, model=trained(name)[1])) for other in others]
     assert np.mean([one.accuracy for one in found]) > 0.75  # always NREM would be 0.5
+    f1 = {s: np.mean([one.f1[s] for one in found]) for s in ("Wake", "NREM", "REM")}
+    print(name, f1)
+    assert min(f1.values()) > 0.5, f1  # a network that never says REM can still be 87% right
 
 
 @every_method
@@ -69,7 +74,7 @@ def test_a_replay_gets_the_stages_that_the_host_gives_it_live(name, trained, rig
     finally:
         rig.box.deploy(None)
     live = [row["live_stage"] for row in score_rows(recording.path)]
-    assert len(live) == 150 and {"Wake", "NREM"} <= set(live)
+    assert len(live) == 150 and {"Wake", "NREM", "REM"} <= set(live)
     assert live == score(recording.path, model=path, live=True).labels
 
 

@@ -12,11 +12,9 @@ from scipy import signal
 from cageside.comparison import compare
 from cageside.depth import estimate_depth, write_depth
 from cageside.learning import Labelled, evaluate, find_labelled, train
+from cageside.learning.depth.examples import load_depth_examples
 from cageside.learning.depth.labels import marked_arousals
 from cageside.learning.depth.measures import arousal_measures, depth_measures
-from cageside.learning.depth.subjects import load_cohort
-from cageside.learning.depth.training import learn_depth
-from cageside.learning.plan import make_plan
 from cageside.learning.tables import write_tables
 from cageside.readers import open_recording
 from cageside.recording import Channel, Event, Recording
@@ -75,8 +73,8 @@ def eeg(mice):
 
 
 def test_it_learns_from_simulated_mice_and_holds_for_another(mice, training):
-    model, cohort = DepthModel(training.model), load_cohort(mice[3:], None, [])
-    tracks = cohort.tracks(["m23"])
+    model = DepthModel(training.model)
+    tracks = [example.track for example in load_depth_examples(mice[3:], None, [])[0]]
     depths = [model.depth(tracks[0].values)]
     measures = depth_measures(tracks, depths, RODENT_STAGES, 4)
     assert measures["auc"] > 0.85 and measures["mean_wake"] > measures["mean_nrem"] + 0.2
@@ -112,7 +110,12 @@ def test_evaluate_sets_depth_beside_another_method(mice, tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"classifier": "tree"}, "use knn"), ({"features": 39}, "1 to 38"), ({"context": 4}, "one")],
+    [
+        ({"classifier": "tree"}, "use knn"),
+        ({"features": 39}, "1 to 38"),
+        ({"context": 4}, "not a setting"),
+        ({"patience": 2}, "not a setting"),
+    ],
 )
 def test_impossible_settings_are_refused(mice, settings, words):
     with pytest.raises(CagesideError, match=words):
@@ -122,10 +125,9 @@ def test_impossible_settings_are_refused(mice, settings, words):
 def test_a_person_left_out_gets_deeper_from_wake_through_n2_to_n3(real_data):
     names = ("night-018", "night-022", "wake-n3-017", "wake-n3-027")
     sources, _ = find_labelled([real_data / "human-ucddb" / f"{name}.edf" for name in names])
-    cohort, plan = load_cohort(sources, None, []), make_plan("sleep-depth", None, QUICK)
-    model, _ = learn_depth(cohort, names[1:], plan, name="without 018")
-    tracks = cohort.tracks(names[:1])
-    found = depth_measures(tracks, [model.depth(tracks[0].values)], cohort.stages, 30)
+    (found,) = evaluate(sources, methods=["sleep-depth"], test=names[:1], settings=QUICK).tables[
+        "depth"
+    ]
     assert found["mean_wake"] > found["mean_n2"] > found["mean_n3"] and found["auc"] >= 0.95
 
 
@@ -191,7 +193,7 @@ def test_gaps_are_empty_and_blocks_change_nothing(eeg, monkeypatch):
     trace = Trace(eeg, gaps=((100.0, 7.0), (599.0, 2.0)))
     whole = estimate_depth(trace, model=RODENT_MODEL).values
     assert np.flatnonzero(np.isnan(whole)).tolist() == [33, 34, 35, 199, 200]
-    monkeypatch.setattr("cageside.depth.eeg._BLOCK_SECONDS", 20.0)
+    monkeypatch.setattr("cageside.scoring.depth_eeg._BLOCK_SECONDS", 20.0)
     np.testing.assert_allclose(estimate_depth(trace, model=RODENT_MODEL).values, whole, atol=1e-3)
 
 

@@ -8,10 +8,10 @@ from sklearn import metrics
 
 from cageside.comparison import agreement
 from cageside.learning.dataset import Dataset, EncodedRecording
+from cageside.learning.measures import Spread, measures_of
 from cageside.learning.plan import make_plan
 from cageside.learning.rebalance import rebalanced_order
 from cageside.learning.splits import split_dataset
-from cageside.learning.tables import Spread, measures_of
 from cageside_models.errors import CagesideError
 from cageside_models.model import ModelInput, load_model
 from cageside_models.stages import RODENT_STAGES, Stage

@@ -1,15 +1,20 @@
 """The experiments of the rat LSTM's and GI-SleepNet's papers, and the images as files."""
 
+import os
+import sys
 from dataclasses import replace
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from sklearn.decomposition import PCA
 
 from cageside import score
 from cageside.learning import evaluate, find_labelled, train
 from cageside.learning.dataset import build_dataset
-from cageside.learning.examples import load_examples
+from cageside.learning.epoch_examples import load_epoch_examples
 from cageside.learning.figures import write_figures
 from cageside.learning.plan import make_plan
 from cageside.learning.tables import write_tables
@@ -64,7 +69,7 @@ def test_electrodes_are_compared_over_four_problems(tmp_path, trainings):
     frontal, parietal, both = (trainings[n][0].recordings[0].rows for n in (0, 4, 8))
     assert np.array_equal(both[..., :1], frontal)
     spec = make_plan("rat-lstm").input
-    alone = load_examples([replace(rats[0], options=ReadOptions(eeg="EEG2"))], [spec], [])
+    alone = load_epoch_examples([replace(rats[0], options=ReadOptions(eeg="EEG2"))], [spec], [])
     assert np.array_equal(parietal, build_dataset(alone, spec, RODENT_STAGES).recordings[0].rows)
     assert np.corrcoef(both[..., 1].ravel(), parietal.ravel())[0, 1] > 0.9
     write_tables(result, tmp_path)
@@ -88,7 +93,9 @@ def test_the_filter_takes_only_one_or_two_epochs_of_sleep_out_of_long_wake(mice,
     scored[[20, 21]] = Stage.REM  # goes
     scored[[170, 171, 172]] = Stage.NREM  # too long
     scored[90] = Stage.NREM  # in a short waking
-    monkeypatch.setattr("cageside.learning.examples.Example.stages", lambda *_: scored.copy())
+    monkeypatch.setattr(
+        "cageside.learning.epoch_examples.EpochExample.stages", lambda *_: scored.copy()
+    )
     result = evaluate(mice[:1], methods=["default"], conditions=["standard", "filtered"])
     assert [round((1 - fold.agreement.accuracy) * 300) for fold in result.folds] == [6, 4]
 
@@ -139,7 +146,20 @@ def image_model(cli, mice, tmp_path_factory):
     return path
 
 
-def test_umap_keeps_the_stages_apart(mice, image_model, tmp_path, monkeypatch):
+class Projection:
+    """Stands in for UMAP, whose compiler takes minutes. It is PCA behind UMAP's arguments."""
+
+    def __init__(self, *, n_neighbors, n_components, random_state, n_jobs):
+        assert n_neighbors == 75
+        self.fit_transform = PCA(n_components, random_state=random_state).fit_transform
+
+
+def test_layer_maps_keep_the_stages_apart(mice, image_model, tmp_path, monkeypatch):
+    """Set CAGESIDE_REAL_UMAP=1 to run it with the library itself."""
+    if not os.environ.get("CAGESIDE_REAL_UMAP"):
+        stand_in = module_from_spec(ModuleSpec("umap", None))
+        stand_in.UMAP = Projection
+        monkeypatch.setitem(sys.modules, "umap", stand_in)
     monkeypatch.setattr("cageside.learning.folds._SAMPLED_IMAGES", 120)
     result = evaluate(mice[:1], methods=[str(image_model)], conditions=["standard"], umap=True)
     for layer in ("first", "last"):

@@ -5,9 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from cageside.learning import find_labelled
-from cageside.learning.depth.training import train_depth
-from cageside.learning.plan import make_plan
+from cageside.learning import find_labelled, train
 from cageside_models.depth.model import ARCHITECTURE, HUMAN_MODEL
 
 PROVENANCE = {
@@ -26,8 +24,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=HUMAN_MODEL)
     given = parser.parse_args()
     sources, _ = find_labelled(sorted((given.data / "human-ucddb").glob("*.edf")))
-    plan = make_plan(ARCHITECTURE)
-    model = train_depth(sources, plan, name="human-depth", provenance=PROVENANCE).model
+    model = train(
+        sources, architecture=ARCHITECTURE, name="human-depth", provenance=PROVENANCE
+    ).model
     model.save(given.out)
     print(f"{given.out}: {len(model.content) / 1000:.0f} kB, {model.input.options['features']}")
     print(f"against torch: {model.provenance['export']}")

@@ -35,8 +35,9 @@ def command(
         flag(
             "--architecture",
             "NAME",
-            "calibrated-mls-net (the default); or as published: mls-net, smls-net, stmls-net, "
-            "rat-lstm, gi-sleepnet or sleep-depth.",
+            "calibrated-mls-net (the default), mls-net, smls-net, stmls-net, "
+            "rat-lstm, gi-sleepnet or sleep-depth. Each departs from its paper in ways that "
+            "the manual lists.",
         ),
     ] = None,
     validate: Annotated[

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.progress import Progress
-from cageside.depth.eeg import DepthEeg
 from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.recording import Recording
 from cageside.scores import Scores
+from cageside.scoring.depth_eeg import DepthEeg, describe_run
 from cageside_models.depth.arousals import AWAKE_FROM, waking_by_depth, windows_touched
 from cageside_models.depth.model import HUMAN_MODEL, QUANTITY, DepthModel
 from cageside_models.depth.staging import moving_mean
@@ -121,11 +121,3 @@ def choose_model(
             f"--species is {species}; leave out --model, or choose another"
         )
     return chosen
-
-
-def describe_run(eeg: DepthEeg, model: Model) -> dict[str, Any]:
-    return {
-        "recording": str(eeg.recording.path.resolve()),
-        "model": {"name": model.name, "architecture": model.architecture, "sha256": model.sha256},
-        "channels": {"eeg": eeg.channel.label},
-    }

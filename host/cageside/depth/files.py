@@ -7,12 +7,10 @@ import os
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cageside.depth.estimate import Depth
 from cageside.tables.writing import write_csv
-from cageside_models.depth.arousals import DEPTH_EDGES
-from cageside_models.depth.rows import HEADER, depth_lines
+from cageside_models.depth.rows import HEADER, depth_lines, waking_rows
 from cageside_models.depth.windows import SECONDS
 from cageside_models.files import write_whole
 from cageside_models.version import VERSION
@@ -35,19 +33,6 @@ def write_depth(depth: Depth, path: str | os.PathLike[str]) -> None:
     else:
         rows = ([f"{seconds:.0f}" for seconds in row] for row in depth.arousals.tolist())
         write_csv(arousals, [("onset", "duration"), *rows])
-
-
-def waking_rows(counts: NDArray[np.int64]) -> list[dict[str, object]]:
-    """The probability of waking in each tenth of depth, and the sleep that it rests on."""
-    return [
-        {
-            "depth_from": round(DEPTH_EDGES[number], 1),
-            "depth_to": round(DEPTH_EDGES[number + 1], 1),
-            "minutes": round(moments * SECONDS / 60, 2),
-            "probability": round(woke / moments, 3) if moments else "",
-        }
-        for number, (moments, woke) in enumerate(counts.tolist())
-    ]
 
 
 def summarise(depth: Depth) -> str:

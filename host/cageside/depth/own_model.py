@@ -9,19 +9,19 @@ import numpy as np
 
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside._base.progress import Progress, within
-from cageside.depth.eeg import DepthEeg
-from cageside.learning.depth.labels import label_windows
-from cageside.learning.depth.subjects import (
+from cageside.learning.depth.examples import (
     FEWEST_WINDOWS,
+    balance_warnings,
     bands_for,
-    doubt_balance,
     epoch_seconds_of,
     signal_hash,
-    stages_among,
 )
+from cageside.learning.depth.labels import label_windows
+from cageside.learning.examples import choose_stages
 from cageside.readers import ReadOptions
 from cageside.score_files.align import check_fit
 from cageside.scores import Scores
+from cageside.scoring.depth_eeg import DepthEeg
 from cageside.scoring.score import score
 from cageside.study.labelled import Labelled
 from cageside_models.depth.model import DepthModel
@@ -52,7 +52,7 @@ def fit_own_model(
         assert read is not None
         scores, origin = read, f"the stages in {Path(given.labels_name).name}"
         notes += scores.warnings
-    stages = stages_among([scores])
+    stages = choose_stages([scores.stages])
     seconds = epoch_seconds_of([scores], stages, options.epoch)
     grid = seconds, int(recording.duration / seconds + 1e-6), recording.start
     notes += check_fit(scores, *grid, name=origin, other=path)
@@ -64,7 +64,7 @@ def fit_own_model(
             f"{path}: it has under {FEWEST_WINDOWS * SECONDS:g} s of staged signal to fit depth "
             "to; check the channel, or give --model"
         )
-    notes += [f"{path}: {doubt}" for doubt in doubt_balance([track])]
+    notes += [f"{path}: {doubt}" for doubt in balance_warnings([track])]
     provenance = {
         "labels": origin,
         "recordings": [{"name": path.name, "fingerprint": signal_hash(eeg)}],

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from cageside.learning.examples import EYES, NOTHING, Hidden
-from cageside.learning.plan import Plan, with_roles
+from cageside.learning.plan import Method, Plan, is_depth, kind_of, with_roles
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import EEG_WINDOWS_KIND, IMAGE_KIND
+from cageside_models.inputs import DEPTH_KIND, EEG_WINDOWS_KIND, IMAGE_KIND
 from cageside_models.model import Model
 from cageside_models.stages import Stage
 
@@ -26,9 +26,6 @@ CONDITIONS = (
 )
 FEW_ANIMALS = 4  # the most that few-animals trains on
 _SHORTENED_EPOCHS = (1.75, 1.5, 1.25, 1.0)
-
-# A network to train, a baseline's name, or a model that is already trained.
-Method = Plan | str | Model
 
 
 @dataclass(frozen=True)
@@ -54,46 +51,55 @@ class Run:
     parietal: bool = False  # the second EEG stands as the first
 
 
-def check_conditions(conditions: Sequence[str]) -> None:
+def choose_conditions(
+    methods: Mapping[str, Method], conditions: Sequence[str], notes: list[str]
+) -> dict[str, list[str]]:
+    """For each method, the `conditions` that suit it, or its usual ones if none are given.
+
+    The others are added to `notes`. If nothing is left to run, that is an error.
+    """
     for condition in conditions:
         if condition not in CONDITIONS:
             raise CagesideError(f"--condition {condition} is unknown; use {', '.join(CONDITIONS)}")
-
-
-def kind_of(method: Method) -> str | None:
-    return None if isinstance(method, str) else method.input.kind
+    chosen: dict[str, list[str]] = {}
+    unsuited = []
+    for name, method in methods.items():
+        for condition in dict.fromkeys(conditions or _usual(method)):
+            if why := _why_unsuited(method, condition):
+                unsuited.append(f"{name} cannot be run as {condition}: {why}")
+            else:
+                chosen.setdefault(name, []).append(condition)
+    if not chosen:
+        raise CagesideError(f"{unsuited[0]}; choose another --condition")
+    if conditions:
+        notes += unsuited
+    return chosen
 
 
 def plan_runs(
     methods: Mapping[str, Method],
-    conditions: Sequence[str],
+    conditions: Mapping[str, Sequence[str]],
     notes: list[str],
     *,
     stages: tuple[Stage, ...],
     has_eyes: bool,
     free_animals: int,
 ) -> list[Run]:
-    """The runs of each method under those of `conditions` that suit it, or under its usual ones."""
+    """The runs of each method, under the conditions that `choose_conditions` gave it."""
     runs: list[Run] = []
-    unsuited: list[str] = []
     for name, method in methods.items():
-        wanted = list(dict.fromkeys(conditions or _usual(method)))
+        wanted = conditions[name]
         if "no-em" in wanted and not has_eyes:
             wanted = [condition for condition in wanted if condition != "no-em"] or ["standard"]
             notes.append("no recording has eye movements, so there were none to exclude")
-        reasons = {condition: _why_unsuited(method, condition) for condition in wanted}
-        unsuited += [f"{name} cannot be run as {c}: {why}" for c, why in reasons.items() if why]
-        suited = [condition for condition, why in reasons.items() if not why]
-        runs += _runs(name, method, suited, stages, free_animals)
-    if not runs:
-        raise CagesideError(f"{unsuited[0]}; choose another --condition")
-    if conditions:
-        notes += unsuited
+        runs += _runs(name, method, wanted, stages, free_animals)
     return runs
 
 
 def _usual(method: Method) -> tuple[str, ...]:
     """The conditions of the method's own paper, less those that train many times over."""
+    if is_depth(method):
+        return ("standard",)
     if kind_of(method) == IMAGE_KIND:
         return "standard", "filtered", "shortened"
     if kind_of(method) == EEG_WINDOWS_KIND:
@@ -106,7 +112,9 @@ def _why_unsuited(method: Method, condition: str) -> str | None:
     untrained = isinstance(method, Plan) and method.base is None
     if condition in ("rebalanced", "few-animals") and isinstance(method, Model):
         return "it is a finished model"
-    if condition == "no-em" and kind_of(method) in (IMAGE_KIND, EEG_WINDOWS_KIND):
+    if condition == "rebalanced" and is_depth(method):
+        return "it always balances the stages in its own way"
+    if condition == "no-em" and kind_of(method) in (IMAGE_KIND, EEG_WINDOWS_KIND, DEPTH_KIND):
         return "it reads no eye movements"
     if condition == "shortened" and not (spec and spec.options.get("image_epochs") == 2):
         return "that is for gi-sleepnet's images of two epochs"

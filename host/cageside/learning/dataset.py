@@ -6,20 +6,23 @@ import mmap
 import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.progress import Progress
-from cageside.learning.examples import EYES, NOTHING, Example, Hidden
+from cageside.learning.epoch_examples import EpochExample
+from cageside.learning.examples import EYES, NOTHING, Hidden
 from cageside_models.epochs import Measure
 from cageside_models.errors import CagesideError
 from cageside_models.model import Model, ModelInput
 from cageside_models.stages import Stage
 from cageside_models.training import Track
 
-# What other rigs lack, and how often a recording is shown without it, against once whole.
+_AnyDataset = TypeVar("_AnyDataset", bound="Dataset")
+
+# Measures that other rigs lack, and the weight of a copy without them. The whole recording has 1.
 _MASKS: tuple[tuple[Hidden, float], ...] = (
     (EYES, 0.25),
     (frozenset({Measure.EMG_RMS, Measure.EMG_TONE}), 0.1),
@@ -56,12 +59,12 @@ class Dataset:
     stages: tuple[Stage, ...]
     recordings: tuple[EncodedRecording, ...]
 
-    def of(self, animals: Sequence[str]) -> Dataset:
+    def of(self: _AnyDataset, animals: Sequence[str]) -> _AnyDataset:
         return replace(self, recordings=tuple(r for r in self.recordings if r.animal in animals))
 
 
 def build_dataset(
-    examples: Sequence[Example],
+    examples: Sequence[EpochExample],
     spec: ModelInput,
     stages: tuple[Stage, ...],
     *,
@@ -104,7 +107,7 @@ def build_dataset(
     return Dataset(spec, stages, tuple(recordings))
 
 
-def _views(example: Example, hidden: Hidden, masks: bool) -> dict[Hidden, float]:
+def _views(example: EpochExample, hidden: Hidden, masks: bool) -> dict[Hidden, float]:
     """Each different way to show a recording, and its share of the draws."""
     weights = {hidden: 1.0}
     for mask, weight in _MASKS if masks else ():
@@ -124,7 +127,7 @@ def _on_disk(blocks: Iterable[NDArray[np.float32]]) -> NDArray[np.float16]:
 
 
 def _rehearsal(
-    example: Example, base: Model, hidden: Hidden, random: np.random.Generator
+    example: EpochExample, base: Model, hidden: Hidden, random: np.random.Generator
 ) -> NDArray[np.int8]:
     """Stages drawn from the base model's probabilities, which keep it as it was where no label is.
 

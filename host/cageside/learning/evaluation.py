@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cageside._base.extras import require_extra
 from cageside._base.progress import Progress, within
 from cageside.learning.baselines import BASELINES, require_baseline
-from cageside.learning.conditions import Method, check_conditions, kind_of, plan_runs
-from cageside.learning.examples import EYES, Example, load_examples, settle_stages
+from cageside.learning.conditions import choose_conditions, plan_runs
+from cageside.learning.depth.tables import depth_remarks
+from cageside.learning.examples import EYES, Example
+from cageside.learning.flags import check_flags
 from cageside.learning.folds import Fold, FoldRunner, ImageSample
 from cageside.learning.gi_sleepnet.layer_maps import map_layers
+from cageside.learning.loading import load_examples
+from cageside.learning.measures import Tables
 from cageside.learning.parallel import connect
-from cageside.learning.plan import Plan, make_plan, setting_names, with_electrodes
+from cageside.learning.plan import (
+    Method,
+    Plan,
+    check_seed,
+    is_depth,
+    kind_of,
+    make_plan,
+    setting_names,
+    with_electrodes,
+)
+from cageside.learning.splits import check_held_back
 from cageside.study.labelled import Labelled
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import DEPTH_KIND, IMAGE_KIND
+from cageside_models.inputs import IMAGE_KIND
 from cageside_models.model import Model, load_model, read_model
 from cageside_models.stages import Stage
 from cageside_models.training import ARCHITECTURES, DEFAULT_ARCHITECTURE, restore_network
@@ -68,65 +82,71 @@ def evaluate(
     fold, which leaves out all of those animals. `umap` maps the dense layers of image networks.
     """
     chosen = _methods(methods or USUAL_METHODS, settings or {}, seed, device)
-    check_conditions(conditions)
+    check_seed(seed)
+    notes: list[str] = []
+    suited = choose_conditions(chosen, conditions, notes)
+    chosen = {name: chosen[name] for name in suited}
+    notes += check_flags(chosen, {"--mains": mains is not None})
+    # Most evaluations mix networks with baselines, so these two get no note for each baseline.
+    check_flags(chosen, {"--set": bool(settings), "--device": device != "cpu"})
+    if (jobs > 1 or dask) and all(
+        isinstance(m, Model) and not is_depth(m) for m in chosen.values()
+    ):
+        notes.append("--jobs and --dask share out training, and these models need none")
     animals = list(dict.fromkeys(source.animal for source in sources))
     test = list(dict.fromkeys(test))
     _check_animals(animals, test, chosen)
     if umap:
         _check_umap(chosen)
-    notes: list[str] = []
     details = {
         "seed": seed,
         "settings": dict(settings or {}),
         "test": test,
         "recordings": [{"animal": s.animal, "path": str(s.path)} for s in sources],
     }
-    by_depth = {
-        name: method
-        for name, method in chosen.items()
-        if not isinstance(method, str) and method.input.kind == DEPTH_KIND
-    }
     chosen = {
         name: with_electrodes(method, sources) if isinstance(method, Plan) else method
         for name, method in chosen.items()
-        if name not in by_depth
     }
+    folds: list[Fold] = []
+    tables: Tables = {}
+    samples: list[ImageSample] = []
+    groups = _by_input(chosen)
     with connect(dask) as client:
-        depth = Evaluation([], (), {}, [])
-        if by_depth:
-            from cageside.learning.depth.evaluation import evaluate_depth
-
-            share = len(by_depth) / (len(by_depth) + len(chosen))
-            first, progress = within(progress, 0, share), within(progress, share, 1)
-            depth = evaluate_depth(sources, by_depth, stages, seed, jobs, client, first)
-            if not chosen:
-                return replace(depth, details=details)
-        specs = [method.input for method in chosen.values() if not isinstance(method, str)]
-        reading = within(progress, 0, 0.1)
-        examples = load_examples(sources, specs, notes, mains=mains, progress=reading)
-        stages = settle_stages(examples, stages, notes)
-        _check_fair(examples, chosen, stages, notes)
-        runs = plan_runs(
-            chosen,
-            conditions,
-            notes,
-            stages=stages,
-            has_eyes=any(example.has(EYES) for example in examples),
-            free_animals=len(animals) - max(len(test), 1),
-        )
-        runner = FoldRunner(examples, stages, test, seed, jobs, client, umap)
-        folds: list[Fold] = []
-        done, total = 0, sum(len(runner.partitions(run)) for run in runs)
-        for run in runs:
-            for found in runner.folds(run):
-                folds, done = folds + found, done + 1
-                within(progress, 0.1, 1)(done / total)
-    tables = dict(depth.tables)
+        for number, group in enumerate(groups):
+            step = within(progress, number / len(groups), (number + 1) / len(groups))
+            examples, stages = load_examples(
+                sources,
+                list(group.values()),
+                stages,
+                notes,
+                mains=mains,
+                progress=within(step, 0, 0.1),
+            )
+            _check_fair(examples, group, stages, notes)
+            runs = plan_runs(
+                group,
+                suited,
+                notes,
+                stages=stages,
+                has_eyes=any(example.has(EYES) for example in examples),
+                free_animals=len(animals) - max(len(test), 1),
+            )
+            runner = FoldRunner(examples, stages, test, seed, jobs, client, umap, samples, tables)
+            folds += runner.all_folds(runs, within(step, 0.1, 1))
+    assert stages is not None
     if umap:
-        tables["umap"] = [row for sample in runner.samples for row in map_layers(sample, seed)]
-    notes = list(dict.fromkeys(notes + depth.warnings))
-    folds += depth.folds
-    return Evaluation(folds, stages, details, notes, tables, depth.remarks, runner.samples)
+        tables["umap"] = [row for sample in samples for row in map_layers(sample, seed)]
+    remarks = depth_remarks(tables.get("depth", []), stages)
+    warnings = list(dict.fromkeys(notes))
+    return Evaluation(folds, tuple(stages), details, warnings, tables, remarks, samples)
+
+
+def _by_input(methods: Mapping[str, Method]) -> list[dict[str, Method]]:
+    """Groups of methods that can share measurements. Each depth model has bands of its own."""
+    shared = {name: method for name, method in methods.items() if not is_depth(method)}
+    alone = [{name: method} for name, method in methods.items() if is_depth(method)]
+    return [shared, *alone] if shared else alone
 
 
 def _methods(
@@ -165,20 +185,13 @@ def _method(name: str, settings: Mapping[str, object] | None, seed: int, device:
 def _check_animals(
     animals: Sequence[str], test: Sequence[str], methods: Mapping[str, Method]
 ) -> None:
-    for animal in test:
-        if animal not in animals:
-            raise CagesideError(f"--test {animal} is no animal here; use {', '.join(animals)}")
-    if test and DEPTH_KIND in map(kind_of, methods.values()):
-        raise CagesideError("sleep depth is tested on every animal in turn; leave out --test")
-    if all(isinstance(method, Model) for method in methods.values()):
-        return
-    if len(animals) == 1:
+    trains = not all(isinstance(method, Model) for method in methods.values())
+    if trains and len(animals) == 1:
         raise CagesideError(
             f"{animals[0]} is the only animal, and leaving one out needs two or more; add "
             "others, or test a finished model with --method default"
         )
-    if len(test) == len(animals):
-        raise CagesideError("--test names every animal; leave at least one to train on")
+    check_held_back("--test", test, animals, trains=trains)
 
 
 def _check_umap(methods: Mapping[str, Method]) -> None:
@@ -209,7 +222,7 @@ def _check_fair(
         model = method.base if isinstance(method, Plan) else method
         if not isinstance(model, Model):
             continue
-        if set(model.stages) != set(stages):
+        if not is_depth(model) and set(model.stages) != set(stages):
             theirs = ",".join(stage.label for stage in model.stages)
             raise CagesideError(f"--method {name} has other stages; give --stages {theirs}")
         seen = _fingerprints(model.provenance)

@@ -1,249 +1,101 @@
-"""Labelled recordings once they are measured, with their labels on the same epochs."""
+"""What every method needs of a labelled recording, whichever way it measures the signal."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.progress import Progress, within
-from cageside.analysis.measures import measure
-from cageside.comparison import agreement
-from cageside.readers import ReadOptions, choose_channels
-from cageside.readers.box_folder import is_box_folder, read_info
-from cageside.recording import BandTable, Recording
-from cageside.score_files.align import check_fit, stages_on_grid
-from cageside.scores import Scores
 from cageside.study.labelled import Labelled
-from cageside_models.calibration.whole import WholeCalibration
-from cageside_models.epochs import Epochs, Measure
+from cageside_models.epochs import Measure
 from cageside_models.errors import CagesideError
-from cageside_models.model import Model, ModelInput, load_model
-from cageside_models.scorer import encode_blocks, score_whole
+from cageside_models.model import Model
 from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, Stage
 
 Hidden = frozenset[Measure]  # measures to treat as if the rig lacked them
 NOTHING: Hidden = frozenset()
 EYES: Hidden = frozenset({Measure.EM_AMPLITUDE, Measure.EM_WAKE_RATE, Measure.EM_REM_RATE})
-
-_NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
-_BOUTS_TO_SHOW_EPOCH = 8
-_SUSPECT_ACCURACY = 0.6
-_ENOUGH_TO_SUSPECT = 100  # labelled epochs
+NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
 
 
 @dataclass(eq=False)
-class Example:
-    """One recording's measures and labels. Its samples stay on disk."""
+class Example(ABC):
+    """One measured recording, with a label for each epoch."""
 
     source: Labelled
-    options: ReadOptions
-    mains: int | None
-    epochs: Epochs
+    fingerprint: str  # a hash that recognises the same signal under another name
+    epoch_seconds: float
     labels: NDArray[np.int8]  # Unscored where there is nothing to learn
-    _calibrations: dict[Hidden, WholeCalibration] = field(default_factory=dict)
 
     @property
     def only_corrections(self) -> bool:
         return self.source.labels is None
 
-    @property
-    def fingerprint(self) -> str:
-        """Tells the same signal under another name."""
-        return hashlib.sha256(self.epochs.measures.tobytes()).hexdigest()[:16]
-
     def has(self, measures: Hidden) -> bool:
-        return bool(np.isfinite(self.epochs.measures[:, sorted(measures)]).any())
+        return False
 
-    def rows(self, spec: ModelInput, hidden: Hidden) -> Iterator[NDArray[np.float32]]:
-        """What the scorer would give a network, a block at a time."""
-        blocks = self._blocks(spec, hidden)
-        return (rows for rows, _, _ in encode_blocks(spec, self._calibration(hidden), blocks))
-
-    def probabilities(self, model: Model, hidden: Hidden = NOTHING) -> NDArray[np.float32]:
-        """Those of `cageside score`, with zeros where it gives none."""
-        blocks = self._blocks(model.input, hidden)
-        return np.nan_to_num(score_whole(model, self._calibration(hidden), blocks).probabilities)
-
+    @abstractmethod
     def stages(self, model: Model, hidden: Hidden = NOTHING) -> NDArray[np.int8]:
-        """The likeliest stage of every epoch, even of those that the scorer calls Artifact."""
-        likeliest = self.probabilities(model, hidden).argmax(axis=1)
-        return np.asarray(np.take(model.stages, likeliest), np.int8)
+        """The model's likeliest stage for each epoch."""
 
-    def _calibration(self, hidden: Hidden) -> WholeCalibration:
-        whole = self._calibrations.get(hidden) or WholeCalibration(_hide(self.epochs, hidden))
-        if hidden in (NOTHING, EYES):  # the others are wanted only once
-            self._calibrations[hidden] = whole
-        return whole
-
-    def _blocks(self, spec: ModelInput, hidden: Hidden) -> Iterator[Epochs]:
-        if not spec.needs_samples:
-            return iter([_hide(self.epochs, hidden)])
-        blocks = measure(self.source.open(), self.options, mains=self.mains, keep_samples=True)
-        return (_hide(block, hidden) for block in blocks)
+    def provenance(self) -> dict[str, Any]:
+        """What a model's file records of this recording."""
+        return {
+            "name": self.source.path.name,
+            "animal": self.source.animal,
+            "fingerprint": self.fingerprint,
+            "epoch_seconds": self.epoch_seconds,
+            "labelled_epochs": int((self.labels != Stage.UNSCORED).sum()),
+            "only_corrections": self.only_corrections,
+        }
 
 
-def with_second_eeg_first(example: Example) -> Example:
-    """The same recording and labels, measured from its second EEG alone."""
-    opened = example.source.open()
-    assert isinstance(opened, Recording)
-    index = choose_channels(opened, example.options)["eeg2"]
-    labels = [channel.label for channel in opened.channels]
-    name = labels[index] if labels.count(labels[index]) == 1 else str(index + 1)
-    options = replace(example.options, eeg=name, eeg2="none")
-    epochs = Epochs.join(list(measure(opened, options, mains=example.mains)))
-    stages = np.where(epochs.measures[:, Measure.DELTA] > 0, example.labels, Stage.UNSCORED)
-    return Example(example.source, options, example.mains, epochs, stages.astype(np.int8))
+AnyExample = TypeVar("AnyExample", bound=Example)
 
 
-def _hide(epochs: Epochs, hidden: Hidden) -> Epochs:
-    measures = epochs.measures.copy()
-    measures[:, sorted(hidden)] = np.nan
-    samples = {r: values for r, values in epochs.samples.items() if r != "em" or not hidden >= EYES}
-    return replace(epochs, measures=measures, samples=samples)
-
-
-def load_examples(
+def load_each(
     sources: Sequence[Labelled],
-    specs: Sequence[ModelInput],
-    notes: list[str],
-    *,
-    mains: int | None = None,
-    progress: Progress | None = None,
-) -> list[Example]:
-    """Measure recordings for models with these inputs. Doubts are added to `notes`."""
-    if not sources:
-        raise CagesideError("there are no labelled recordings; give at least one")
-    examples: dict[str, Example] = {}
+    load: Callable[[Labelled, Progress], AnyExample],
+    progress: Progress | None,
+) -> list[AnyExample]:
+    """Load every recording, and refuse one that is given twice."""
+    examples: dict[str, AnyExample] = {}
     for number, source in enumerate(sources):
-        step = within(progress, number / len(sources), (number + 1) / len(sources))
-        example = _load(source, specs, mains, notes, step)
-        twin = examples.setdefault(example.fingerprint, example)
-        if twin is not example:
+        example = load(source, within(progress, number / len(sources), (number + 1) / len(sources)))
+        first = examples.setdefault(example.fingerprint, example)
+        if first is not example:
             raise CagesideError(
-                f"{source.path}: it holds the same signal as {twin.source.path}; "
+                f"{source.path}: it holds the same signal as {first.source.path}; "
                 "give each recording once"
             )
-        notes += _doubt_labels(example)
     return list(examples.values())
 
 
-def _load(
-    source: Labelled,
-    specs: Sequence[ModelInput],
-    mains: int | None,
-    notes: list[str],
-    progress: Progress,
-) -> Example:
-    opened, options = source.open(), source.options
-    for spec in specs:
-        _check_input(opened, options, spec)
-    if isinstance(opened, BandTable):
-        seconds: float | None = opened.epochs.seconds
-    else:
-        seconds = options.epoch or next((s.epoch_seconds for s in specs if s.epoch_seconds), None)
-    scores = source.read_labels(seconds)
-    options = replace(options, epoch=seconds or _labelled_epoch(scores))
-    if mains is None and is_box_folder(opened.path):
-        mains = read_info(opened.path).mains
-    blocks = list(measure(opened, options, mains=mains, progress=progress))
-    if not sum(map(len, blocks)):
-        raise CagesideError(f"{source.path}: it is shorter than one epoch; leave it out")
-    epochs = Epochs.join(blocks)
-    if not (epochs.measures[:, Measure.THETA] > 0).any():
-        raise CagesideError(
-            f"{source.path}: it has no theta power, which scoring needs; check the EEG channel, "
-            "or the table's columns"
-        )
-    grid = (epochs.seconds, len(epochs), opened.start)
-    notes += opened.warnings
-    labels = np.full(len(epochs), Stage.UNSCORED, np.int8)
-    if scores is not None:
-        notes += scores.warnings
-        notes += check_fit(scores, *grid, name=source.labels_name, other=source.path)
-        labels = stages_on_grid(scores, *grid)
-    if source.corrections is not None:
-        corrected = stages_on_grid(source.corrections, *grid)
-        labels = np.where(corrected == Stage.UNSCORED, labels, corrected)
-    labels[np.isin(labels, NOT_STAGES) | ~(epochs.measures[:, Measure.DELTA] > 0)] = Stage.UNSCORED
-    if (labels == Stage.UNSCORED).all():
-        raise CagesideError(
-            f"{source.labels_name}: it gives no stage to an epoch of {source.path} that has "
-            "signal; check that they belong together, or leave them out"
-        )
-    return Example(source, options, mains, epochs, labels)
-
-
-def _check_input(opened: Recording | BandTable, options: ReadOptions, spec: ModelInput) -> None:
-    if isinstance(opened, BandTable):
-        if spec.needs_samples:
-            raise CagesideError(
-                f"{opened.path}: it is a table of band powers, and this architecture reads raw "
-                "signals; give the recording, or choose another architecture"
-            )
-        return
-    if (
-        spec.needs_samples
-        and spec.epoch_seconds
-        and options.epoch not in (None, spec.epoch_seconds)
-    ):
-        raise CagesideError(
-            f"{opened.path}: it is read in epochs of {options.epoch:g} s, and the model takes only "
-            f"{spec.epoch_seconds:g} s; give that as --epoch, or train from nothing"
-        )
-    channels = choose_channels(opened, options)
-    for role in spec.roles:
-        if role not in channels:
-            raise CagesideError(
-                f"{opened.path}: this architecture needs an {role.upper()} channel; "
-                f"name it with --{role}"
-            )
-
-
-def _labelled_epoch(scores: Scores | None) -> float | None:
-    """The labels' epoch length, unless it may be an accident of a few bouts' lengths."""
-    if scores is None or np.count_nonzero(np.diff(scores.stages)) < _BOUTS_TO_SHOW_EPOCH:
-        return None
-    usual = scores.epoch_seconds
-    regular = np.isclose(scores.durations, usual).mean() > 0.9
-    return usual if regular and EPOCH_SECONDS[0] <= usual <= EPOCH_SECONDS[1] else None
-
-
-def _doubt_labels(example: Example) -> list[str]:
-    """Labels of another animal, or with their codes mixed up, would train without complaint."""
-    if example.only_corrections or np.isin(example.labels, _NREM_DEPTHS).any():
-        return []
-    found = agreement(example.labels, example.stages(load_model()))
-    if found.epochs < _ENOUGH_TO_SUSPECT or found.accuracy >= _SUSPECT_ACCURACY:
-        return []
-    return [
-        f"{example.source.labels_name}: the default model agrees with only {found.accuracy:.0%} "
-        f"of these labels; check that they belong to {example.source.path}, and check --coding "
-        "and the channels"
-    ]
-
-
-def settle_stages(
-    examples: Sequence[Example], wanted: Sequence[Stage] | None, notes: list[str]
+def choose_stages(
+    labels: Sequence[NDArray[np.int8]], wanted: Sequence[Stage] | None = None
 ) -> tuple[Stage, ...]:
-    """The stages to tell apart, `wanted` or else the labels' own. Other labels are dropped."""
-    present = {Stage(value) for e in examples for value in np.unique(e.labels).tolist()}
-    human = Stage.NREM not in present and bool(present & set(_NREM_DEPTHS))
+    """The stages to tell apart: `wanted`, or else the human or rodent set that the labels use."""
+    present = np.concatenate(labels)
+    human = Stage.NREM not in present and np.isin(present, NREM_DEPTHS).any()
     stages = tuple(wanted or (HUMAN_STAGES if human else RODENT_STAGES))
     if len(set(stages) - set(NOT_STAGES)) < max(len(stages), 2):
         raise CagesideError("--stages needs two or more different stages, such as Wake,NREM")
-    dropped = 0
-    for example in examples:
-        if Stage.NREM in stages:
-            example.labels[np.isin(example.labels, _NREM_DEPTHS)] = Stage.NREM
-        others = ~np.isin(example.labels, [*stages, Stage.UNSCORED])
-        example.labels[others] = Stage.UNSCORED
-        dropped += int(others.sum())
-    if dropped:
-        names = ", ".join(stage.label for stage in stages)
-        notes.append(f"{dropped:,} labelled epochs are none of {names}, and were left out")
     return stages
+
+
+def keep_stages(labels: NDArray[np.int8], stages: Sequence[Stage]) -> NDArray[np.int8]:
+    """Labels outside `stages` become Unscored. If NREM is among them, N1 to N3 become NREM."""
+    kept = np.full(len(Stage), Stage.UNSCORED, np.int8)
+    kept[list(stages)] = stages
+    if Stage.NREM in stages:
+        kept[list(NREM_DEPTHS)] = Stage.NREM
+    return kept[labels]
+
+
+def apply_corrections(labels: NDArray[np.int8], corrections: NDArray[np.int8]) -> NDArray[np.int8]:
+    return np.where(corrections == Stage.UNSCORED, labels, corrections)

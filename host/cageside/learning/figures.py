@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 
 from cageside.learning.evaluation import Evaluation
 from cageside.learning.gi_sleepnet.figures import gan_figure, umap_figure
-from cageside.learning.tables import BY_STAGE, confusion_of, spreads_of
+from cageside.learning.measures import BY_STAGE
+from cageside.learning.tables import confusion_of, spreads_of
 from cageside_models.files import replacing
 
 # Apart from the stage colours, so that a condition is not taken for a stage.

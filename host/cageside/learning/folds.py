@@ -11,14 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.progress import Progress
 from cageside.comparison import Agreement, agreement
 from cageside.learning.baselines import BASELINE_INPUT, classify
-from cageside.learning.conditions import FEW_ANIMALS, Run, TestVariant, kind_of
-from cageside.learning.dataset import Dataset, build_dataset
-from cageside.learning.examples import Example, with_second_eeg_first
+from cageside.learning.conditions import FEW_ANIMALS, Run, TestVariant
+from cageside.learning.dataset import Dataset
+from cageside.learning.depth.dataset import DepthDataset
+from cageside.learning.depth.tables import depth_tables
+from cageside.learning.epoch_examples import EpochExample, with_second_eeg_first
+from cageside.learning.examples import Example
 from cageside.learning.gi_sleepnet.augmentation import GeneratedImages, draw_rows
+from cageside.learning.loading import encode_examples
+from cageside.learning.measures import Tables
 from cageside.learning.parallel import run_all
-from cageside.learning.plan import Plan
+from cageside.learning.plan import Plan, is_depth, kind_of
 from cageside.learning.splits import split_dataset
 from cageside.learning.training import learn
 from cageside_models.inputs import IMAGE_KIND
@@ -64,6 +70,7 @@ class _Trained:
     scorer: Model | NDArray[np.int8]  # or a baseline's stages for the test recordings, end to end
     seconds: float = 0.0
     generated_images: Sequence[GeneratedImages] = ()
+    tables: Tables = field(default_factory=dict)
 
 
 @dataclass
@@ -76,6 +83,7 @@ class FoldRunner:
     client: Any
     umap: bool
     samples: list[ImageSample] = field(default_factory=list)
+    tables: Tables = field(default_factory=dict)  # what methods measure besides stages
     _latest: tuple[object, Dataset] | None = None
 
     def partitions(self, run: Run) -> list[tuple[list[str], list[str]]]:
@@ -89,12 +97,20 @@ class FoldRunner:
             tests = [[animal] for animal in animals]
         return [([a for a in animals if a not in test][: run.animals], test) for test in tests]
 
+    def all_folds(self, runs: Sequence[Run], progress: Progress) -> list[Fold]:
+        total = sum(len(self.partitions(run)) for run in runs)
+        folds: list[Fold] = []
+        for done, found in enumerate((found for run in runs for found in self.folds(run)), 1):
+            folds += found
+            progress(done / total)
+        return folds
+
     def folds(self, run: Run) -> Iterator[list[Fold]]:
         """The results of each partition in turn."""
         from joblib import delayed
 
         partitions = self.partitions(run)
-        if isinstance(run.method, Model):
+        if isinstance(run.method, Model) and not is_depth(run.method):
             results = iter([_Trained(run.method)] * len(partitions))
         else:
             dataset = self._dataset(run)
@@ -102,6 +118,8 @@ class FoldRunner:
             results = run_all(calls, dataset, self.jobs, self.client)
         for number, ((_, test), trained) in enumerate(zip(partitions, results, strict=True)):
             tested = [e for e in self._examples(run) if e.source.animal in test]
+            for name, rows in trained.tables.items():
+                self.tables.setdefault(name, []).extend(rows)
             shown = self.umap or trained.generated_images
             if number == 0 and shown and kind_of(run.method) == IMAGE_KIND:
                 self._sample_images(run, trained, test)
@@ -111,7 +129,11 @@ class FoldRunner:
 
     @cached_property
     def _parietal(self) -> list[Example]:
-        return [with_second_eeg_first(example) for example in self.examples]
+        return [
+            with_second_eeg_first(example)
+            for example in self.examples
+            if isinstance(example, EpochExample)
+        ]
 
     def _examples(self, run: Run) -> Sequence[Example]:
         return self._parietal if run.parietal else self.examples
@@ -124,7 +146,7 @@ class FoldRunner:
         recipe = spec, run.hidden, run.parietal, plan is None, base
         if self._latest is None or self._latest[0] != recipe:
             self._latest = None  # frees its file first
-            dataset = build_dataset(
+            dataset = encode_examples(
                 self._examples(run),
                 spec,
                 self.stages,
@@ -158,11 +180,26 @@ def _train(
         split = split_dataset(own, seed, whole_animals=run.animals is None)
         name = f"{run.method.architecture} without {', '.join(test)}"
         fitted = learn(run.method, own, split, name=name, rebalance=run.rebalance)
-        return _Trained(fitted.model, time.thread_time() - started, fitted.generated_images)
-    assert isinstance(run.method, str)
+        seconds = time.thread_time() - started
+        tables = _own_tables(run, fitted.model, own, dataset.of(test), seed)
+        return _Trained(fitted.model, seconds, fitted.generated_images, tables)
+    if isinstance(run.method, Model):
+        return _Trained(
+            run.method, tables=_own_tables(run, run.method, None, dataset.of(test), seed)
+        )
     tested = dataset.of(test).recordings
     stages = classify(run.method, own.recordings, tested, rebalance=run.rebalance, seed=seed)
     return _Trained(stages, time.thread_time() - started)
+
+
+def _own_tables(
+    run: Run, model: Model, training: Dataset | None, test: Dataset, seed: int
+) -> Tables:
+    """Depth's tables have no column for the condition, so few-animals adds nothing to them."""
+    if not isinstance(test, DepthDataset) or run.animals:
+        return {}
+    assert training is None or isinstance(training, DepthDataset)
+    return depth_tables(run.name, model, training, test, seed)
 
 
 def _test(
@@ -175,7 +212,7 @@ def _test(
         found = np.split(scorer, np.cumsum([len(example.labels) for example in examples])[:-1])
     pairs: dict[str, list[NDArray[np.int8]]] = {}
     for example, stages in zip(examples, found, strict=True):
-        labels, seconds = example.labels.copy(), example.epochs.seconds
+        labels, seconds = example.labels.copy(), example.epoch_seconds
         if run.stages:
             labels[~np.isin(labels, run.stages)] = Stage.UNSCORED
         if variant.filtered:
@@ -190,6 +227,7 @@ def _test(
 def _stages(model: Model, example: Example, run: Run, variant: TestVariant) -> NDArray[np.int8]:
     if variant.image_share == 1:
         return example.stages(model, run.hidden)
+    assert isinstance(example, EpochExample)
     answers = [
         model.predict(shortened(images, variant.image_share)[:, None])[:, 0]
         for images in example.rows(model.input, run.hidden)

@@ -14,7 +14,7 @@ from cageside.recording import Recording
 from cageside.study.labelled import Labelled
 from cageside_models.epochs import Role
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import EEG_WINDOWS_KIND
+from cageside_models.inputs import DEPTH_KIND, EEG_WINDOWS_KIND
 from cageside_models.model import Model, ModelInput
 from cageside_models.training import (
     DEFAULT_ARCHITECTURE,
@@ -40,6 +40,23 @@ class Plan:
     device: str
 
 
+# A network to train, a baseline's name, or a model that is already trained.
+Method = Plan | str | Model
+
+
+def kind_of(method: Method) -> str | None:
+    return None if isinstance(method, str) else method.input.kind
+
+
+def is_depth(method: Method) -> bool:
+    return kind_of(method) == DEPTH_KIND
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**32:
+        raise CagesideError(f"--seed {seed} is out of range; give 0 to {2**32 - 1}")
+
+
 def make_plan(
     architecture: str | None = None,
     base: Model | None = None,
@@ -55,8 +72,9 @@ def make_plan(
             f"{architecture}; leave out --architecture"
         )
     entry = find_architecture(base.architecture if base else architecture or DEFAULT_ARCHITECTURE)
-    if not 0 <= seed < 2**32:
-        raise CagesideError(f"--seed {seed} is out of range; give 0 to {2**32 - 1}")
+    if base and is_depth(base):
+        raise CagesideError(f"{base.source}: a depth model cannot be fine-tuned; train a new one")
+    check_seed(seed)
     _check_device(device)
     spec, recipe = base.input if base else entry.input, asdict(entry.recipe)
     settings, options = dict(base.settings if base else entry.settings), dict(spec.options)
@@ -73,7 +91,7 @@ def make_plan(
             raise CagesideError(f"{name!r} is not a setting of {job}; use {', '.join(known)}")
         for group in (recipe, window, settings, options):
             if name in group:
-                group[name] = _like(group[name], value, name)
+                group[name] = _parse_setting(group[name], value, name)
     if settings.get("dropout", 0) >= 1:
         raise CagesideError(f"dropout cannot be {settings['dropout']:g}; give a share below 1")
     if entry.check:
@@ -92,6 +110,8 @@ def setting_names(architecture: str, *, fine_tuning: bool) -> list[str]:
     names = list(asdict(entry.recipe))
     if fine_tuning:
         return names
+    if entry.input.kind == DEPTH_KIND:  # one window at a time, and no early stopping
+        return [*(name for name in names if name != "patience"), *entry.settings]
     reads_one_epoch = entry.input.needs_samples and entry.input.context == 1
     names += [] if reads_one_epoch else ["context", "lag"]
     return [*names, *entry.settings, *(name for name in entry.input.options if name != "roles")]
@@ -113,11 +133,11 @@ def with_electrodes(plan: Plan, sources: Sequence[Labelled]) -> Plan:
     return plan
 
 
-def _like(default: object, value: object, name: str) -> object:
+def _parse_setting(default: object, value: object, name: str) -> object:
     """`value`, which may be text from the command line, as the type of the default."""
     if isinstance(default, (list, tuple)):
         parts = value if isinstance(value, (list, tuple)) else str(value).split(",")
-        return [_like(default[0], part, name) for part in parts]
+        return [_parse_setting(default[0], part, name) for part in parts]
     if isinstance(default, str):
         return str(value).strip()
     kind = int if isinstance(default, int) else float

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cageside.learning.dataset import Dataset, EncodedRecording
 from cageside_models.errors import CagesideError
+from cageside_models.inputs import DEPTH_KIND
 from cageside_models.stages import Stage
 
 _ONE_IN = 5
@@ -38,22 +39,33 @@ def stage_counts(recordings: Sequence[EncodedRecording]) -> NDArray[np.int64]:
     return counts
 
 
+def check_held_back(
+    flag: str, held: Sequence[str], animals: Sequence[str], *, trains: bool = True
+) -> None:
+    """Check the animals that --validate or --test names, before any recording is read."""
+    for animal in held:
+        if animal not in animals:
+            raise CagesideError(f"{flag} {animal} is no animal here; use {', '.join(animals)}")
+    if trains and held and set(held) == set(animals):
+        raise CagesideError(f"{flag} names every animal; leave at least one to train on")
+
+
 def split_dataset(
     dataset: Dataset, seed: int, chosen: Sequence[str] = (), *, whole_animals: bool = True
 ) -> Split:
     """Hold back the `chosen` animals; else one in five; else every fifth stretch of time.
 
-    Corrections are never held back: they are the model's mistakes, not a fair sample.
+    Corrections are never held back: they are the model's mistakes, not a fair sample. Depth does
+    not stop early, so for it only the `chosen` are held back.
     """
     recordings = dataset.recordings
     animals = sorted({recording.animal for recording in recordings})
-    for animal in chosen:
-        if animal not in animals:
-            raise CagesideError(f"--validate {animal} is no animal here; use {', '.join(animals)}")
-    if chosen and set(chosen) == set(animals):
-        raise CagesideError("--validate names every animal; leave at least one to train on")
-    held = tuple(chosen) or (_draw_animals(recordings, animals, seed) if whole_animals else ())
-    if held:
+    check_held_back("--validate", chosen, animals)
+    early_stopping = dataset.input.kind != DEPTH_KIND
+    held = tuple(chosen)
+    if not held and whole_animals and early_stopping:
+        held = _draw_animals(recordings, animals, seed)
+    if held or not early_stopping:
         return _divide(
             recordings, [np.full(len(r.labels), r.animal in held) for r in recordings], held
         )

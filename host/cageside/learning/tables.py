@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,53 +13,13 @@ from numpy.typing import NDArray
 from cageside.comparison import Agreement
 from cageside.learning.evaluation import Evaluation
 from cageside.learning.folds import Fold
+from cageside.learning.measures import Spread, measures_of
+from cageside.tables.writing import write_csv
 from cageside_models.files import write_whole
 from cageside_models.stages import Stage
 from cageside_models.version import VERSION
 
 FORMAT_VERSION = 1
-BY_STAGE = ("precision", "recall", "f1")
-
-
-@dataclass(frozen=True)
-class Spread:
-    """One measure over the folds that have it."""
-
-    values: tuple[float, ...]
-
-    @classmethod
-    def of(cls, values: Iterable[float]) -> Spread:
-        return cls(tuple(value for value in values if not math.isnan(value)))
-
-    @property
-    def mean(self) -> float:
-        return float(np.mean(self.values)) if self.values else math.nan
-
-    @property
-    def sd(self) -> float:
-        return float(np.std(self.values, ddof=1)) if len(self.values) > 1 else math.nan
-
-    @property
-    def sem(self) -> float:
-        return self.sd / math.sqrt(max(len(self.values), 1))
-
-    @property
-    def cv_percent(self) -> float:
-        """The coefficient of variation."""
-        return 100 * self.sd / self.mean if self.mean > 0 else math.nan
-
-
-def measures_of(agreement: Agreement, stages: Sequence[Stage]) -> dict[str, float]:
-    """Accuracy, kappa, then precision, recall and F1: their mean over stages, and by stage."""
-    measures = {"accuracy": agreement.accuracy, "kappa": agreement.kappa}
-    for kind in BY_STAGE:
-        values = {s.label: getattr(agreement, kind).get(s.label, math.nan) for s in stages}
-        if kind == "precision":
-            # A stage that was there and was never called must not raise the mean by its absence.
-            values.update({label: 0.0 for label in values if agreement.f1.get(label) == 0})
-        measures[kind] = Spread.of(values.values()).mean
-        measures.update({f"{kind}_{label.lower()}": value for label, value in values.items()})
-    return measures
 
 
 def spreads_of(folds: Sequence[Fold], stages: Sequence[Stage]) -> dict[str, Spread]:
@@ -98,7 +55,7 @@ def write_tables(evaluation: Evaluation, out: Path) -> None:
             confusion.append(run | {"labelled": stage.label} | scored)
     tables = {"folds": folds, "summary": summary, "confusion": confusion, **evaluation.tables}
     for name, rows in tables.items():
-        write_whole(out / f"{name}.csv", _csv(rows))
+        write_csv(out / f"{name}.csv", [rows[0], *(map(_cell, row.values()) for row in rows)])
     record = {
         "format_version": FORMAT_VERSION,
         "software": VERSION,
@@ -107,14 +64,6 @@ def write_tables(evaluation: Evaluation, out: Path) -> None:
         "warnings": evaluation.warnings,
     }
     write_whole(out / "evaluation.json", json.dumps(record, indent=1) + "\n")
-
-
-def _csv(rows: Sequence[dict[str, object]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows([_cell(value) for value in row.values()] for row in rows)
-    return text.getvalue()
 
 
 def _cell(value: object) -> object:

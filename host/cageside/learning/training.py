@@ -10,15 +10,18 @@ import numpy as np
 
 from cageside._base.progress import Progress, within
 from cageside.comparison import Agreement, agreement
-from cageside.learning.dataset import Dataset, EncodedRecording, build_dataset
-from cageside.learning.examples import Example, load_examples, settle_stages
+from cageside.learning.dataset import Dataset, EncodedRecording
+from cageside.learning.depth.dataset import DepthDataset, fit_depth_dataset
+from cageside.learning.examples import Example
+from cageside.learning.flags import check_flags
 from cageside.learning.gi_sleepnet.augmentation import GeneratedImages, augment_with_gan, uses_gan
-from cageside.learning.plan import Plan, make_plan, with_electrodes
+from cageside.learning.loading import encode_examples, load_examples
+from cageside.learning.plan import Plan, is_depth, make_plan, with_electrodes
 from cageside.learning.rebalance import rebalanced_order
-from cageside.learning.splits import Split, split_dataset, stage_counts
+from cageside.learning.splits import Split, check_held_back, split_dataset, stage_counts
 from cageside.study.labelled import Labelled
+from cageside_models.depth.model import DepthModel
 from cageside_models.errors import CagesideError
-from cageside_models.inputs import DEPTH_KIND
 from cageside_models.model import Model, load_model
 from cageside_models.stages import Stage
 from cageside_models.training import (
@@ -52,7 +55,8 @@ class Training:
 class Fitted:
     model: Model
     fit: TrainingHistory
-    generated_images: Sequence[GeneratedImages]
+    generated_images: Sequence[GeneratedImages] = ()
+    warnings: Sequence[str] = ()
 
 
 def train(
@@ -69,45 +73,50 @@ def train(
     seed: int = 0,
     device: str = "cpu",
     progress: Progress | None = None,
+    provenance: Mapping[str, Any] | None = None,
 ) -> Training:
-    """Train from scratch, or carry on from `fine_tune`. To cancel, raise in `progress`."""
-    plan = make_plan(architecture, fine_tune, settings, seed=seed, device=device)
-    if plan.input.kind == DEPTH_KIND:
-        from cageside.learning.depth.training import train_depth
+    """Train from scratch, or carry on from `fine_tune`. To cancel, raise in `progress`.
 
-        return train_depth(
-            sources, plan, name=name, stages=stages, validate=validate, progress=progress
-        )
+    `provenance` is added to what the model's file records, such as a credit for the data.
+    """
+    plan = make_plan(architecture, fine_tune, settings, seed=seed, device=device)
+    notes = check_flags(
+        {plan.architecture: plan}, {"--rebalance": rebalance, "--mains": mains is not None}
+    )
+    check_held_back("--validate", validate, list(dict.fromkeys(s.animal for s in sources)))
     if fine_tune and stages and tuple(stages) != fine_tune.stages:
         raise CagesideError("fine-tuning cannot change a model's stages; leave out --stages")
     plan = with_electrodes(plan, sources)
-    notes: list[str] = []
-    examples = load_examples(
-        sources, [plan.input], notes, mains=mains, progress=within(progress, 0, 0.2)
+    wanted = fine_tune.stages if fine_tune else stages
+    examples, stages = load_examples(
+        sources, [plan], wanted, notes, mains=mains, progress=within(progress, 0, 0.2)
     )
-    stages = settle_stages(examples, fine_tune.stages if fine_tune else stages, notes)
-    dataset = build_dataset(
+    dataset = encode_examples(
         examples, plan.input, stages, base=fine_tune, seed=seed, progress=within(progress, 0.2, 0.3)
     )
     split = split_dataset(dataset, seed, validate)
-    validation = _describe(split)
+    validation = _describe(split, plan)
+    # Animals that are held back shape a model through early stopping, which depth does not use.
+    seen = [e for e in examples if not (is_depth(plan) and e.source.animal in split.held_animals)]
+    record = {"recordings": [example.provenance() for example in seen], "validation": validation}
     fitted = learn(
         plan,
         dataset,
         split,
         name=name,
         rebalance=rebalance,
-        provenance=_provenance(examples, validation),
+        provenance={**record, **(provenance or {})},
         progress=within(progress, 0.3, 0.95),
     )
     model, history = fitted.model, fitted.fit
+    notes += fitted.warnings
     if history.best_round == 0:
         notes.append("training did not help on the labels held back, so the stages are as before")
     before = fine_tune or load_model()
     new = _held_agreement(model, examples, split)
     old = _held_agreement(before, examples, split) if before.stages == model.stages else None
     if new:
-        notes += _overlooked_stages(new, rebalance)
+        notes += _overlooked_stages(new, rebalance or is_depth(plan))
     if new and old and new.accuracy < old.accuracy - _CLEARLY_WORSE:
         remedy = "keep it" if fine_tune else "keep it, or try --fine-tune"
         notes.append(f"the model {before.name!r} does better on the labels held back; {remedy}")
@@ -126,6 +135,12 @@ def learn(
     progress: Progress | None = None,
 ) -> Fitted:
     """Fit and export one network on rows that are ready."""
+    if isinstance(dataset, DepthDataset):
+        animals = [r.animal for r in split.training if r.animal not in split.held_animals]
+        model, history, warnings = fit_depth_dataset(
+            plan, dataset.of(animals), name=name, provenance=provenance, progress=progress
+        )
+        return Fitted(model, history, warnings=warnings)
     if plan.base:
         network = restore_network(plan.base)
     else:
@@ -205,10 +220,12 @@ def _rehearsal_tracks(recordings: Sequence[EncodedRecording]) -> list[Track]:
     ]
 
 
-def _describe(split: Split) -> str:
+def _describe(split: Split, plan: Plan) -> str:
     count = f"{split.held_count:,} epochs"
     if split.held_animals:
         return f"Held back from training: all of {', '.join(split.held_animals)} ({count})."
+    if is_depth(plan):
+        return "Nothing was held back; cageside evaluate --method sleep-depth tests it."
     if not split.held_count:
         return (
             "Nothing was held back, as the labels are few or are corrections: accuracy was not "
@@ -221,24 +238,9 @@ def _describe(split: Split) -> str:
     )
 
 
-def _provenance(examples: Sequence[Example], validation: str) -> dict[str, Any]:
-    recordings = [
-        {
-            "name": example.source.path.name,
-            "animal": example.source.animal,
-            "fingerprint": example.fingerprint,
-            "epoch_seconds": example.epochs.seconds,
-            "labelled_epochs": int((example.labels != Stage.UNSCORED).sum()),
-            "only_corrections": example.only_corrections,
-        }
-        for example in examples
-    ]
-    return {"recordings": recordings, "validation": validation}
-
-
 def _held_agreement(model: Model, examples: Sequence[Example], split: Split) -> Agreement | None:
     held = [(e, r) for e, r in zip(examples, split.validation, strict=True) if len(r.labelled)]
-    if not held:
+    if not held or (is_depth(model) and DepthModel(model).stager is None):
         return None
     return agreement(
         np.concatenate([recording.labels for _, recording in held]),

@@ -7,11 +7,10 @@ from dataclasses import asdict
 import numpy as np
 
 from cageside._base.progress import Progress
-from cageside.depth.eeg import DepthEeg
-from cageside.depth.estimate import describe_run
 from cageside.readers import ReadOptions
 from cageside.recording import BandTable, Recording
 from cageside.scores import Scores
+from cageside.scoring.depth_eeg import DepthEeg, describe_run
 from cageside_models.depth.arousals import windows_touched
 from cageside_models.depth.model import DepthModel
 from cageside_models.depth.windows import SECONDS

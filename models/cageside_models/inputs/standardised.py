@@ -1,4 +1,7 @@
-"""The input of MLS-Net as published: the ten features as z-scores, with no notion of state."""
+"""The input of `mls-net`: the ten features as z-scores, with no notion of state.
+
+The paper standardises the signal instead, and takes the features from that.
+"""
 
 from __future__ import annotations
 

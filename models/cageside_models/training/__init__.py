@@ -22,6 +22,7 @@ __all__ = [
     "Network",
     "Recipe",
     "Track",
+    "TrainingHistory",
     "build_network",
     "export_model",
     "find_architecture",

@@ -82,7 +82,7 @@ def _halvings(size: int, width: int) -> tuple[int, list[int]]:
 
 
 class _Generator(nn.Module):
-    """Noise to an image, as a departure from the mean one, which leaves much less to learn."""
+    """Noise to a residual on the stage's mean image. The paper's generator learns the whole."""
 
     start: torch.Tensor
 

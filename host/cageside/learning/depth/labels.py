@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.learning.examples import keep_stages
 from cageside.recording import Recording
 from cageside.score_files.align import stages_on_grid, start_offset
 from cageside.scores import Scores
@@ -16,8 +17,6 @@ from cageside_models.depth.windows import SECONDS, Floats
 from cageside_models.stages import NOT_STAGES, Stage
 from cageside_models.training.depth.track import DepthTrack
 
-NREM_DEPTHS = (Stage.N1, Stage.N2, Stage.N3)
-
 
 def label_windows(
     recording: Recording,
@@ -26,15 +25,10 @@ def label_windows(
     stages: Sequence[Stage],
     epoch_seconds: float,
 ) -> DepthTrack:
-    """Labels that are none of `stages` are left out, but N1 to N3 count as NREM if that is one."""
-    kept = np.full(len(Stage), Stage.UNSCORED, np.int8)
-    kept[list(stages)] = stages
-    if Stage.NREM in stages:
-        kept[list(NREM_DEPTHS)] = Stage.NREM
-    windows = kept[stages_on_grid(labels, SECONDS, len(values), recording.start)]
+    windows = keep_stages(stages_on_grid(labels, SECONDS, len(values), recording.start), stages)
     windows[np.isnan(values[:, 0])] = Stage.UNSCORED
     count = int(recording.duration / epoch_seconds + 1e-6)
-    epochs = kept[stages_on_grid(labels, epoch_seconds, count, recording.start)]
+    epochs = keep_stages(stages_on_grid(labels, epoch_seconds, count, recording.start), stages)
     return DepthTrack(values, windows, epochs, marked_arousals(recording, labels))
 
 

@@ -1,4 +1,7 @@
-"""The pharmaco-EEG LSTM: three LSTM layers over 100 points of EEG, then two dense layers."""
+"""The pharmaco-EEG LSTM: three LSTM layers over 100 points of EEG, then two dense layers.
+
+The points span 4 s by default. At the paper's 400 Hz they would span 0.25 s.
+"""
 
 from __future__ import annotations
 

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import torch
 from torch import nn
 
+from cageside_models.depth.classifiers import CLASSIFIERS
+from cageside_models.depth.features import NAMES
 from cageside_models.depth.model import ARCHITECTURE, QUANTITY
 from cageside_models.depth.windows import SECONDS
+from cageside_models.errors import CagesideError
 from cageside_models.inputs import DEPTH_KIND, ModelInput
 from cageside_models.training.export.graph import Graph, Tensor
 from cageside_models.training.export.layers import weights_of
@@ -30,6 +36,15 @@ class DepthNet(Network):
         return graph.dense(windows, weights_of(self.output))
 
 
+def _check(settings: Mapping[str, Any]) -> None:
+    if settings["classifier"] not in CLASSIFIERS:
+        raise CagesideError(
+            f"classifier cannot be {settings['classifier']}; use {', '.join(CLASSIFIERS)}"
+        )
+    if settings["features"] > len(NAMES):
+        raise CagesideError(f"features cannot be {settings['features']}; give 1 to {len(NAMES)}")
+
+
 SLEEP_DEPTH = Architecture(
     ARCHITECTURE,
     DepthNet,
@@ -37,4 +52,5 @@ SLEEP_DEPTH = Architecture(
     {"features": 7, "units": 6, "classifier": "svm"},
     Recipe(rounds=20, steps=50, batch=256, learning_rate=0.01),
     quantity=QUANTITY,
+    check=_check,
 )

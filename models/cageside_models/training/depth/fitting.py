@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cageside_models.depth.classifiers import CLASSIFIERS
 from cageside_models.depth.features import NAMES
 from cageside_models.depth.level import HUMAN, DepthBands
 from cageside_models.depth.model import ARCHITECTURE, AROUSALS, STAGING, DepthModel, Selection
-from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 from cageside_models.training import (
     Recipe,
@@ -27,15 +25,6 @@ from cageside_models.training.depth.arousals import fit_detector
 from cageside_models.training.depth.staging import fit_stager
 from cageside_models.training.depth.targets import fuse_targets, rank_features
 from cageside_models.training.depth.track import DepthTrack
-
-
-def check_settings(settings: Mapping[str, Any]) -> None:
-    if settings["classifier"] not in CLASSIFIERS:
-        raise CagesideError(
-            f"classifier cannot be {settings['classifier']}; use {', '.join(CLASSIFIERS)}"
-        )
-    if settings["features"] > len(NAMES):
-        raise CagesideError(f"features cannot be {settings['features']}; give 1 to {len(NAMES)}")
 
 
 def fit_depth(

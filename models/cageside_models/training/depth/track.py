@@ -17,7 +17,7 @@ _LEAST_AROUSED_SECONDS = 0.9  # of a window, for it to count as awake
 
 @dataclass(frozen=True, eq=False)
 class DepthTrack:
-    values: NDArray[np.float32]  # [window, 38], evenly spread
+    values: NDArray[np.float32]  # [window, 38], log-transformed
     stages: NDArray[np.int8]  # of each window; Unscored where it has no label or no signal
     epochs: NDArray[np.int8]  # the same labels, one an epoch
     arousals: Floats  # [arousal, onset duration], in time order

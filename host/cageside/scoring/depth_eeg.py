@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +18,14 @@ from cageside_models.depth.level import DepthBands, centred_levels
 from cageside_models.depth.model import DepthModel, LiveDepth
 from cageside_models.depth.windows import SECONDS, Floats, WindowCutter
 from cageside_models.errors import CagesideError
+from cageside_models.model import Model
 
 _BLOCK_SECONDS = 1800.0
 _BLOCK_SAMPLES = 1 << 20
 
 
 class DepthEeg:
-    """Its stored values are used as they are, since depth takes no account of unit or gain."""
+    """A recording's EEG channel. Stored values are not scaled, as depth ignores unit and gain."""
 
     def __init__(self, source: Recording | BandTable, options: ReadOptions) -> None:
         if isinstance(source, BandTable):
@@ -47,7 +49,7 @@ class DepthEeg:
     def features(
         self, bands: DepthBands, progress: Progress | None = None
     ) -> Iterator[NDArray[np.float32]]:
-        """All 38, evenly spread. The signal is read twice: first for its usual amplitude."""
+        """All 38, log-transformed. The signal is read twice: first to find its usual amplitude."""
         amplitudes = [bands.amplitudes(windows) for windows in self._windows(bands, progress, 0)]
         levels = centred_levels(np.concatenate(amplitudes))
         for windows in self._windows(bands, progress, 0.5):
@@ -85,3 +87,11 @@ class DepthEeg:
         """[gap, first sample and the one after its last]"""
         spans = np.array(self.recording.gaps, np.float64).reshape(-1, 2)
         return np.asarray(np.rint(spans.cumsum(axis=1) * self.channel.rate), np.int64)
+
+
+def describe_run(eeg: DepthEeg, model: Model) -> dict[str, Any]:
+    return {
+        "recording": str(eeg.recording.path.resolve()),
+        "model": {"name": model.name, "architecture": model.architecture, "sha256": model.sha256},
+        "channels": {"eeg": eeg.channel.label},
+    }
