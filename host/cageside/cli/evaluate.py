@@ -11,7 +11,7 @@ from cageside._base.extras import require_extra
 from cageside.cli import console
 from cageside.cli import learning_options as shared
 from cageside.cli.learning_options import flag
-from cageside.cli.options import with_read_options
+from cageside.cli.options import parse_mains, with_read_options
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -77,7 +77,7 @@ def command(
             umap=umap,
             stages=shared.parse_stages(stages),
             settings=shared.parse_settings(settings),
-            mains=shared.parse_mains(mains),
+            mains=parse_mains(mains),
             seed=seed,
             device=device,
             jobs=jobs,

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cageside.cli import console
-from cageside.cli.learning_options import Mains, flag, parse_mains
-from cageside.cli.options import with_read_options
+from cageside.cli.learning_options import Mains, flag
+from cageside.cli.options import parse_mains, with_read_options
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions

@@ -62,12 +62,6 @@ def parse_settings(pairs: Sequence[str] | None) -> dict[str, str]:
     return settings
 
 
-def parse_mains(text: str) -> int | None:
-    if text not in ("50", "60", "auto"):
-        raise CagesideError(f"--mains {text} is unknown; use 50, 60 or auto")
-    return None if text == "auto" else int(text)
-
-
 def check_writable(folder: Path) -> None:
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)

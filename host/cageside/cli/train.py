@@ -10,7 +10,7 @@ import typer
 from cageside.cli import console
 from cageside.cli import learning_options as shared
 from cageside.cli.learning_options import flag
-from cageside.cli.options import with_read_options
+from cageside.cli.options import parse_mains, with_read_options
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def command(
             settings=shared.parse_settings(settings),
             validate=validate or (),
             rebalance=rebalance,
-            mains=shared.parse_mains(mains),
+            mains=parse_mains(mains),
             seed=seed,
             device=device,
             progress=advance,

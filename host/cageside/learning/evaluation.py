@@ -83,6 +83,10 @@ def evaluate(
     """
     chosen = _methods(methods or USUAL_METHODS, settings or {}, seed, device)
     check_seed(seed)
+    chosen = {
+        name: with_electrodes(method, sources) if isinstance(method, Plan) else method
+        for name, method in chosen.items()
+    }
     notes: list[str] = []
     suited = choose_conditions(chosen, conditions, notes)
     chosen = {name: chosen[name] for name in suited}
@@ -103,10 +107,6 @@ def evaluate(
         "settings": dict(settings or {}),
         "test": test,
         "recordings": [{"animal": s.animal, "path": str(s.path)} for s in sources],
-    }
-    chosen = {
-        name: with_electrodes(method, sources) if isinstance(method, Plan) else method
-        for name, method in chosen.items()
     }
     folds: list[Fold] = []
     tables: Tables = {}
