@@ -15,8 +15,8 @@ from cageside._base.progress import Progress
 from cageside.analysis.measures import measure
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_recording
 from cageside.readers.box_folder import is_box_folder, read_info
-from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_on_grid
+from cageside.score_files.reading import read_labels
 from cageside.scoring.score import score
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.epochs import Epochs
@@ -60,7 +60,7 @@ def write_images(
     scores = score(recording, options, mains=mains, model=stager)
     seconds, stages, warnings = scores.epoch_seconds, scores.stages, [*scores.warnings]
     if labels:
-        given, grid = read_scores(labels, options), (seconds, len(stages), recording.start)
+        given, grid = read_labels(labels, options, seconds), (seconds, len(stages), recording.start)
         warnings += [*given.warnings, *check_fit(given, *grid, name=labels, other=path)]
         stages = stages_on_grid(given, *grid)
 
