@@ -19,7 +19,7 @@ from tools.figures.methods import agreement_with_torch
 SHORT = {
     "smls-net": {"rounds": 3, "batch": 32, "filters": 16},
     "stmls-net": {"rounds": 2, "context": 8, "lag": 2},
-    "rat-lstm": {"rounds": 8, "layers": [12, 12], "dense": 16, "learning_rate": 0.005},
+    "rat-lstm": {"rounds": 16, "layers": [16], "dense": 16, "learning_rate": 0.01},
     "gi-sleepnet": {"rounds": 3, "size": 32, "width": 4, "learning_rate": 0.004},
 }
 every_method = pytest.mark.parametrize("name", SHORT)
@@ -52,7 +52,6 @@ def test_it_scores_other_animals_at_other_rates(name, trained):
     found = [compare(other.labels, score(other, model=trained(name)[1])) for other in others]
     assert np.mean([one.accuracy for one in found]) > 0.75  # always NREM would be 0.5
     f1 = {s: np.mean([one.f1[s] for one in found]) for s in ("Wake", "NREM", "REM")}
-    print(name, f1)
     assert min(f1.values()) > 0.5, f1  # a network that never says REM can still be 87% right
 
 
