@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS
-from cageside._base.progress import Progress
+from cageside._base.progress import Progress, within
 from cageside.analysis.measures import measure
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
 from cageside.recording import BandTable, Recording, Source
@@ -31,6 +32,8 @@ from cageside_models.version import VERSION
 
 if TYPE_CHECKING:
     from cageside.readers.box_folder import ScoringSettings
+
+_BLOCK_EPOCHS = 2048
 
 
 def score(
@@ -69,8 +72,8 @@ def score(
     progress
         Called with the share of the work done.
     """
-    _check_choices(mains, calibration, frozen, labels, live, rules)
-    model = model if isinstance(model, Model) else read_model(Path(model or DEFAULT_MODEL))
+    check_choices(mains, calibration, frozen, labels, live, rules)
+    model = model_from(model)
     if isinstance(calibration, str | Path):
         calibration = Calibration.load(calibration)
     if isinstance(source, str | Path):
@@ -80,71 +83,131 @@ def score(
 
         others = live or calibration is not None or labels is not None
         return score_by_depth(source, options, model, rules, progress, other_choices=others)
-    label_options = options  # without the epoch length that the box or the model fills in
+    box = _box_settings(source.path)
+    as_recorded = box and (live or (box.frozen and labels is None))
+    if box and box.calibration and calibration is None and as_recorded:
+        calibration, frozen = box.calibration, box.frozen
+    share = 0.2 if live or model.input.needs_samples else 1
+    measured = measure_recording(source, options, mains, model, within(progress, 0, share))
+    epochs = measured.epochs
+    if frozen and calibration is not None and not calibration.epochs_seen:
+        raise CagesideError("the frozen calibration has seen no signal; use another baseline")
+    if calibration and not frozen and not applies(calibration, epochs[:HISTORY_EPOCHS]):
+        measured.warnings.append(
+            f"{source.path}: the calibration given is of other channels or another gain, so this "
+            "recording was calibrated by itself"
+        )
+    blocks = measured.blocks(within(progress, share, 1))
+    if live:
+        scorer = LiveScorer(
+            model, epoch_seconds=epochs.seconds, calibration=calibration, frozen=frozen
+        )
+        decisions = Decisions.join([scorer.push(block)[0] for block in blocks])
+        calibration = scorer.calibration
+    else:
+        anchors = None if labels is None else _anchors(measured, labels, options)
+        whole = WholeCalibration(epochs, known=calibration, frozen=frozen, labels=anchors)
+        decisions, calibration = score_whole(model, whole, blocks), whole.calibration
+    return measured.scores(
+        decisions, calibration, rules, live=live, frozen=frozen, anchored=labels is not None
+    )
+
+
+def model_from(model: str | Path | Model | None) -> Model:
+    return model if isinstance(model, Model) else read_model(Path(model or DEFAULT_MODEL))
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredRecording:
+    """A recording whose epochs are measured and checked, and wait for a calibration."""
+
+    source: Source
+    options: ReadOptions
+    mains: int | None
+    model: Model
+    epochs: Epochs
+    warnings: list[str]
+
+    def blocks(self, progress: Progress) -> Iterator[Epochs]:
+        """The epochs again, with their samples if the model reads those."""
+        if self.model.input.needs_samples:
+            yield from measure(
+                self.source, self.options, mains=self.mains, keep_samples=True, progress=progress
+            )
+            return
+        for start in range(0, len(self.epochs), _BLOCK_EPOCHS):
+            yield self.epochs[start : start + _BLOCK_EPOCHS]
+            progress(start / len(self.epochs))
+
+    def scores(
+        self,
+        decisions: Decisions,
+        calibration: Calibration,
+        rules: Rules,
+        *,
+        live: bool = False,
+        frozen: bool = False,
+        anchored: bool = False,
+    ) -> Scores:
+        """The decisions as scores, with how they were made and what is doubtful about them."""
+        source, model, seconds = self.source, self.model, self.epochs.seconds
+        details = {
+            "software_version": VERSION,
+            "recording": str(source.path.resolve()),
+            "model": {
+                "name": model.name,
+                "architecture": model.architecture,
+                "sha256": model.sha256,
+            },
+            "channels": _channel_names(source, self.options),
+            "epoch_seconds": seconds,
+            "mains": self.mains or "auto",
+            "live": live,
+            "frozen": frozen,
+            "anchored": anchored,
+            "rules": asdict(rules),
+            "calibration": calibration.as_dict(),
+        }
+        doubts = _doubts(source, self.epochs, decisions, calibration, frozen)
+        return Scores(
+            onsets=np.arange(len(decisions), dtype=np.float64) * seconds,
+            durations=np.full(len(decisions), seconds),
+            stages=rules.apply(decisions.stages, seconds),
+            start=source.start,
+            classes=model.stages,
+            probabilities=decisions.probabilities,
+            quality=decisions.quality,
+            details=details,
+            warnings=[*self.warnings, *doubts],
+        )
+
+
+def measure_recording(
+    source: Source, options: ReadOptions, mains: int | None, model: Model, progress: Progress
+) -> MeasuredRecording:
+    """What the user leaves open is filled in from the box that recorded it, then the model."""
     if box := _box_settings(source.path):
         options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains
-        if calibration is None and box.calibration and (live or (box.frozen and labels is None)):
-            calibration, frozen = box.calibration, box.frozen
     options = options.over(ReadOptions(epoch=model.input.epoch_seconds or DEFAULT_EPOCH_SECONDS))
     seconds = source.epochs.seconds if isinstance(source, BandTable) else options.epoch
     assert seconds is not None
     warnings = [*source.warnings, *_check_model(model, source, options, seconds)]
-    needs_samples = model.input.needs_samples
+    epochs = Epochs.join(list(measure(source, options, mains=mains, progress=progress)))
+    _check_measures(source, epochs)
+    return MeasuredRecording(source, options, mains, model, epochs, warnings)
 
-    def blocks(keep_samples: bool, start: float, share: float) -> Iterator[Epochs]:
-        report = progress and (lambda done: progress(start + share * done))
-        return measure(source, options, mains=mains, keep_samples=keep_samples, progress=report)
 
-    epochs = Epochs.join(list(blocks(False, 0, 0.2 if live or needs_samples else 1)))
-    _check_measures(source, epochs, calibration if frozen else None)
-    if calibration and not frozen and not applies(calibration, epochs[:HISTORY_EPOCHS]):
-        warnings.append(
-            f"{source.path}: the calibration given is of other channels or another gain, so this "
-            "recording was calibrated by itself"
-        )
-    again = (
-        blocks(True, 0.2, 0.8) if needs_samples else _in_blocks(epochs, progress if live else None)
-    )
-    if live:
-        scorer = LiveScorer(model, epoch_seconds=seconds, calibration=calibration, frozen=frozen)
-        decisions = Decisions.join([scorer.push(block)[0] for block in again])
-        calibration = scorer.calibration
-    else:
-        anchors = None
-        if labels is not None:
-            name = "the labels" if isinstance(labels, Scores) else labels
-            if not isinstance(labels, Scores):
-                labels = read_labels(labels, label_options, seconds)
-            check_fit(labels, seconds, len(epochs), source.start, name=name, other=source.path)
-            warnings += labels.warnings
-            anchors = stages_on_grid(labels, seconds, len(epochs), source.start)
-        whole = WholeCalibration(epochs, known=calibration, frozen=frozen, labels=anchors)
-        decisions, calibration = score_whole(model, whole, again), whole.calibration
-
-    details = {
-        "software_version": VERSION,
-        "recording": str(source.path.resolve()),
-        "model": {"name": model.name, "architecture": model.architecture, "sha256": model.sha256},
-        "channels": _channel_names(source, options),
-        "epoch_seconds": seconds,
-        "mains": mains or "auto",
-        "live": live,
-        "frozen": frozen,
-        "anchored": labels is not None,
-        "rules": asdict(rules),
-        "calibration": calibration.as_dict(),
-    }
-    return Scores(
-        onsets=np.arange(len(decisions), dtype=np.float64) * seconds,
-        durations=np.full(len(decisions), seconds),
-        stages=rules.apply(decisions.stages, seconds),
-        start=source.start,
-        classes=model.stages,
-        probabilities=decisions.probabilities,
-        quality=decisions.quality,
-        details=details,
-        warnings=[*warnings, *_doubts(source, epochs, decisions, calibration, frozen)],
-    )
+def _anchors(
+    measured: MeasuredRecording, labels: str | Path | Scores, options: ReadOptions
+) -> NDArray[np.int8]:
+    """`options` are the user's own, without the epoch length that the box or the model fills in."""
+    source, seconds, count = measured.source, measured.epochs.seconds, len(measured.epochs)
+    name = "the labels" if isinstance(labels, Scores) else labels
+    if not isinstance(labels, Scores):
+        labels = read_labels(labels, options, seconds)
+    check_fit(labels, seconds, count, source.start, name=name, other=source.path)
+    measured.warnings.extend(labels.warnings)
+    return stages_on_grid(labels, seconds, count, source.start)
 
 
 def _box_settings(path: Path) -> ScoringSettings | None:
@@ -156,14 +219,7 @@ def _box_settings(path: Path) -> ScoringSettings | None:
     return scoring_settings(path) if is_box_folder(path) else None
 
 
-def _in_blocks(epochs: Epochs, progress: Progress | None) -> Iterable[Epochs]:
-    for start in range(0, len(epochs), 2048):
-        yield epochs[start : start + 2048]
-        if progress:
-            progress(0.2 + 0.8 * start / len(epochs))
-
-
-def _check_choices(
+def check_choices(
     mains: int | None, calibration: object, frozen: bool, labels: object, live: bool, rules: Rules
 ) -> None:
     if mains not in (None, 50, 60):
@@ -198,7 +254,7 @@ def _check_model(model: Model, source: Source, options: ReadOptions, seconds: fl
     return [f"{mismatch}, not {seconds:g} s; its stages may be less accurate"]
 
 
-def _check_measures(source: Source, epochs: Epochs, frozen: Calibration | None) -> None:
+def _check_measures(source: Source, epochs: Epochs) -> None:
     if not len(epochs):
         raise CagesideError(
             f"{source.path}: it is shorter than one epoch of {epochs.seconds:g} s; "
@@ -211,8 +267,6 @@ def _check_measures(source: Source, epochs: Epochs, frozen: Calibration | None) 
                     f"{source.path}: it gives no {band.name.lower()} power; "
                     "export the table again with at least Delta, Theta and EMG"
                 )
-    if frozen is not None and not frozen.epochs_seen:
-        raise CagesideError("the frozen calibration has seen no signal; use another baseline")
 
 
 def _channel_names(source: Source, options: ReadOptions) -> dict[str, str]:

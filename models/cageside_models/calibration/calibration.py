@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from cageside_models.calibration.observations import (
     CORE_COLUMNS,
+    GAIN_COLUMNS,
     Column,
     Flags,
     Floats,
@@ -19,7 +20,7 @@ from cageside_models.calibration.observations import (
     observe,
 )
 from cageside_models.calibration.states import States
-from cageside_models.epochs import Epochs, Measure
+from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import RODENT_STAGES, Stage
 
@@ -55,6 +56,15 @@ class Calibration:
         enough[Stage.REM] |= self.seconds[Stage.NREM] >= _NREM_SECONDS_WITHOUT_REM
         names = ", ".join(stage.label for stage in RODENT_STAGES if not enough[stage])
         return " and ".join(names.rsplit(", ", 1))
+
+    def louder(self, gain: Floats) -> Calibration:
+        """This animal at another gain: of log EEG power, then of log EMG amplitude."""
+        means, mean = self.states.means.copy(), self.mean.copy()
+        means[:, GAIN_COLUMNS] += gain
+        mean[list(BANDS_HZ)] += gain[0]
+        mean[Measure.EEG_AMPLITUDE] += gain[0] / 2
+        mean[[Measure.EMG_RMS, Measure.EMG_TONE]] += gain[1]
+        return replace(self, states=replace(self.states, means=means), mean=mean)
 
     def misfits(self, epochs: Epochs) -> bool:
         """Whether these epochs seem to be of another animal, or at another gain."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from cageside_models.calibration.calibration import Calibration
 from cageside_models.calibration.fit import Fit, fit_calibration, level
+from cageside_models.calibration.observations import Floats
 from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.epochs import Epochs
 
@@ -42,6 +44,18 @@ class WholeCalibration:
     def calibration(self) -> Calibration:
         """The calibration at the end of the recording, which is the one to carry on from."""
         return self._fits[-1].calibration
+
+    def part(self, start: int, stop: int, gain: Floats | float = 0.0) -> WholeCalibration:
+        """For these epochs as a recording of their own, whose EEG and EMG are louder by `gain`."""
+        part = copy.copy(self)
+        part._edges, part._fits = [0], []
+        for fit, first, last in zip(self._fits, self._edges, self._edges[1:], strict=False):
+            low, high = max(start, first), min(stop, last)
+            if low < high:
+                gains = fit.gains[low - first : high - first]
+                part._edges.append(high - start)
+                part._fits.append(Fit(fit.calibration.louder(gains[-1] + gain), gains - gains[-1]))
+        return part
 
     def pieces(self, blocks: Iterable[Epochs]) -> Iterator[tuple[Epochs, Calibration]]:
         """The recording's `blocks` with their gain levelled, cut where the calibration changes."""
