@@ -225,7 +225,7 @@ def open_table(
     """Open text, Parquet or a workbook, whose sheet is the one that `prefer` accepts."""
     with path.open("rb") as file:
         signature = file.read(4)
-    if signature == b"PK\x03\x04":
+    if signature in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         from cageside.tables.excel import open_sheet
 
         return open_sheet(path, options, prefer)
