@@ -56,6 +56,10 @@ class Recording(ABC):
         """Seconds from the first sample to the end of the last."""
         return max((c.sample_count / c.rate for c in self.channels), default=0.0)
 
+    def gaps_of(self, channel: int) -> tuple[tuple[float, float], ...]:
+        """One channel's gaps. Where the channels differ, `gaps` has those of the EEG."""
+        return self.gaps
+
     @abstractmethod
     def read_stored(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         """Samples `start` to `stop` as stored (int16, int32 or float), cut at the end.
