@@ -16,7 +16,7 @@ from cageside.box.cable import Cable, Socket
 from cageside.box.local import USUAL_CAGE, LocalBox, to_toml
 from cageside.emulators import EmulatedAmplifier, SerialLine
 from cageside.readers.box_folder import open_box_folder
-from cageside_device.config.table import parse_toml
+from cageside_device.toml_table import parse_toml
 
 RATE = 400
 PATIENCE = 60

@@ -17,12 +17,12 @@ from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep, boot_id
 from cageside_device.closed_loop.gpio import find_chip
 from cageside_device.config.reader import read_settings
 from cageside_device.config.settings import BoxSettings, CageSettings
-from cageside_device.config.table import read_text, suggest
 from cageside_device.health import Health
 from cageside_device.models import Models, check_fit
 from cageside_device.state import PersistentState, store
 from cageside_device.storage.disk import Disk
 from cageside_device.storage.recovery import recover_cage
+from cageside_device.toml_table import read_text, suggest
 from cageside_models.calibration import Calibration
 from cageside_models.errors import CagesideError
 

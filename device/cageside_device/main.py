@@ -56,7 +56,7 @@ def main() -> NoReturn:
 
 def _check(path: Path) -> None:
     from cageside_device.config.reader import read_settings
-    from cageside_device.config.table import read_text
+    from cageside_device.toml_table import read_text
 
     cages = read_settings(read_text(path), path, path.parent).cages
     print(f"{path}: valid; cages: {', '.join(cage.name for cage in cages) or 'none'}")

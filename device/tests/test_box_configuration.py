@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cageside_device.config.reader import read_settings
-from cageside_device.config.settings import Hours, Rule, Schedule
-from cageside_device.config.table import read_text
+from cageside_device.config.settings import Rule, Schedule
+from cageside_device.toml_table import Hours, read_text
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Stage
 

@@ -11,10 +11,11 @@ import pytest
 from cageside_device.cage import cage as cage_module
 from cageside_device.cage.recent import RecentStages
 from cageside_device.clock import BoxClock
-from cageside_device.config.settings import CageSettings, Hours, Schedule
+from cageside_device.config.settings import CageSettings, Schedule
 from cageside_device.health import Health
 from cageside_device.protocol.stages import EPOCH, MOST_EPOCHS
 from cageside_device.state import CageState, PersistentState
+from cageside_device.toml_table import Hours
 
 MARCH = datetime(2026, 3, 2, 7, tzinfo=timezone.utc)
 DAY = timedelta(days=1)

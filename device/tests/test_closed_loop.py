@@ -16,7 +16,8 @@ from cageside_device.closed_loop import controller as controller_module
 from cageside_device.closed_loop.controller import Controller
 from cageside_device.closed_loop.gpio import GpioLines, find_chip
 from cageside_device.closed_loop.rules import Ended, Trial, Trials, Verdict, is_sham, pulse_level
-from cageside_device.config.settings import Hours, Rule
+from cageside_device.config.settings import Rule
+from cageside_device.toml_table import Hours
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Quality, Stage
 from device.tests.fake_gpiod import fake_gpiod

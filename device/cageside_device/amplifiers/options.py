@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
-from cageside_device.config.table import TomlTable, describe_allowed
+from cageside_device.toml_table import TomlTable, describe_allowed
 from cageside_models.errors import CagesideError
 
 

@@ -17,11 +17,10 @@ from cageside_device.config.settings import (
     MAX_CAGES,
     BoxSettings,
     CageSettings,
-    Hours,
     Rule,
     Schedule,
 )
-from cageside_device.config.table import TomlTable, parse_toml, suggest
+from cageside_device.toml_table import Hours, TomlTable, parse_toml, suggest
 from cageside_models.epochs import ROLES, Role
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import RODENT_STAGES, Stage

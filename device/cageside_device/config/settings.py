@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, time
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from cageside_device.toml_table import Hours
 from cageside_models.epochs import Role
 from cageside_models.stages import Stage
 
@@ -16,22 +17,6 @@ MAX_CAGES = 16
 GPIO_PREFIX = "GPIO"
 
 Phase = Literal["before", "during", "after"]
-
-
-@dataclass(frozen=True)
-class Hours:
-    """A part of every day, which may run past midnight."""
-
-    begin: time
-    end: time
-
-    def __contains__(self, moment: time) -> bool:
-        if self.begin < self.end:
-            return self.begin <= moment < self.end
-        return moment >= self.begin or moment < self.end
-
-    def __str__(self) -> str:
-        return f"{self.begin:%H:%M}-{self.end:%H:%M}"
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ class Box:
 
     def configure(self, path: PathLike) -> dict[str, str]:
         """Replace the configuration, with any calibrations it names; say what each cage did."""
-        from cageside_device.config.table import parse_toml, read_text
+        from cageside_device.toml_table import parse_toml, read_text
 
         path = Path(path)
         text = read_text(path)

@@ -89,7 +89,7 @@ def configure(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The new TOML configuration.")],
 ) -> None:
     """Replace the configuration. Cages that do not change go on recording."""
-    from cageside_device.config.table import parse_toml, read_text
+    from cageside_device.toml_table import parse_toml, read_text
 
     parse_toml(read_text(file), file)  # a file that cannot be sent needs no box to say so
     box = _box(context)

@@ -6,12 +6,12 @@ import re
 import sys
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NoReturn
 
-from cageside_device.config.settings import Hours
 from cageside_device.protocol.names import is_safe_name
 from cageside_models.errors import CagesideError
 from cageside_models.time_of_day import parse_time_of_day
@@ -24,6 +24,22 @@ else:
 LARGEST_FILE = 64 * 1024
 
 _LONGEST_NAME = 40
+
+
+@dataclass(frozen=True)
+class Hours:
+    """A part of every day, which may run past midnight."""
+
+    begin: time
+    end: time
+
+    def __contains__(self, moment: time) -> bool:
+        if self.begin < self.end:
+            return self.begin <= moment < self.end
+        return moment >= self.begin or moment < self.end
+
+    def __str__(self) -> str:
+        return f"{self.begin:%H:%M}-{self.end:%H:%M}"
 
 
 def read_text(source: Path) -> str:
