@@ -80,11 +80,13 @@ class FeatureExtractor:
             for buffer in self._buffers.values():
                 buffer.keep_from(buffer.edge(self._done) - buffer.reach)
 
-    def mark_gap(self, onset: float, duration: float) -> None:
-        """Say, before pushing them, that the samples of these seconds are only filler."""
+    def mark_gap(self, onset: float, duration: float, only: Role | None = None) -> None:
+        """Say, before pushing them, that these seconds are filler: in one signal, or in all."""
         if duration <= 0:
             return
         for role, buffer in self._buffers.items():
+            if only not in (None, role):
+                continue
             start, stop = round(onset * buffer.rate), round((onset + duration) * buffer.rate)
             if role == "eeg" and start == stop:
                 start = int(onset * buffer.rate)
