@@ -54,6 +54,11 @@ def simd_path() -> str:
     return wanted if wanted in paths else paths[0]
 
 
+def simd_code() -> int:
+    """The path in use, as the kernels name it."""
+    return int(_PATHS[simd_path()])
+
+
 def readable_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The narrowest type that the kernels read and that holds every value of this one."""
     if dtype in _TYPES:
@@ -75,7 +80,7 @@ class FeatureKernel:
         bands: Sequence[tuple[float, float]],
     ) -> None:
         """Channels are EEG, EMG and EM, with rate 0 if absent. Mains 0 stands for 50 and 60."""
-        fields = (list(channels), epoch_seconds, mains_hz, list(bands), _PATHS[simd_path()])
+        fields = (list(channels), epoch_seconds, mains_hz, list(bands), simd_code())
         config = ffi.new("cs_features_config *", fields)
         self.bytes: int = lib.cs_features_bytes(config)
         if not self.bytes:

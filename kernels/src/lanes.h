@@ -4,13 +4,14 @@
  * filled with separate epochs. A signal is then stored as [sample][lane]. No lane ever reads
  * another, which is why an epoch gives the same bits whichever others share its batch.
  *
- * The loops are written once, in lanes_loops.h, lanes_fft.h and lanes_scan.h. Each lanes_*.c
- * defines the vector type and its few operations, and includes them.
+ * The loops are written once, in the lanes_*.h. Each lanes_*.c defines the vector type and its few
+ * operations, and includes them.
  */
 #ifndef LANES_H
 #define LANES_H
 
 #include "cs_features.h"
+#include "cs_network.h"
 
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define HAS_AVX2
@@ -84,6 +85,13 @@ typedef struct {
     void (*bin)(const cs_fft *fft, const float *work, size_t k, float *re, float *im);
     /* The squared magnitudes of `count` bins, summed. */
     void (*power)(const cs_fft *fft, const float *work, size_t first, size_t count, float *sum);
+
+    /* sums = from + the products of x[count] with the weights from row `first` on. NULL is 0. */
+    void (*accumulate)(const cs_layer *layer, size_t first, const float *x, size_t count,
+                       const float *from, float *sums);
+    /* In place, from sums to the layer's outputs, raised to `least`. */
+    void (*activate)(const cs_layer *layer, float least, float *sums);
+    void (*lstm_step)(const cs_layer *layer, const float *sums, float *cell, float *state);
 } lane_loops;
 
 extern const lane_loops lanes_portable, lanes_avx2, lanes_neon;

@@ -27,6 +27,7 @@ static inline void store(float *to, vec a) { _mm256_storeu_ps(to, a); }
 static inline vec add(vec a, vec b) { return _mm256_add_ps(a, b); }
 static inline vec sub(vec a, vec b) { return _mm256_sub_ps(a, b); }
 static inline vec mul(vec a, vec b) { return _mm256_mul_ps(a, b); }
+static inline vec divide(vec a, vec b) { return _mm256_div_ps(a, b); }
 static inline vec add_product(vec sum, vec a, vec b) { return _mm256_fmadd_ps(a, b, sum); }
 static inline vec sub_product(vec sum, vec a, vec b) { return _mm256_fnmadd_ps(a, b, sum); }
 static inline vec lesser(vec a, vec b) { return _mm256_min_ps(a, b); }
@@ -35,6 +36,11 @@ static inline vec greater(vec a, vec b) { return _mm256_max_ps(a, b); }
 static inline vec if_less(vec a, vec b, vec yes, vec no)
 {
     return _mm256_blendv_ps(no, yes, _mm256_cmp_ps(a, b, _CMP_LT_OQ));
+}
+
+static inline vec load_int8(const int8_t *from)
+{
+    return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_loadl_epi64((const void *)from)));
 }
 
 static inline vec two_rows(const void *const *rows, size_t row, size_t byte)

@@ -2,6 +2,7 @@
 #include "lanes_scan.h"
 
 #include "lanes_fft.h"
+#include "lanes_network.h"
 
 #ifndef FLUSH_DENORMALS
 #define FLUSH_DENORMALS
@@ -205,4 +206,7 @@ const lane_loops LANES = {
     .transform = transform,
     .bin = bin,
     .power = power,
+    .accumulate = accumulate,
+    .activate = activate,
+    .lstm_step = lstm_step,
 };

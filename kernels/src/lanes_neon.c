@@ -3,6 +3,7 @@
 
 #ifdef HAS_NEON
 #include <arm_neon.h>
+#include <string.h>
 
 #define LANES lanes_neon
 #define WIDTH 4
@@ -29,6 +30,20 @@ static inline vec sub_product(vec sum, vec a, vec b) { return vfmsq_f32(sum, a, 
 static inline vec add_product(vec sum, vec a, vec b) { return vmlaq_f32(sum, a, b); }
 static inline vec sub_product(vec sum, vec a, vec b) { return vmlsq_f32(sum, a, b); }
 #endif
+
+#if defined(__aarch64__) || defined(_M_ARM64)
+static inline vec divide(vec a, vec b) { return vdivq_f32(a, b); }
+#else
+static inline vec divide(vec a, vec b) { return a / b; } /* the compiler takes a lane at a time */
+#endif
+
+static inline vec load_int8(const int8_t *from)
+{
+    int32_t four;
+    memcpy(&four, from, sizeof four);
+    int16x8_t wide = vmovl_s8(vreinterpret_s8_s32(vdup_n_s32(four)));
+    return vcvtq_f32_s32(vmovl_s16(vget_low_s16(wide)));
+}
 
 static inline vec one_row(const void *const *rows, size_t row, size_t byte)
 {

@@ -8,6 +8,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside_kernels.network import NetworkKernel
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import write_whole
+from cageside_models.graph_reader import mls_net_weights
 from cageside_models.inputs import DEPTH_KIND, MEASURE_KINDS, SAMPLE_KINDS, ModelInput
-from cageside_models.runtime import Runtime
+from cageside_models.runtime import GET_LITERT, Runtime, find_litert
 from cageside_models.stages import NOT_STAGES, Stage
 
 __all__ = [
@@ -38,6 +41,7 @@ LARGEST_FILE = 512 << 20  # bytes, packed or unpacked
 # Integer kernels round differently on x86 and ARM. A wrong kernel is out by tenths.
 SELF_TEST_TOLERANCE = 0.03
 
+_IN_C = ("calibrated-mls-net", "mls-net")  # the architectures that the C network runs
 _DESCRIPTION = "model.json"
 _GRAPH = "model.tflite"
 _TEST_WINDOWS = "self_test/windows.npy"
@@ -66,7 +70,7 @@ class Model:
             self._describe(json.loads(self._members[_DESCRIPTION]))
             self._test_windows = self._array(_TEST_WINDOWS)
             self._test_answers = self._array(_TEST_ANSWERS)
-            self._runtime = Runtime(self.tflite)
+            self._runtime = self._open_runtime()
             self._check_shapes()
         except _DAMAGE as error:
             raise self._damaged() from error
@@ -108,6 +112,33 @@ class Model:
                 "export it again, or upgrade LiteRT on this machine"
             )
 
+    def in_c(self) -> NetworkKernel:
+        """The network as the C kernels run it, self-tested. A logger takes its `weights`."""
+        if self.architecture not in _IN_C:
+            raise CagesideError(
+                f"{self.source}: it is a {self.architecture}, and only {' and '.join(_IN_C)} run "
+                "without LiteRT; use a model of those architectures"
+            )
+        try:
+            network = NetworkKernel(mls_net_weights(self.tflite, self.input.lag))
+            error = np.abs(network.run(self._test_windows) - self._test_answers).max()
+        except _DAMAGE as cause:
+            raise self._damaged() from cause
+        if not error <= self._tolerance:
+            raise CagesideError(
+                f"{self.source}: it fails its self-test without LiteRT (answers are out by "
+                f"{error:.2f}); train it again, or use it where LiteRT is installed"
+            )
+        return network
+
+    def fastest(self) -> Model:
+        """The same model on the C network if that runs it, whose answers differ by rounding."""
+        model = object.__new__(Model)
+        vars(model).update(vars(self))
+        with suppress(CagesideError):
+            model._runtime = self.in_c()
+        return model
+
     def weights(self) -> dict[str, NDArray[np.float32]]:
         """The float weights, for fine-tuning. A file exported for the box has none."""
         return self._arrays(_WEIGHTS)
@@ -127,6 +158,16 @@ class Model:
 
     def save(self, path: Path | str) -> None:
         write_whole(Path(path), self.content)
+
+    def _open_runtime(self) -> Runtime | NetworkKernel:
+        if find_litert():
+            return Runtime(self.tflite)
+        if self.architecture not in _IN_C:
+            raise CagesideError(
+                f"{self.source}: a {self.architecture} model needs LiteRT, which is not installed; "
+                f"{GET_LITERT}"
+            )
+        return self.in_c()
 
     def _damaged(self) -> CagesideError:
         return CagesideError(f"{self.source}: it is not a Cageside model, or is damaged; {_REMEDY}")

@@ -2,73 +2,54 @@
 
 from __future__ import annotations
 
-import struct
 import threading
 import warnings
+from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from math import prod
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside_models.errors import CagesideError
+from cageside_models.graph_reader import check_not_cut_short
 
+GET_LITERT = (
+    "run: pip install ai-edge-litert (it is made for Python 3.10 to 3.14, on 64-bit Linux and "
+    "Windows and on Macs with Apple silicon)"
+)
 _RUNTIMES = ("ai_edge_litert.interpreter", "tflite_runtime.interpreter")
 _MOST_WINDOWS = 128  # a larger batch falls out of the processor's cache and is no faster
 _MOST_VALUES = 1 << 18  # input values in a batch, which bounds memory for raw signals and images
 
 
+@cache
+def find_litert() -> ModuleType | None:
+    """The interpreter's module, or None where neither runtime is installed."""
+    for name in _RUNTIMES:
+        with suppress(ImportError), warnings.catch_warnings():
+            # LiteRT warns of Python 3.10, which a Jetson's owner cannot change.
+            warnings.simplefilter("ignore", FutureWarning)
+            return import_module(name)
+    return None
+
+
 def open_interpreter(content: bytes, *, keep_tensors: bool = False) -> Any:
     """A one-thread interpreter. ValueError or RuntimeError if `content` is no graph it can run."""
-    _check_not_cut_short(content)
-    for name in _RUNTIMES:
-        try:
-            with warnings.catch_warnings():
-                # LiteRT warns of Python 3.10, which a Jetson's owner cannot change.
-                warnings.simplefilter("ignore", FutureWarning)
-                runtime = import_module(name)
-        except ImportError:
-            continue
-        # The default delegate announces itself on standard error, and takes no int16 operator.
-        return runtime.Interpreter(
-            model_content=content,
-            num_threads=1,
-            experimental_op_resolver_type=runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
-            experimental_preserve_all_tensors=keep_tensors,
-        )
-    raise CagesideError(
-        "running a model needs LiteRT, which is not installed; run: pip install ai-edge-litert"
+    check_not_cut_short(content)
+    runtime = find_litert()
+    if runtime is None:
+        raise CagesideError(f"this needs LiteRT, which is not installed; {GET_LITERT}")
+    # The default delegate announces itself on standard error, and takes no int16 operator.
+    return runtime.Interpreter(
+        model_content=content,
+        num_threads=1,
+        experimental_op_resolver_type=runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
+        experimental_preserve_all_tensors=keep_tensors,
     )
-
-
-def _check_not_cut_short(content: bytes) -> None:
-    """LiteRT verifies a flatbuffer, but tflite-runtime 2.14 reads past its end and crashes."""
-
-    def read(layout: str, at: int) -> int:
-        return int(struct.unpack_from(layout, content, at)[0])
-
-    def follow(at: int) -> int:
-        return at + read("<I", at)
-
-    def vector(table: int, field: int, item_size: int) -> range:
-        slots, slot = table - read("<i", table), 4 + 2 * field
-        if slot >= read("<H", slots) or not (offset := read("<H", slots + slot)):
-            return range(0)
-        start = follow(table + offset) + 4
-        stop = start + read("<I", start - 4) * item_size
-        read("B", stop - 1)
-        return range(start, stop, item_size)
-
-    operator_codes, subgraphs, buffers, data = 1, 2, 4, 0  # fields of the schema
-    try:
-        for field in (operator_codes, subgraphs):
-            for item in vector(follow(0), field, 4):
-                read("<i", follow(item))
-        for item in vector(follow(0), buffers, 4):
-            vector(follow(item), data, 1)
-    except struct.error:
-        raise ValueError("the graph is cut short") from None
 
 
 class Runtime:
