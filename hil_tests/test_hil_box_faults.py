@@ -11,6 +11,7 @@ import pytest
 
 from cageside.readers.box_folder import open_box_folder, read_info
 from cageside.scoring.score import score
+from cageside_models.model import DEFAULT_MODEL
 from hil_tests.rig import RATE, events, noise, score_rows, stored_counts, wait_for
 
 
@@ -56,7 +57,8 @@ def test_days_of_space_follow_from_what_is_really_written(rig):
     rig.record(noise(600))
     (recorded,) = rig.box.recordings(rig.name)
     disk = rig.box.status()["disk"]
-    measured = disk["free_bytes"] / (recorded["bytes"] * 86_400 / 600)
+    growing = recorded["bytes"] - DEFAULT_MODEL.stat().st_size
+    measured = disk["free_bytes"] / (growing * 86_400 / 600)
     assert disk["days_left"] == pytest.approx(measured, rel=0.03, abs=0.1)
 
 

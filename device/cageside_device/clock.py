@@ -18,6 +18,7 @@ Source = Literal["host", "network", "unchecked", "wrong"]
 JUMP_SECONDS = 1.0
 _EARLIEST = datetime(2025, 1, 1, tzinfo=timezone.utc).timestamp()  # before this software existed
 _BEHIND_SECONDS = 5.0
+_HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class BoxClock:
         self._anchor = wall() - monotonic()
         self._offset = float(saved.get("offset", 0.0))
         self._utc_offset: float | None = saved.get("utc_offset")
+        self.zone_is_set = bool(saved.get("zone_is_set", self._utc_offset is not None))  # by a host
         same_boot = bool(boot) and saved.get("boot") == boot
         self.source: Source = saved.get("source", "unchecked") if same_boot else "unchecked"
         self._was_synchronized = same_boot and bool(saved.get("synchronized"))
@@ -68,10 +70,19 @@ class BoxClock:
 
     def now(self) -> datetime:
         """Local time, with its zone."""
-        moment = datetime.fromtimestamp(self._seconds(), timezone.utc)
-        if self._utc_offset is None:
-            return moment.astimezone()
-        return moment.astimezone(timezone(timedelta(seconds=self._utc_offset)))
+        return self._local(self._seconds())
+
+    def correction(self, stated: datetime, age: float, zone_was_set: bool) -> datetime | None:
+        """The right time of a moment `age` seconds ago, or None if it was `stated` correctly.
+
+        `zone_was_set` is what `zone_is_set` was then.
+        """
+        moment = self._local(self._seconds() - age)
+        shift = (moment.utcoffset() or timedelta()) - (stated.utcoffset() or timedelta())
+        summer_time_changed = zone_was_set and self._utc_offset is not None and abs(shift) <= _HOUR
+        if summer_time_changed and abs(moment - stated) < 24 * _HOUR:
+            moment, shift = moment.astimezone(stated.tzinfo), timedelta()
+        return moment if shift or abs((moment - stated).total_seconds()) > JUMP_SECONDS else None
 
     def set(self, moment: datetime) -> ClockStep:
         """Take the host's time. If its zone is the system's, summer time goes on being followed."""
@@ -80,7 +91,7 @@ class BoxClock:
         offset = moment.utcoffset() or timedelta()
         same_zone = offset == moment.astimezone().utcoffset()
         self._utc_offset = None if same_zone else offset.total_seconds()
-        self.source = "host"
+        self.source, self.zone_is_set = "host", True
         seconds = (self.now().replace(tzinfo=None) - before.replace(tzinfo=None)).total_seconds()
         return ClockStep(seconds, f"the host set the clock by {seconds:+.3f} s")
 
@@ -112,8 +123,15 @@ class BoxClock:
             "synchronized": self._was_synchronized,
             "offset": self._offset,
             "utc_offset": self._utc_offset,
+            "zone_is_set": self.zone_is_set,
             "seconds": self._seconds(),
         }
+
+    def _local(self, timestamp: float) -> datetime:
+        moment = datetime.fromtimestamp(timestamp, timezone.utc)
+        if self._utc_offset is None:
+            return moment.astimezone()
+        return moment.astimezone(timezone(timedelta(seconds=self._utc_offset)))
 
     def _seconds(self) -> float:
         return self._monotonic() + self._anchor + self._offset

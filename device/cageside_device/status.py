@@ -14,7 +14,7 @@ from cageside_device.health import HOT_CELSIUS
 from cageside_device.models import describe_model
 from cageside_device.protocol.frames import PROTOCOL_VERSION
 from cageside_device.protocol.stages import EPOCH, NO_PROBABILITY, PROBABILITY_STEPS
-from cageside_device.storage.edf import EdfShape
+from cageside_device.storage.folder import bytes_per_day
 from cageside_models.stages import Stage, quality_text
 from cageside_models.version import VERSION
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from cageside_device.daemon import Daemon
 
 _FEW_DAYS = 7
-_SCORE_ROW_BYTES = 70
 _REMEDIES = {
     "flat": "check its electrode and the tether",
     "clipped": "check the tether, or use a lower gain",
@@ -100,6 +99,7 @@ def _cage_status(cage: Cage) -> dict[str, Any]:
         "samples": amplifier["samples"],
         "seconds": amplifier["samples"] / cage.stream.rate,
         "rate": cage.stream.rate,
+        "measured_rate": session and session.anchors.measured_rate,
         "epoch_seconds": settings.epoch,
         "epochs": session.stages.count if session else 0,
         **_newest_stage(running),
@@ -150,6 +150,8 @@ def _warnings(session: Session, status: dict[str, Any]) -> Iterator[str]:
         yield storage["problem"]
         if storage["dropped_samples"]:
             yield f"{storage['dropped_samples'] / rate:.0f} s of signal could not be stored"
+        if storage["dropped_rows"]:
+            yield f"{storage['dropped_rows']} rows of events or scores could not be stored"
     yield session.scoring.problem if session.scoring else ""
     yield session.controller.problem
     for channel in status["channels"]:
@@ -160,4 +162,7 @@ def _warnings(session: Session, status: dict[str, Any]) -> Iterator[str]:
 
 
 def _bytes_per_day(cage: Cage) -> float:
-    return 86_400 * (EdfShape(cage.stream).record_size + _SCORE_ROW_BYTES / cage.settings.epoch)
+    recorder = cage.session and cage.session.recorder
+    if recorder:
+        return recorder.status().bytes_per_day
+    return bytes_per_day(cage.stream, cage.settings.epoch)

@@ -94,7 +94,7 @@ def test_events_scores_and_state_files(tmp_path):
         recorder.add(Edge(200 + number, "TTL1", number % 2 == 0))
     final = Decisions(2, np.int8([1]), np.float32([[0.02, 0.97, 0.01]]), np.uint16([0]))
     recorder.add_scores(final, np.int8([0]))
-    recorder.save("calibration.json", '{"a": 1}')
+    recorder.save("calibration.json", b'{"a": 1}')
     recorder.update_details({"model": "x"})
     feed(recorder, make_counts(1200), 0, 1200)
     assert recorder.flush()

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside_device.anchors import NO_ANCHORS, ClockAnchors
 from cageside_models.epochs import Epochs, Role, Signal
 
 
@@ -56,6 +57,11 @@ class Recording(ABC):
         """Seconds from the first sample to the end of the last."""
         return max((c.sample_count / c.rate for c in self.channels), default=0.0)
 
+    @property
+    def anchors(self) -> ClockAnchors:
+        """When samples were really taken, if the recorder timed them against a clock."""
+        return NO_ANCHORS
+
     def gaps_of(self, channel: int) -> tuple[tuple[float, float], ...]:
         """One channel's gaps. Where the channels differ, `gaps` has those of the EEG."""
         return self.gaps
@@ -76,6 +82,13 @@ class Recording(ABC):
     def events(self) -> list[Event]:
         """Marks and annotations in time order. This may read the whole file."""
         return []
+
+    def events_without_ttl(self) -> list[Event]:
+        """The events but for TTL edges, of which a camera's line gives millions a day."""
+        return [event for event in self.events() if event.kind != "ttl"]
+
+    def event_count(self) -> int:
+        return len(self.events())
 
 
 @dataclass(frozen=True)

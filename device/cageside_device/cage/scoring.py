@@ -141,7 +141,7 @@ class CageScoring:
         calibration = self._scorer.calibration
         if calibration is not self._calibration and calibration.epochs_seen:
             self._calibration, text = calibration, calibration.to_json()
-            self._sheet.recorder.save(CALIBRATION, text)
+            self._sheet.recorder.save(CALIBRATION, text.encode())
             self._listeners.calibration(calibration, text)
             release_free_memory()
 

@@ -17,6 +17,7 @@ from cageside_device.amplifiers.driver import Gap, Samples
 from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.scoring import CageScoring, Listeners, ScoreSheet
 from cageside_device.models import describe_model
+from cageside_device.storage.layout import model_name
 from cageside_models.calibration import Calibration
 from cageside_models.model import Model
 
@@ -219,6 +220,7 @@ class ScoringThread:
             return
         epoch = self._epochs_before(sample)
         self._models = [*self._models, {**(describe_model(model) or {}), "first_epoch": epoch}]
+        self._sheet.recorder.save(model_name(model.sha256), model.content)
         self._sheet.recorder.update_details({"models": self._models})
         if len(self._models) > 1:
             text = f"{model.name} ({model.sha256[:12]})"

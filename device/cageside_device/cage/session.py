@@ -15,11 +15,12 @@ from typing import Any
 
 from cageside_device.amplifiers import create_link
 from cageside_device.amplifiers.driver import Edge, Event, Gap, Samples, StateChange
+from cageside_device.anchors import Anchor, AnchorFinder
 from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.recent import RecentSignal, RecentStages
 from cageside_device.cage.scoring import Listeners, ScoreSheet
 from cageside_device.cage.scoring_thread import ScoringThread
-from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep
+from cageside_device.clock import BoxClock, ClockStep
 from cageside_device.closed_loop.controller import Controller
 from cageside_device.closed_loop.rules import Trials, Verdict
 from cageside_device.config.settings import CageSettings, Rule
@@ -74,12 +75,14 @@ class Session:
         self._calibration_json = calibration
         self._set_gpio = set_gpio
         self._rate = self.link.stream.rate
+        self.anchors = AnchorFinder(self._rate)
         self._link_lock = threading.Lock()
         self._events_lock = threading.Lock()
         self._early_events: list[tuple[str, str]] = []
         self._clock_details: dict[str, Any] = {}
         self._newest = 0, 0.0  # the time line's length, and when its last sample came
         self._began = 0.0
+        self._zone_was_set = False
         self._lead = 0.0  # seconds by which samples have lately outrun twice real time
         self._stop_reason: str | None = None
         self.controller = Controller(
@@ -142,10 +145,9 @@ class Session:
         self._clock_details = {**self._clock_details, "steps": steps[-_MAX_CLOCK_STEPS:]}
         details: dict[str, Any] = {"clock": self._clock_details}
         if clock.trusted:
-            start = clock.now() - timedelta(seconds=time.monotonic() - self._began)
-            stated = self.recorder.info.start
-            error = (start.replace(tzinfo=None) - stated.replace(tzinfo=None)).total_seconds()
-            details["corrected_start"] = start.isoformat() if abs(error) > JUMP_SECONDS else None
+            age = time.monotonic() - self._began
+            start = clock.correction(self.recorder.info.start, age, self._zone_was_set)
+            details["corrected_start"] = start and start.isoformat()
         self.recorder.update_details(details)
 
     def _run(self) -> None:
@@ -212,14 +214,21 @@ class Session:
                     self._lead = min(
                         2 * _REPLAY_SECONDS, self._lead + len(event.counts) / self._rate
                     )
+                    self._keep(self.anchors.add(self._newest[0], now - self._began))
                     self.signal.add(event)
                     scoring.add(event)
                 elif isinstance(event, Gap):
+                    if event.count > self._rate:
+                        self._keep(self.anchors.end_window(event.first + event.count))
                     self.controller.interrupt(event.first / self._rate, "gap")
                     self.controller.interrupt((event.first + event.count) / self._rate, "gap")
                     scoring.add(event)
         if events and self.scoring is not None:
             self.scoring.hand_over(now)
+
+    def _keep(self, anchor: Anchor | None) -> None:
+        if anchor is not None and self.recorder is not None:
+            self.recorder.add_anchor(anchor)
 
     def _note_state(self, change: StateChange) -> None:
         log.info("%s: %s", self.settings.name, change.problem or change.state)
@@ -234,6 +243,7 @@ class Session:
         age = min(age, _PUMP_SECONDS)
         self._began = now - age
         start = box.clock.now() - timedelta(seconds=age)
+        self._zone_was_set = box.clock.zone_is_set
         self._clock_details = {"source": box.clock.source, "boot": box.clock.boot, "steps": []}
         details = {
             "box": box.name(),
@@ -274,6 +284,7 @@ class Session:
         with self._link_lock:
             events = self.link.close()
         self._handle(events)
+        self._keep(self.anchors.end_window(self._newest[0]))
 
     def _close_files(self) -> None:
         if self.scoring is not None:

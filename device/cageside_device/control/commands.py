@@ -132,6 +132,8 @@ class Commands:
             data += packed
             origin = session.recorder.info.origin.isoformat()
             place = {"recording": session.name, "start": origin, "first": first}
+            rate = session.link.stream.rate
+            place["time_scale"] = rate / (session.anchors.measured_rate or rate)
             cages.append({**place, "epoch_seconds": session.settings.epoch, "bytes": len(packed)})
         return {"cages": cages}, data
 

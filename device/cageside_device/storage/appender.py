@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,12 +20,15 @@ _SECTOR = 512
 
 
 class EdfAppender:
-    def __init__(self, storage: Storage, path: Path, info: RecordingInfo, second: int) -> None:
+    def __init__(
+        self, storage: Storage, path: Path, info: RecordingInfo, second: int, start: datetime
+    ) -> None:
         self.path = path
         self.second = second  # of the recording, at which this file starts
         self.records = 0
         self._storage = storage
         self._info = info
+        self._start = start
         self._shape = edf.EdfShape(info.stream)
         self._count_synced = True
 
@@ -33,7 +37,8 @@ class EdfAppender:
         storage, data = self._storage, b"".join(records)
         total = self.records + len(records)
         if not self.records:
-            publish(storage, self.path, edf.header(self._info, self.second, total) + data)
+            header = edf.header(self._info, self.second, self._start, total)
+            publish(storage, self.path, header + data)
         else:
             end = self._shape.offset(self.records)
             _require_size(storage, self.path, end)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,10 +87,9 @@ class EdfShape:
         return b"".join(_field(s[i], width) for i, width in enumerate(widths) for s in signals)
 
 
-def header(info: RecordingInfo, second: int, records: int) -> bytes:
-    """The header of the file that starts `second` seconds into the recording."""
+def header(info: RecordingInfo, second: int, start: datetime, records: int) -> bytes:
+    """The header of the file that starts `second` seconds into the recording, at `start`."""
     shape = EdfShape(info.stream)
-    start = info.origin + timedelta(seconds=second)
     date = f"{start.day:02d}-{_MONTHS[start.month - 1]}-{start.year}"
     if not 1985 <= start.year <= 2084:  # a clock that was never set; EDF cannot say such a year
         date, start = "X", datetime.combine(datetime(1985, 1, 1), start.time())

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from datetime import timedelta
+import re
+from datetime import datetime
 
-from cageside_device.storage.layout import EVENT_COLUMNS, RecordingInfo
+from cageside_device.storage.layout import EVENT_COLUMNS
 
 HEADER = ",".join(EVENT_COLUMNS) + "\n"
 GAP = "gap"
+MARK = "mark"
+TTL = "ttl"
+# Text that a spreadsheet would run as a formula, after any apostrophes. The last four are the
+# full-width forms of the first four.
+_FORMULA = re.compile("'*[=+@\\-\uff1d\uff0b\uff20\uff0d]")
 
 
 def one_line(text: str) -> str:
@@ -15,11 +21,20 @@ def one_line(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
 
 
-def event_line(info: RecordingInfo, sample: int, duration: float, kind: str, text: str) -> str:
-    onset = sample / info.stream.rate
-    time = (info.origin + timedelta(seconds=onset)).isoformat(timespec="milliseconds")
-    fields = [decimal(onset), decimal(duration), time, _cell(kind), _cell(text), str(sample)]
-    return ",".join(fields) + "\n"
+def event_line(
+    sample: int, rate: int, time: datetime, duration: float, kind: str, text: str
+) -> str:
+    timing = [decimal(sample / rate), decimal(duration), time.isoformat(timespec="milliseconds")]
+    return ",".join([*timing, _cell(kind), _cell(text), str(sample)]) + "\n"
+
+
+def ttl_text(line: str, high: bool) -> str:
+    return f"{line} {'high' if high else 'low'}"
+
+
+def cell_text(cell: str) -> str:
+    """The text of a cell, without the apostrophe that keeps it from being a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def decimal(value: float) -> str:
@@ -27,4 +42,5 @@ def decimal(value: float) -> str:
 
 
 def _cell(text: str) -> str:
+    text = f"'{text}" if _FORMULA.match(text) else text
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text

@@ -12,8 +12,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cageside_device.amplifiers.driver import Edge, Gap, Samples
-from cageside_device.storage import edf, events, layout
+from cageside_device.amplifiers.driver import Edge, Gap, Samples, StreamFormat
+from cageside_device.anchors import Anchor
+from cageside_device.storage import busy_ttl, edf, events, layout
 from cageside_device.storage.appender import EdfAppender, TableAppender
 from cageside_device.storage.backlog import Backlog, Second
 from cageside_device.storage.disk import Storage, publish
@@ -22,6 +23,7 @@ from cageside_models.score_rows import header_line
 
 _BATCH_SECONDS = 120
 _LAST_TRIES = 2
+_SCORE_ROW_BYTES = 70
 _RESERVE_BYTES = 32 << 10  # freed at the end, so that a full card still learns what it missed
 _log = logging.getLogger(__name__)
 
@@ -36,6 +38,11 @@ class RecorderStatus:
     dropped_samples: int  # for which neither the card nor memory had room
     dropped_rows: int
     bytes_per_day: int
+
+
+def bytes_per_day(stream: StreamFormat, epoch_seconds: float) -> float:
+    """What a day of signal and scores takes. Events come on top."""
+    return 86_400 * (edf.EdfShape(stream).record_size + _SCORE_ROW_BYTES / epoch_seconds)
 
 
 class FolderWriter:
@@ -66,6 +73,8 @@ class FolderWriter:
         self._full = False
         self.add_lines(EVENTS, events.HEADER, "")
         self.add_lines(SCORES, header_line(info.classes, live=True), "")
+        self.add_lines(layout.BUSY_TTL, busy_ttl.HEADER, "")
+        self.add_lines(layout.CLOCK, ",".join(layout.CLOCK_COLUMNS) + "\n", "")
 
     def add(self, event: Samples | Gap | Edge) -> bool:
         """True when it completes a second."""
@@ -73,8 +82,7 @@ class FolderWriter:
             backlog = self._backlog
             before = len(backlog.seconds)
             if isinstance(event, Edge):
-                level = "high" if event.high else "low"
-                backlog.add_event(event.sample, "ttl", f"{event.line} {level}")
+                backlog.add_edge(event)
             elif event.first != backlog.samples:
                 raise ValueError(f"sample {event.first} came when {backlog.samples} was due")
             elif isinstance(event, Gap):
@@ -86,6 +94,14 @@ class FolderWriter:
     def add_event(self, sample: int, kind: str, text: str, duration: float = 0.0) -> None:
         with self._lock:
             self._backlog.add_event(sample, kind, text, duration)
+
+    def add_anchor(self, anchor: Anchor) -> None:
+        with self._lock:
+            self._backlog.add_anchor(anchor)
+
+    @property
+    def anchor(self) -> Anchor:
+        return self._backlog.anchor
 
     def add_lines(self, name: str, header: str, lines: str) -> None:
         with self._lock:
@@ -109,7 +125,7 @@ class FolderWriter:
     def status(self) -> RecorderStatus:
         with self._lock:
             backlog = self._backlog
-            rows = 70 / self._info.epoch_seconds  # bytes of scores.csv a second, near enough
+            steady = bytes_per_day(self._info.stream, self._info.epoch_seconds)
             return RecorderStatus(
                 self._problem,
                 self._full,
@@ -118,7 +134,7 @@ class FolderWriter:
                 len(backlog.seconds),
                 backlog.dropped_samples,
                 backlog.dropped_rows,
-                round(86_400 * (self._shape.record_size + rows)),
+                round(steady + 86_400 * backlog.event_bytes_per_second),
             )
 
     def commit(self) -> bool:
@@ -204,19 +220,21 @@ class FolderWriter:
         if not file or first != file.second + file.records or first % self._file_seconds == 0:
             self._settle()
             name = f"{self._info.cage}_{self._folder.name}_{first:08d}.{self._shape.kind.lower()}"
-            file = EdfAppender(self._storage, self._folder / name, self._info, first)
+            start = self._info.time_of(first * self._info.stream.rate, batch[0].anchor)
+            file = EdfAppender(self._storage, self._folder / name, self._info, first, start)
         room = self._file_seconds - first % self._file_seconds
         batch = [second for i, second in enumerate(batch[:room]) if second.number == first + i]
         backlog = self._backlog
         with self._lock:
-            queues = [list(backlog.gap_notes), list(backlog.notes)]
+            queues = [list(queue) for queue in backlog.notes.values()]
         sizes = [len(queue) for queue in queues]
         records = [second.data + self._annotate(file, second, queues) for second in batch]
         self._file = None
         file.append(records)
         self._file = file
         with self._lock:
-            backlog.gap_notes[: sizes[0]], backlog.notes[: sizes[1]] = queues
+            for queue, size, unplaced in zip(backlog.notes.values(), sizes, queues, strict=True):
+                queue[:size] = unplaced
             for _ in batch:
                 backlog.seconds.popleft()
             self._saved = (batch[-1].number + 1) * self._info.stream.rate - batch[-1].padding

@@ -6,11 +6,12 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from cageside_device.amplifiers.driver import StreamFormat
+from cageside_device.anchors import Anchor
 from cageside_device.storage.disk import Disk, Storage
 from cageside_models.epochs import ROLES, Role
 from cageside_models.errors import CagesideError, check_format_version
@@ -21,9 +22,14 @@ FORMAT_VERSION = 1  # of the whole folder
 DESCRIPTION = "recording.json"
 SCORES = "scores.csv"
 EVENTS = "events.csv"
+BUSY_TTL = "ttl.csv"
+CLOCK = "clock.csv"
 STARTING_CALIBRATION = "calibration-start.json"
 RESERVE = ".reserve"
 SIGNAL_SUFFIXES = (".edf", ".bdf")
+MODEL_SUFFIX = ".model"
+BUSY_TTL_COLUMNS = ("line", "sample", "level", "intervals")
+CLOCK_COLUMNS = ("sample", "elapsed")
 EVENT_COLUMNS = ("onset", "duration", "time", "kind", "text", "sample")
 
 
@@ -46,6 +52,10 @@ class RecordingInfo:
     def origin(self) -> datetime:
         """Onset 0 as files state it: the start's whole second, on the local clock."""
         return self.start.replace(microsecond=0, tzinfo=None)
+
+    def time_of(self, sample: int, anchor: Anchor) -> datetime:
+        """A sample's local time, going by an anchor that is near it."""
+        return self.origin + timedelta(seconds=anchor.elapsed_at(sample, self.stream.rate))
 
 
 def describe(info: RecordingInfo, state: str, samples: int | None = None) -> dict[str, Any]:
@@ -119,6 +129,11 @@ def next_recording_number(cage_folder: Path, storage: Storage | None = None) -> 
 def recording_name(number: int, start: datetime) -> str:
     """The number comes first because a box without a clock battery can wake up in the past."""
     return f"{number:04d}-{start:%Y%m%d-%H%M%S}"
+
+
+def model_name(sha256: str) -> str:
+    """The name of a folder's copy of a model that scored it."""
+    return f"model-{sha256[:12]}{MODEL_SUFFIX}"
 
 
 def signal_names(names: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside_device.amplifiers.driver import Edge, Gap, Samples
+from cageside_device.anchors import Anchor
 from cageside_device.storage.disk import Disk, Storage
 from cageside_device.storage.folder import FolderWriter, RecorderStatus
 from cageside_device.storage.layout import SCORES, RecordingInfo
@@ -55,15 +57,20 @@ class Recorder:
         """A row of events.csv and an annotation: `mark`, `trigger`, `sham`, `clock`, ..."""
         self._writer.add_event(sample, kind, text, duration)
 
+    def add_anchor(self, anchor: Anchor) -> None:
+        """A row of clock.csv. The times of later rows and files follow from it."""
+        self._writer.add_anchor(anchor)
+
     def add_scores(self, final: Decisions, live_stages: NDArray[np.int8]) -> None:
         """Rows of scores.csv: final decisions, with the live stage that each epoch had."""
         if not len(final):
             return
         seconds = self.info.epoch_seconds
+        drift = round(self._writer.anchor.elapsed_at(0, self.info.stream.rate))
         lines = score_lines(
             np.arange(final.first, final.first + len(final), dtype=np.float64) * seconds,
             np.full(len(final), seconds),
-            self.info.origin,
+            self.info.origin + timedelta(seconds=drift),
             final.stages,
             final.probabilities,
             final.quality,
@@ -75,9 +82,9 @@ class Recorder:
         """Append whole lines to a table such as depth.csv, which starts with the line `header`."""
         self._writer.add_lines(name, header, lines)
 
-    def save(self, name: str, content: str) -> None:
+    def save(self, name: str, content: bytes) -> None:
         """Replace a small file of the folder, such as calibration.json, in one step."""
-        self._writer.save(name, content.encode())
+        self._writer.save(name, content)
 
     def update_details(self, details: Mapping[str, Any]) -> None:
         """Add or change keys of recording.json."""

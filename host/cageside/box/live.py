@@ -45,6 +45,7 @@ def unpack_epochs(reply: Frame) -> Iterator[LiveEpoch]:
     at = 0
     for cage in reply.body["cages"]:
         start, seconds = datetime.fromisoformat(cage["start"]), cage["epoch_seconds"]
+        scale = cage.get("time_scale", 1)
         rows = EPOCH.iter_unpack(reply.data[at : at + cage["bytes"]])
         at += cage["bytes"]
         for number, (stage, steps, quality) in enumerate(rows, cage["first"]):
@@ -53,7 +54,7 @@ def unpack_epochs(reply: Frame) -> Iterator[LiveEpoch]:
                 number,
                 number * seconds,
                 seconds,
-                start + timedelta(seconds=number * seconds),
+                start + timedelta(seconds=round(number * seconds * scale, 3)),
                 Stage(stage),
                 None if steps == NO_PROBABILITY else steps / PROBABILITY_STEPS,
                 quality_text(quality),

@@ -88,7 +88,7 @@ class Puller:
             wanted += [
                 file
                 for file in self._files(recording)
-                if not (scores_only and file.name.endswith(_SIGNALS))
+                if not (scores_only and file.name.endswith((*_SIGNALS, ".model")))
                 and (verify or not file.is_up_to_date)
             ]
         self._expected = sum(file.missing for file in wanted)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,8 +13,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.readers.box_tables import (
+    PULL_AGAIN,
+    count_events,
+    read_all_events,
+    read_clock,
+    read_events,
+)
 from cageside.recording import Channel, Event, Recording
-from cageside.tables.text import decode, find_encoding, read_text
+from cageside.tables.text import read_text
+from cageside_device.anchors import ClockAnchors
 from cageside_device.storage import edf, layout
 from cageside_device.storage.appender import sound_records
 from cageside_device.storage.disk import Disk
@@ -28,13 +35,21 @@ if TYPE_CHECKING:
 
 _READ_BYTES = 4 << 20
 _DEEPEST = 4  # folders above a recording: a study, a box, a cage
-_PULL_AGAIN = "pull it from the box again"
 
 
 class SignalFile(NamedTuple):
     first: int  # sample of the recording
     end: int
     path: Path
+
+
+class ModelUsed(NamedTuple):
+    """A model that gave the live stages from `first_epoch` on."""
+
+    first_epoch: int
+    name: str
+    sha256: str
+    path: Path | None  # the folder's copy, which older folders lack
 
 
 @dataclass(frozen=True)
@@ -45,13 +60,19 @@ class ScoringSettings:
     mains: int | None
     calibration: Calibration | None  # at the first sample
     frozen: bool
+    models: tuple[ModelUsed, ...] = ()  # in the order in which they ran
 
 
 @dataclass(eq=False, kw_only=True)
 class BoxRecording(Recording):
     info: RecordingInfo
     files: tuple[SignalFile, ...]
-    rows: list[Event]
+    rows: list[Event]  # of events.csv, without the TTL edges
+    clock: ClockAnchors
+
+    @property
+    def anchors(self) -> ClockAnchors:
+        return self.clock
 
     def read_stored(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         stop = max(0, min(stop, self.channels[channel].sample_count))
@@ -75,7 +96,13 @@ class BoxRecording(Recording):
         return counts
 
     def events(self) -> list[Event]:
+        return read_all_events(self.path, self.info.stream.rate)
+
+    def events_without_ttl(self) -> list[Event]:
         return list(self.rows)
+
+    def event_count(self) -> int:
+        return count_events(self.path)
 
     def _read(self, file: SignalFile, channel: int, start: int, stop: int) -> NDArray[Any]:
         shape, rate = edf.EdfShape(self.info.stream), self.info.stream.rate
@@ -120,7 +147,25 @@ def scoring_settings(path: Path) -> ScoringSettings:
         from cageside_models.calibration import Calibration
 
         calibration = Calibration.from_json(read_text(source), source)
-    return ScoringSettings(info.epoch_seconds, info.mains, calibration, info.frozen)
+    models = tuple(_models_used(Path(path), info))
+    return ScoringSettings(info.epoch_seconds, info.mains, calibration, info.frozen, models)
+
+
+def _models_used(folder: Path, info: RecordingInfo) -> Iterator[ModelUsed]:
+    try:
+        for entry in info.details.get("models") or ():
+            sha256 = bytes.fromhex(entry["sha256"]).hex()
+            copy = folder / layout.model_name(sha256)
+            first, name = int(entry["first_epoch"]), str(entry["name"])
+            yield ModelUsed(first, name, sha256, copy if copy.is_file() else None)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        source = folder / layout.DESCRIPTION
+        raise CagesideError(f"{source}: its list of models is damaged; {PULL_AGAIN}") from None
+
+
+def read_anchors(path: Path, warnings: list[str]) -> ClockAnchors:
+    """A folder's clock anchors, also when its signals were not pulled."""
+    return read_clock(Path(path) / layout.CLOCK, read_info(path).stream.rate, warnings)
 
 
 def open_box_folder(path: Path) -> BoxRecording:
@@ -129,15 +174,14 @@ def open_box_folder(path: Path) -> BoxRecording:
     stream, warnings = info.stream, list[str]()
     files = _signal_files(path, info, warnings)
     if not files and warnings:
-        raise CagesideError(
-            f"{path}: no file in it matches its {layout.DESCRIPTION}; {_PULL_AGAIN}"
-        )
+        raise CagesideError(f"{path}: no file in it matches its {layout.DESCRIPTION}; {PULL_AGAIN}")
     if not files:
         raise CagesideError(
             f"{path}: it holds no EDF or BDF file; pull the signals too, not the scores alone"
         )
     total = files[-1].end
     rows = read_events(path / layout.EVENTS, warnings)
+    clock = read_clock(path / layout.CLOCK, stream.rate, warnings)
     marked = [
         (round(row.onset * stream.rate), round((row.onset + row.duration) * stream.rate))
         for row in rows
@@ -151,7 +195,7 @@ def open_box_folder(path: Path) -> BoxRecording:
     absent += max(0, stated - total) if isinstance(stated, int) else 0
     if absent:
         warnings.append(
-            f"{path}: {absent / stream.rate:g} s of it are in no file here; {_PULL_AGAIN}"
+            f"{path}: {absent / stream.rate:g} s of it are in no file here; {PULL_AGAIN}"
         )
     if corrected := info.details.get("corrected_start"):
         warnings.append(
@@ -171,6 +215,7 @@ def open_box_folder(path: Path) -> BoxRecording:
         info=info,
         files=tuple(files),
         rows=rows,
+        clock=clock,
     )
 
 
@@ -187,7 +232,7 @@ def _signal_files(folder: Path, info: RecordingInfo, warnings: list[str]) -> lis
             warnings.append(f"{path}: left out, as it is damaged or not part of this recording")
             continue
         if records < edf.stated_count(head):
-            warnings.append(f"{path}: it is shorter than its header says; {_PULL_AGAIN}")
+            warnings.append(f"{path}: it is shorter than its header says; {PULL_AGAIN}")
         last = disk.read(path, shape.offset(records) - edf.ANNOTATION_BYTES, edf.ANNOTATION_BYTES)
         end = (second + records) * rate - round(edf.padding_seconds(last) * rate)
         files.append(SignalFile(second * rate, end, path))
@@ -206,54 +251,3 @@ def _merged(spans: list[tuple[int, int]], total: int) -> list[tuple[int, int]]:
         elif first < end:
             merged.append((first, end))
     return merged
-
-
-def read_events(path: Path, warnings: list[str]) -> list[Event]:
-    """The rows of an events.csv, in time order."""
-    if not path.is_file():
-        warnings.append(f"{path}: it is missing, so marks and short gaps are not known")
-        return []
-    encoding = find_encoding(path) or "utf-8"
-    if encoding == "utf-8":
-        content = _untorn(path, warnings)
-        text = decode(content)
-        if text.encode() != content:
-            warnings.append(f"{path}: it is no longer UTF-8, so marks may be misspelt")
-    else:
-        text = read_text(path)
-    lines = io.StringIO(text.lstrip(), newline=None)
-    delimiter = max(",;\t", key=lines.readline().count)
-    lines.seek(0)
-    table = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    events = []
-    try:
-        names = [name.strip().lower() for name in next(table, [])]
-        columns = [names.index(name) for name in ("onset", "duration", "kind", "text")]
-        for row in table:
-            if any(cell.strip() for cell in row):
-                onset, duration, kind, words = (row[column].strip() for column in columns)
-                events.append(Event(_seconds(onset), _seconds(duration), kind.lower(), words))
-    except (ValueError, IndexError, csv.Error):
-        raise CagesideError(
-            f"{path}: line {max(1, table.line_num)} is not as the box wrote it; {_PULL_AGAIN}"
-        ) from None
-    return sorted(events, key=lambda event: event.onset)
-
-
-def _untorn(path: Path, warnings: list[str]) -> bytes:
-    """A table without the zero-filled or unfinished rows that a power cut leaves."""
-    *lines, last = path.read_bytes().splitlines(keepends=True) or [b""]
-    sound = [line for line in lines if b"\0" not in line]
-    if len(sound) < len(lines):
-        warnings.append(f"{path}: some rows are damaged and were left out; {_PULL_AGAIN}")
-    # An editor may drop the last line's end, but it leaves every field.
-    fields = 1 + max(map(last.count, b",;\t"))
-    whole = last.endswith((b"\n", b"\r")) or fields >= len(layout.EVENT_COLUMNS)
-    return b"".join([*sound, last] if whole and b"\0" not in last else sound)
-
-
-def _seconds(text: str) -> float:
-    value = float(text.replace(",", "."))
-    if not math.isfinite(value):
-        raise ValueError(text)
-    return value
