@@ -55,7 +55,7 @@ class NetworkKernel:
     def __init__(self, weights: bytes) -> None:
         self.weights = weights
         self._aligned = ffi.from_buffer(np.frombuffer(weights, np.uint8).copy())
-        self._network = network = ffi.new("cs_network *")
+        self.network = network = ffi.new("cs_network *")
         if not lib.cs_network_open(network, self._aligned, len(weights), simd_code()):
             raise ValueError("the network's weights are malformed, or of another version")
         self.input_shape: tuple[int, ...] = (network.context, network.inputs)
@@ -68,19 +68,7 @@ class NetworkKernel:
             raise ValueError(f"windows of shape {windows.shape[1:]}, not {self.input_shape}")
         given = ffi.from_buffer("float[]", np.require(windows, np.float32, ["C", "A"]))
         answers = np.empty((len(windows), *self.output_shape), np.float32)
-        scratch = ffi.from_buffer(np.empty(lib.cs_network_scratch_bytes(self._network), np.uint8))
+        scratch = ffi.from_buffer(np.empty(lib.cs_network_scratch_bytes(self.network), np.uint8))
         out = ffi.from_buffer("float[]", answers)
-        lib.cs_network_run(self._network, given, len(windows), scratch, out)
-        return answers
-
-    def follow(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
-        """The live form, as the logger runs it: after each row, [lag + 1, stage] for the newest."""
-        if rows.shape[1:] != self.input_shape[1:]:
-            raise ValueError(f"rows of shape {rows.shape[1:]}, not {self.input_shape[1:]}")
-        memory = ffi.from_buffer(np.empty(self.live_bytes, np.uint8))
-        live = lib.cs_live_network_init(self._network, memory)
-        answers = np.empty((len(rows), self._network.lag + 1, self._network.stages), np.float32)
-        for row, answer in zip(np.require(rows, np.float32, ["C", "A"]), answers, strict=True):
-            lib.cs_live_network_push(live, ffi.from_buffer("float[]", row))
-            lib.cs_live_network_answer(live, ffi.from_buffer("float[]", answer))
+        lib.cs_network_run(self.network, given, len(windows), scratch, out)
         return answers

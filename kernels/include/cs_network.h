@@ -68,4 +68,7 @@ void cs_live_network_push(cs_live_network *live, const float *row);
  * `lag` before the newest, and the last the newest row's live stage. False before any push. */
 bool cs_live_network_answer(cs_live_network *live, float *probabilities);
 
+/* The answer that would follow a push of `row`. Nothing is remembered. */
+void cs_live_network_peek(cs_live_network *live, const float *row, float *probabilities);
+
 #endif

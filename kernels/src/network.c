@@ -17,7 +17,7 @@ typedef struct {
 /* The products of the newest rows with one direction's input weights. */
 typedef struct {
     float *products;
-    size_t length, newest;
+    size_t length, newest; /* there is one place to spare, for a row that is only tried */
 } product_ring;
 
 /* A whole window is the live form, asked to answer for every row. */
@@ -25,8 +25,9 @@ struct cs_live_network {
     const cs_network *network;
     const lane_loops *loops;
     bool empty;
-    product_ring forward, backward; /* the backward one is as long as the rows answered for */
-    float *forward_states;          /* of those rows */
+    size_t answered; /* the newest rows, which alone need the backward LSTM and the MLP */
+    product_ring forward, backward;
+    float *forward_states; /* of the rows answered for */
     float *row, *sums, *cell, *state, *hidden, *logits;
 };
 
@@ -89,10 +90,11 @@ static cs_live_network *lay_out(const cs_network *n, size_t answered, memory_are
     cs_live_network *placed = arena_take(arena, 1, sizeof *placed);
     cs_live_network live = {.network = n, .loops = lanes_for(n->path), .empty = true};
     const size_t gates = n->forward.width, units = gates / 4;
-    live.forward.length = n->context;
-    live.backward.length = answered;
-    live.forward.products = arena_take(arena, n->context * gates, sizeof(float));
-    live.backward.products = arena_take(arena, answered * gates, sizeof(float));
+    live.answered = answered;
+    live.forward.length = n->context + 1;
+    live.backward.length = answered + 1;
+    live.forward.products = arena_take(arena, live.forward.length * gates, sizeof(float));
+    live.backward.products = arena_take(arena, live.backward.length * gates, sizeof(float));
     live.forward_states = arena_take(arena, answered * units, sizeof(float));
     live.row = arena_take(arena, n->inputs, sizeof(float));
     live.sums = arena_take(arena, gates, sizeof(float));
@@ -185,7 +187,7 @@ bool cs_live_network_answer(cs_live_network *live, float *probabilities)
     if (live->empty)
         return false;
     const cs_network *n = live->network;
-    const size_t answered = live->backward.length, units = n->forward.width / 4;
+    const size_t answered = live->answered, units = n->forward.width / 4;
     come_to_rest(live);
     for (size_t age = n->context; age--;) {
         step(live, &n->forward, &live->forward, age);
@@ -199,6 +201,14 @@ bool cs_live_network_answer(cs_live_network *live, float *probabilities)
                  probabilities + (answered - 1 - age) * n->stages);
     }
     return true;
+}
+
+void cs_live_network_peek(cs_live_network *live, const float *row, float *probabilities)
+{
+    const cs_live_network before = *live;
+    cs_live_network_push(live, row);
+    cs_live_network_answer(live, probabilities);
+    *live = before;
 }
 
 size_t cs_network_scratch_bytes(const cs_network *network)

@@ -1,11 +1,13 @@
 """The C network, against LiteRT and torch, and in its two forms."""
 
 import struct
+from functools import partial
 
 import numpy as np
 import pytest
 
 from cageside_kernels import simd_paths
+from cageside_kernels._native import ffi, lib
 from cageside_kernels.network import NetworkKernel
 from cageside_models.inputs import ModelInput
 from cageside_models.scorer import encode_whole
@@ -14,6 +16,23 @@ from models.tests.measured_mice import default_model, mouse
 
 def windows_of(rows, context):
     return rows[np.maximum(np.arange(len(rows))[:, None] + np.arange(1 - context, 1), 0)]
+
+
+def follow(network, rows):
+    """The live form's answers after each row. Every row is tried first, and then a wrong one."""
+    memory = ffi.from_buffer(np.empty(network.live_bytes, np.uint8))
+    live = lib.cs_live_network_init(network.network, memory)
+    answers = np.empty((len(rows), network.network.lag + 1, network.network.stages), np.float32)
+    tried, ignored = np.empty_like(answers), np.empty_like(answers[0])
+    floats = partial(ffi.from_buffer, "float[]")
+    assert not lib.cs_live_network_answer(live, floats(ignored))
+    for at, row in enumerate(rows):
+        lib.cs_live_network_peek(live, floats(row), floats(tried[at]))
+        lib.cs_live_network_peek(live, floats(-row), floats(ignored))
+        lib.cs_live_network_push(live, floats(row))
+        assert lib.cs_live_network_answer(live, floats(answers[at]))
+    np.testing.assert_array_equal(tried, answers)
+    return answers
 
 
 def noise(model, count):
@@ -61,9 +80,9 @@ def test_live_and_whole_windows_give_the_same_bits_on_every_path(monkeypatch):
     for path in simd_paths():
         monkeypatch.setenv("CAGESIDE_SIMD", path)
         network = model.in_c()
-        np.testing.assert_array_equal(network.follow(rows), whole[:, -answered:])
+        np.testing.assert_array_equal(follow(network, rows), whole[:, -answered:])
         np.testing.assert_array_equal(network.run(windows_of(rows, model.input.context)), whole)
-        rebuilt = network.follow(rows[-model.input.context :])
+        rebuilt = follow(network, rows[-model.input.context :])
         np.testing.assert_array_equal(rebuilt[-1], whole[-1, -answered:])
 
 
