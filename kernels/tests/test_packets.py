@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from cageside_kernels._native import ffi, lib
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cageside_kernels._native import ffi, lib
 from cageside_kernels.packets import COUNTS, LINES, SKIPPED, STEP, PacketDecoder
 
 

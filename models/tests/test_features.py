@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from cageside_kernels._native import lib
 
 from cageside_kernels import simd_path, simd_paths
+from cageside_kernels._native import lib
 from cageside_models.epochs import Measure, Signal
 from cageside_models.errors import CagesideError
 from cageside_models.features import FeatureExtractor
