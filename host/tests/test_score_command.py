@@ -228,13 +228,13 @@ def test_ctrl_c_stops_a_batch_at_once_and_quietly(require, tmp_path, long_files)
 # Presses Ctrl-C at a chosen point of `cageside score`, which mishandles it as an import can.
 MISHANDLED_CTRL_C = """
 import concurrent.futures, multiprocessing, os, signal, sys, time
-from cageside.scoring import to_file
+from cageside.scoring import animal
 from cageside._base import interrupts
 from cageside.cli.main import main
 
 multiprocessing.set_start_method("fork")
 signal.signal(signal.SIGINT, signal.default_int_handler)
-fate, score, remember_presses = sys.argv.pop(), to_file.score, interrupts.remember_presses
+fate, score, remember_presses = sys.argv.pop(), animal.score, interrupts.remember_presses
 
 def pressed_while_scoring(*args, **choices):
     try:
@@ -262,13 +262,13 @@ def score_until_stopped(*args, progress, **choices):
         time.sleep(0.01)
 
 if fate == "under-a-lock":
-    to_file.score = score_until_stopped
+    animal.score = score_until_stopped
     result = concurrent.futures.Future.result
     concurrent.futures.Future.result = pressed_under_a_lock
 elif fate == "too-early":
     interrupts.remember_presses = pressed_while_starting
 else:
-    to_file.score = pressed_while_scoring
+    animal.score = pressed_while_scoring
 main()
 """
 

@@ -40,7 +40,7 @@ def run_batch(
     if workers <= 1:
         for done, item in enumerate(items):
             advance = within(progress, done / count, (done + 1) / count)
-            yield _attempt(work, item, name(item), advance)
+            yield attempt(work, item, name(item), advance)
             advance(1.0)
         return
 
@@ -70,12 +70,13 @@ def _in_worker(
 ) -> Result | Exception:
     """Ctrl-C reaches every worker, which stops the next time it reports progress."""
     interrupts.stop_if_pressed()
-    return _attempt(work, item, name, lambda _: interrupts.stop_if_pressed())
+    return attempt(work, item, name, lambda _: interrupts.stop_if_pressed())
 
 
-def _attempt(
+def attempt(
     work: Callable[[Item, Progress], Result], item: Item, name: object, progress: Progress
 ) -> Result | Exception:
+    """The result of `work`, or its error."""
     try:
         return work(item, progress)
     except Exception as error:

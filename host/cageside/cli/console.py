@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from cageside._base.batch import Outcome, run_batch
+from cageside._base.batch import Outcome
 from cageside._base.errors import describe
 from cageside._base.interrupts import stop_if_pressed
 from cageside._base.progress import Progress
@@ -62,23 +61,17 @@ def progress(title: str) -> Iterator[Progress]:
             bar.stop()
 
 
-def run_on_files(
-    title: str,
-    work: Callable[[tuple[Path, Path], Progress], Outcome],
-    plan: list[tuple[Path, Path]],
-    jobs: int | None = 1,
-) -> None:
-    """Do `work` on each recording and its target, print each outcome, and exit with 2 on errors."""
+def print_outcomes(outcomes: Iterable[Outcome | Exception]) -> None:
+    """Print each file's outcome as it comes, and exit with 2 if any is an error."""
     failures: set[str] = set()
-    with progress(title) as advance:
-        for outcome in run_batch(work, plan, name=lambda p: p[0], progress=advance, jobs=jobs):
-            if isinstance(outcome, Exception):
-                if describe(outcome) not in failures:  # a bad flag fails every file alike
-                    complain(describe(outcome))
-                failures.add(describe(outcome))
-            else:
-                warn(outcome.warnings)
-                print(outcome.summary, flush=True)
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            if describe(outcome) not in failures:  # a bad flag fails every file alike
+                complain(describe(outcome))
+            failures.add(describe(outcome))
+        else:
+            warn(outcome.warnings)
+            print(outcome.summary, flush=True)
     if failures:
         raise typer.Exit(2)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cageside._base.batch import Outcome
+from cageside._base.batch import Outcome, run_batch
 from cageside._base.progress import Progress
 from cageside.cli import console
 from cageside.cli.learning_options import flag
@@ -83,4 +83,5 @@ def command(
             depth.model.save(save_model)
         return Outcome(f"{target}: {summarise(depth)}", depth.warnings)
 
-    console.run_on_files("Measuring depth", measure, plan)
+    with console.progress("Measuring depth") as advance:
+        console.print_outcomes(run_batch(measure, plan, name=lambda p: p[0], progress=advance))

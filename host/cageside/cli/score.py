@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cageside.cli.console import run_on_files
+from cageside.cli import console
 from cageside.cli.options import parse_mains, with_read_options
-from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -27,6 +25,10 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Folder for the scores; by default, beside each file."),
     ] = None,
+    same_animal: Annotated[
+        bool,
+        typer.Option("--same-animal", help="The files are of one animal: calibrate them together."),
+    ] = False,
     mains: Annotated[
         str, typer.Option(metavar="50|60|auto", help="Hum to remove; auto removes both.")
     ] = "auto",
@@ -63,23 +65,14 @@ def command(
 
     Writes NAME.scores.csv, one row an epoch, and NAME.scores.json with the calibration.
     """
-    from cageside.scoring.to_file import score_to_file
-    from cageside.study.paths import plan_scores
+    from cageside.scoring.animal import ScoringChoices
+    from cageside.scoring.to_file import score_to_files
+    from cageside.study.paths import ScoreTask, plan_scores
     from cageside_models.rules import Rules
 
-    mains_hz = parse_mains(mains)
-    plan = plan_scores(files, out, options)
-    if labels and len(plan) > 1:
-        raise CagesideError("--labels belong to one recording; score the files one at a time")
-    work = partial(
-        score_to_file,
-        options=options,
-        mains=mains_hz,
-        model=model,
-        calibration=calibration,
-        frozen=freeze,
-        labels=labels,
-        live=live,
-        rules=Rules(min_bout, min_sleep_in_wake),
-    )
-    run_on_files("Scoring", work, plan, jobs)
+    rules = Rules(min_bout, min_sleep_in_wake)
+    choices = ScoringChoices(parse_mains(mains), model, calibration, freeze, labels, live, rules)
+    animal = "the animal" if same_animal else None
+    plan = [ScoreTask(*paths, options, animal) for paths in plan_scores(files, out, options)]
+    with console.progress("Scoring") as advance:
+        console.print_outcomes(score_to_files(plan, choices, jobs=jobs, progress=advance))

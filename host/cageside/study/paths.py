@@ -4,11 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from cageside.readers import ReadOptions
 from cageside.score_files import find_labels, scores_path
 from cageside.study.companions import is_companion
 from cageside_models.errors import CagesideError
+
+
+class ScoreTask(NamedTuple):
+    """One recording to score, and where its scores go."""
+
+    source: Path
+    target: Path
+    options: ReadOptions
+    animal: str | None = None  # the recordings of one animal are calibrated together
 
 
 def recordings_at(path: Path) -> list[Path]:
