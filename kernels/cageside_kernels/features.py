@@ -36,10 +36,11 @@ class ChannelSetup(NamedTuple):
 
 
 class EpochSamples(NamedTuple):
-    """Stored samples, NaN where lost, and the edges of consecutive epochs within them."""
+    """Stored samples, and the edges of consecutive epochs within them."""
 
     samples: NDArray[Any]
     edges: NDArray[np.int64]
+    lost: NDArray[np.bool_] | None = None  # for each sample; NaN is lost too
 
 
 def simd_paths() -> list[str]:
@@ -110,8 +111,11 @@ class FeatureKernel:
                 samples = samples.copy()
             values = ffi.from_buffer(samples)
             edges = ffi.from_buffer("int64_t[]", np.ascontiguousarray(stretch.edges, np.int64))
-            alive += [values, edges]
-            inputs[role] = (values, _TYPES[samples.dtype], edges, edges + 1)
+            lost = ffi.NULL
+            if stretch.lost is not None:
+                lost = ffi.from_buffer("uint8_t[]", np.packbits(stretch.lost, bitorder="little"))
+            alive += [values, edges, lost]
+            inputs[role] = (values, _TYPES[samples.dtype], edges, edges + 1, lost)
         measures = np.empty((count, lib.CS_MEASURES), np.float32)
         quality = np.empty(count, np.uint16)
         outputs = ffi.from_buffer("float[]", measures), ffi.from_buffer("uint16_t[]", quality)
@@ -120,7 +124,9 @@ class FeatureKernel:
 
 
 def _holds(stretch: EpochSamples, count: int, shortest: int) -> bool:
-    samples, edges = stretch
+    samples, edges, lost = stretch
+    if lost is not None and lost.shape != samples.shape:
+        return False
     if samples.ndim != 1 or len(edges) != count + 1 or edges[0] < 0 or edges[-1] > len(samples):
         return False
     # Edges that are rounded half to even can leave an epoch one sample short.

@@ -55,11 +55,12 @@ typedef struct {
 } cs_features_config;
 
 /* One signal's samples, and where in them each epoch lies. An epoch must hold at least
- * floor(rate * epoch_seconds) samples. A lost sample is NaN. */
+ * floor(rate * epoch_seconds) samples. A lost sample is NaN, or is marked in `lost`. */
 typedef struct {
     const void *samples;
     cs_sample_type type;
     const int64_t *starts, *ends;
+    const uint8_t *lost; /* NULL, or bit i % 8 of byte i / 8 for sample i */
 } cs_input;
 
 typedef struct cs_features cs_features;

@@ -22,9 +22,6 @@ bool cs_design_notch(double rate, double hz, double width_hz, cs_section *sectio
 bool cs_design_bandpass(double rate, double low_hz, double high_hz, size_t order,
                         cs_section *sections);
 
-/* The share of power that a section passes at hz. */
-double cs_section_gain(const cs_section *section, double rate, double hz);
-
 /* Filters in[count] into out, which may be in. state[2 * section_count] starts as zeros and carries
  * on from call to call. */
 void cs_filter(const cs_section *sections, size_t section_count, double *state, const double *in,

@@ -1,8 +1,10 @@
 #include "channel.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "numbers.h"
+#include "trigonometry.h"
 
 #define CLIP_BLOCK 32
 #define MOST_SECTIONS 4
@@ -30,11 +32,11 @@ static void plan_decimator(low_pass *d, double rate, channel_design design, memo
 
     double beta = 0.1102 * (design.stop_db - 8.7), total = 1;
     for (size_t k = 1; k <= d->half; k++) {
-        double phase = PI * (design.pass_hz + design.stop_hz) / rate * (double)k;
-        if (fabs(sin(phase)) < 1e-9)
+        double phase = (design.pass_hz + design.stop_hz) / rate * (double)k, sine = sin_pi(phase);
+        if (fabs(sine) < 1e-9)
             continue;
         double window = bessel_i0(beta * sqrt(1 - squared((double)k / (double)d->half)));
-        d->weights[d->pair_count] = (float)(sin(phase) / phase * window / bessel_i0(beta));
+        d->weights[d->pair_count] = (float)(sine / (PI * phase) * window / bessel_i0(beta));
         total += 2 * d->weights[d->pair_count];
         d->distances[d->pair_count++] = (uint32_t)k;
     }
@@ -81,25 +83,41 @@ size_t channel_work(const channel_plan *channel)
     return 2 * stored_behind(&channel->decimator, channel->strip);
 }
 
-static double loaded_sample(const epoch_view *view, cs_sample_type type, ptrdiff_t i)
-{
-    double sample = stored_sample(view, type, i);
-    return is_number(sample) ? (sample - view->zero) / view->unit : 0;
-}
-
 /* A missing lead is made by repeating the epoch's start, shifted so that the joins are smooth. Hum
  * and drift then run on unbroken, and the filters meet the epoch as settled as they do any other.
  */
-static float mended_sample(const channel_plan *channel, const epoch_view *view, cs_sample_type type,
-                           ptrdiff_t i)
+static void make_up_lead(const channel_plan *channel, const epoch_batch *batch,
+                         const epoch_view *view, size_t before, size_t count, float *out)
 {
-    if (i >= 0 || !view->lacks_lead)
-        return (float)loaded_sample(view, type, i);
-    ptrdiff_t period = (ptrdiff_t)channel->period, repeats = (period - 1 - i) / period;
-    if (channel->period >= view->count)
-        return 0;
-    double rise = loaded_sample(view, type, period) - loaded_sample(view, type, 0);
-    return (float)(loaded_sample(view, type, i + repeats * period) - (double)repeats * rise);
+    const size_t period = channel->period;
+    if (period >= view->count) {
+        memset(out, 0, count * sizeof *out);
+        return;
+    }
+    float first, again;
+    load_known(batch, view, 0, 1, &first);
+    load_known(batch, view, period, 1, &again);
+    for (size_t run; count; count -= run, before -= run, out += run) {
+        size_t repeats = (before + period - 1) / period, from = repeats * period - before;
+        run = LESSER(count, period - from);
+        load_known(batch, view, from, run, out);
+        for (size_t i = 0; i < run; i++)
+            out[i] -= (float)repeats * (again - first);
+    }
+}
+
+/* Loads samples of one epoch from `from` on, which is negative within its lead. */
+static void load_mended(const channel_plan *channel, const epoch_batch *batch,
+                        const epoch_view *view, ptrdiff_t from, size_t count, float *out)
+{
+    const sample_loops *loops = &batch->lanes->types[batch->type];
+    const size_t before = from < 0 ? (size_t)-from : 0, lead = LESSER(before, count);
+    if (lead && view->lacks_lead)
+        make_up_lead(channel, batch, view, before, lead, out);
+    else if (lead)
+        loops->normalise(view->samples - before * loops->size, lead, view->zero, 1 / view->unit,
+                         out);
+    load_known(batch, view, (size_t)GREATER(from, 0), count - lead, out + lead);
 }
 
 static bool needs_mending(const epoch_view *view)
@@ -130,12 +148,8 @@ static void load_strip(const channel_plan *channel, const epoch_batch *batch, si
             rows[lane] = rows[lane - 1];
         else if (direct)
             rows[lane] = view->samples + from * (ptrdiff_t)loops->size;
-        else if (!needs_mending(view))
-            loops->normalise(view->samples + from * (ptrdiff_t)loops->size, count, view->zero,
-                             1 / view->unit, staged);
         else
-            for (size_t i = 0; i < count; i++)
-                staged[i] = mended_sample(channel, view, batch->type, from + (ptrdiff_t)i);
+            load_mended(channel, batch, view, from, count, staged);
     }
     lanes->gather(rows, direct ? batch->type : CS_FLOAT32, count, zero, gain, out);
 }
@@ -154,16 +168,21 @@ void channel_load(const channel_plan *channel, epoch_batch *batch)
     }
 }
 
-void set_lane_section(lane_section *lanes, size_t lane, const cs_section *section)
+float_section rounded_section(cs_section s)
 {
-    lanes->b0[lane] = (float)section->b0;
-    lanes->b1[lane] = (float)section->b1;
-    lanes->b2[lane] = (float)section->b2;
-    lanes->a1[lane] = (float)section->a1;
-    lanes->a2[lane] = (float)section->a2;
+    return (float_section){(float)s.b0, (float)s.b1, (float)s.b2, (float)s.a1, (float)s.a2};
 }
 
-void channel_filter(const channel_plan *channel, const cs_section *sections, size_t count,
+void set_lane_section(lane_section *lanes, size_t lane, const float_section *section)
+{
+    lanes->b0[lane] = section->b0;
+    lanes->b1[lane] = section->b1;
+    lanes->b2[lane] = section->b2;
+    lanes->a1[lane] = section->a1;
+    lanes->a2[lane] = section->a2;
+}
+
+void channel_filter(const channel_plan *channel, const float_section *sections, size_t count,
                     epoch_batch *batch)
 {
     lane_section spread[MOST_SECTIONS];

@@ -28,13 +28,19 @@ typedef struct {
     double pass_hz, stop_hz, stop_db; /* no low-pass filter if stop_hz is 0 */
 } channel_design;
 
+typedef struct {
+    float b0, b1, b2, a1, a2;
+} float_section;
+
 /* What the stored samples of one epoch show. */
 typedef struct {
     const unsigned char *samples; /* its first */
     size_t count;
-    sample_range range; /* of those that are numbers */
+    const uint8_t *marks; /* cs_input's `lost`, in which it begins at bit `start` */
+    size_t start;
+    sample_range range; /* of those that are known */
     double zero, unit;  /* stored = loaded * unit + zero, and loaded values are about 1 */
-    double whole;       /* the share of its samples that are numbers */
+    double whole;       /* the share of its samples that are known: numbers, and not marked */
     bool lost;          /* too few are, to measure it */
     bool flat, lacks_lead;
     bool teaches; /* it is whole and alive, so running estimates may learn from it */
@@ -65,6 +71,9 @@ size_t channel_work(const channel_plan *channel);
  */
 void channel_inspect(const channel_plan *channel, const cs_input *input, size_t first,
                      epoch_batch *batch);
+/* Writes `count` of an epoch's loaded values from sample `first` on; 0 for those not known. */
+void load_known(const epoch_batch *batch, const epoch_view *view, size_t first, size_t count,
+                float *out);
 bool channel_is_clipped(const channel_plan *channel, const epoch_batch *batch,
                         const epoch_view *view);
 
@@ -75,8 +84,9 @@ void channel_load(const channel_plan *channel, epoch_batch *batch);
 void channel_clip(const channel_plan *channel, cs_percentiles *percentiles, epoch_batch *batch,
                   float *magnitude);
 
-void set_lane_section(lane_section *lanes, size_t lane, const cs_section *section);
-void channel_filter(const channel_plan *channel, const cs_section *section, size_t count,
+float_section rounded_section(cs_section section);
+void set_lane_section(lane_section *lanes, size_t lane, const float_section *section);
+void channel_filter(const channel_plan *channel, const float_section *sections, size_t count,
                     epoch_batch *batch);
 
 static inline float *channel_epochs(const channel_plan *channel, const epoch_batch *batch)
@@ -95,19 +105,15 @@ static inline double variance_of(const lane_moments *moments, size_t lane)
     return variance > 0 ? variance : 0;
 }
 
-static inline double stored_sample(const epoch_view *view, cs_sample_type type, ptrdiff_t i)
-{
-    const void *samples = view->samples;
-    return type == CS_INT16     ? ((const int16_t *)samples)[i]
-           : type == CS_INT32   ? (double)((const int32_t *)samples)[i]
-           : type == CS_FLOAT32 ? ((const float *)samples)[i]
-                                : ((const double *)samples)[i];
-}
-
 /* False for NaN and infinity, and for values so large that only corruption explains them. */
 static inline bool is_number(double sample)
 {
     return sample > -1e30 && sample < 1e30;
+}
+
+static inline bool is_marked(const epoch_view *view, size_t i)
+{
+    return view->marks && view->marks[(view->start + i) / 8] >> (view->start + i) % 8 & 1;
 }
 
 #endif

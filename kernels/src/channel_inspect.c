@@ -14,16 +14,39 @@
 /* A lead this many times larger than its epoch would still be ringing in the filters. */
 #define LEAD_OUT_OF_SCALE 1000
 
-static bool part_is_still(const epoch_view *view, cs_sample_type type, size_t part)
-{
-    ptrdiff_t from = (ptrdiff_t)(view->count * part / PARTS);
-    ptrdiff_t to = (ptrdiff_t)(view->count * (part + 1) / PARTS);
-    double first = stored_sample(view, type, from);
-    for (ptrdiff_t i = from + 1; i < to; i++)
-        if (stored_sample(view, type, i) != first)
-            return false;
-    return true;
-}
+/* The loops that take one sample at a time. Those for int16 use no double, which a microcontroller
+ * would have to work out in software. */
+typedef struct {
+    double (*first)(const epoch_view *view);
+    bool (*is_still)(const epoch_view *view, size_t from, size_t to);
+    /* Sets the range of the known samples, and gives their count and sum. */
+    size_t (*find_known)(epoch_view *view, double *sum);
+    void (*blank_unknown)(const epoch_view *view, size_t first, size_t count, float *out);
+    /* Gives how many samples are at or past the limits, and how many are stuck at an extreme. */
+    size_t (*count_railed)(const epoch_view *view, sample_range limits, size_t *stuck);
+} sample_scans;
+
+#define SCAN(name) int16_##name
+#define SAMPLE int16_t
+#define WHOLE_NUMBERS
+#include "channel_scans.h"
+#define SCAN(name) int32_##name
+#define SAMPLE int32_t
+#define WHOLE_NUMBERS
+#include "channel_scans.h"
+#define SCAN(name) float32_##name
+#define SAMPLE float
+#include "channel_scans.h"
+#define SCAN(name) float64_##name
+#define SAMPLE double
+#include "channel_scans.h"
+
+static const sample_scans *const SCANS[CS_SAMPLE_TYPES] = {
+    [CS_INT16] = &int16_scans,
+    [CS_INT32] = &int32_scans,
+    [CS_FLOAT32] = &float32_scans,
+    [CS_FLOAT64] = &float64_scans,
+};
 
 static bool is_flat(const channel_plan *channel, const epoch_view *view, cs_sample_type type)
 {
@@ -36,27 +59,39 @@ static bool is_flat(const channel_plan *channel, const epoch_view *view, cs_samp
         return true;
     size_t still = 0;
     for (size_t part = 0; part < PARTS; part++)
-        still += part_is_still(view, type, part);
+        still += SCANS[type]->is_still(view, view->count * part / PARTS,
+                                       view->count * (part + 1) / PARTS);
     return still >= PARTS / 2;
 }
 
 static void look_past_holes(epoch_view *view, cs_sample_type type)
 {
-    double sum = 0, count = 0;
-    view->range = (sample_range){0, 0};
-    for (size_t i = 0; i < view->count; i++) {
-        double sample = stored_sample(view, type, (ptrdiff_t)i);
-        if (!is_number(sample))
-            continue;
-        if (count == 0)
-            view->range = (sample_range){sample, sample};
-        view->range.low = LESSER(view->range.low, sample);
-        view->range.high = GREATER(view->range.high, sample);
-        sum += sample;
-        count++;
-    }
+    double sum, count = (double)SCANS[type]->find_known(view, &sum);
     view->whole = count / (double)view->count;
-    view->zero = count > 0 ? sum / count : 0; /* holes are loaded as this */
+    /* Holes are loaded as the mean. It is made a float wherever that is near enough, as it always
+     * is for int16, which then loads in float and still gives the bits of any other type. */
+    double mean = count > 0 ? sum / count : 0, rounded = (float)mean;
+    view->zero = fabs(rounded - mean) * 256 <= view->range.high - view->range.low ? rounded : mean;
+}
+
+static bool any_marked(const uint8_t *marks, size_t from, size_t to)
+{
+    for (size_t i = from; marks && i < to; i++) {
+        if (!marks[i / 8])
+            i |= 7;
+        else if (marks[i / 8] >> i % 8 & 1)
+            return true;
+    }
+    return false;
+}
+
+void load_known(const epoch_batch *batch, const epoch_view *view, size_t first, size_t count,
+                float *out)
+{
+    const sample_loops *loops = &batch->lanes->types[batch->type];
+    loops->normalise(view->samples + first * loops->size, count, view->zero, 1 / view->unit, out);
+    if (view->whole < 1)
+        SCANS[batch->type]->blank_unknown(view, first, count, out);
 }
 
 static bool lead_is_sound(const sample_loops *loops, const epoch_view *view, size_t count)
@@ -64,7 +99,8 @@ static bool lead_is_sound(const sample_loops *loops, const epoch_view *view, siz
     sample_range lead = loops->range(view->samples - count * loops->size, count);
     double allowed = LEAD_OUT_OF_SCALE * view->unit;
     return lead.low < lead.high && is_number(lead.low) && is_number(lead.high)
-           && lead.low > view->zero - allowed && lead.high < view->zero + allowed;
+           && lead.low > view->zero - allowed && lead.high < view->zero + allowed
+           && !any_marked(view->marks, view->start - count, view->start);
 }
 
 static epoch_view inspect(const channel_plan *channel, const epoch_batch *batch,
@@ -75,11 +111,14 @@ static epoch_view inspect(const channel_plan *channel, const epoch_batch *batch,
     epoch_view view = {
         .samples = (const unsigned char *)input->samples + start * loops->size,
         .count = (size_t)input->ends[epoch] - start,
+        .marks = input->lost,
+        .start = start,
         .whole = 1,
     };
-    view.zero = stored_sample(&view, input->type, 0);
+    view.zero = SCANS[input->type]->first(&view);
     view.range = loops->range(view.samples, view.count);
-    if (!is_number(view.range.low) || !is_number(view.range.high))
+    if (!is_number(view.range.low) || !is_number(view.range.high)
+        || any_marked(view.marks, start, start + view.count))
         look_past_holes(&view, input->type);
     view.lost = view.whole < LEAST_WHOLE;
     view.flat = !view.lost && is_flat(channel, &view, input->type);
@@ -123,16 +162,8 @@ bool channel_is_clipped(const channel_plan *channel, const epoch_batch *batch,
 
     /* An amplifier may saturate short of the limits that its file states, or the file may state
      * none. Then a rail shows as runs of the epoch's most extreme value. */
-    size_t at_limits = 0, stuck = 0, run = 0;
-    double previous = NAN;
-    for (size_t i = 0; i < view->count; i++) {
-        double sample = stored_sample(view, batch->type, (ptrdiff_t)i);
-        at_limits += is_number(sample) && (sample <= signal->low || sample >= signal->high);
-        run = sample == previous ? run + 1 : 1;
-        if (run >= STUCK_RUN && (sample == range.low || sample == range.high))
-            stuck += run == STUCK_RUN ? run : 1;
-        previous = sample;
-    }
+    size_t stuck, at_limits =
+        SCANS[batch->type]->count_railed(view, (sample_range){signal->low, signal->high}, &stuck);
     return (double)at_limits >= SHARE_AT_LIMITS * count
            || (!view->flat && (double)stuck >= SHARE_STUCK * count);
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "numbers.h"
+#include "trigonometry.h"
 
 /* Output that has decayed to this is zero. Left alone it would turn denormal, which is slow. */
 #define NEGLIGIBLE 1e-200
@@ -11,8 +12,8 @@ bool cs_design_notch(double rate, double hz, double width_hz, cs_section *sectio
 {
     if (!(hz > 0 && hz <= rate / 2 && width_hz > 0 && width_hz < rate / 2))
         return false;
-    double gain = 1 / (1 + tan(PI * width_hz / rate));
-    double middle = -2 * gain * cos(2 * PI * hz / rate);
+    double gain = 1 / (1 + tan_pi(width_hz / rate));
+    double middle = -2 * gain * cos_pi(2 * hz / rate);
     *section = (cs_section){gain, middle, gain, middle, 2 * gain - 1};
     return true;
 }
@@ -30,33 +31,28 @@ bool cs_design_bandpass(double rate, double low_hz, double high_hz, size_t order
 {
     if (!(0 < low_hz && low_hz < high_hz && high_hz < rate / 2 && order > 0))
         return false;
-    double low = tan(PI * low_hz / rate), high = tan(PI * high_hz / rate);
+    double low = tan_pi(low_hz / rate), high = tan_pi(high_hz / rate);
     double width = high - low, centre_squared = low * high;
 
     /* Each low-pass pole p becomes the two roots of s^2 - p width s + centre^2. */
     for (size_t pair = 0; pair < order / 2; pair++) {
-        double angle = PI * (double)(2 * pair + 1) / (double)(2 * order);
-        double re = -sin(angle) * width / 2, im = cos(angle) * width / 2;
+        double angle = (double)(2 * pair + 1) / (double)(2 * order);
+        double re = -sin_pi(angle) * width / 2, im = cos_pi(angle) * width / 2;
         double under_re = re * re - im * im - centre_squared, under_im = 2 * re * im;
-        double radius = sqrt(hypot(under_re, under_im)), turn = atan2(under_im, under_re) / 2;
+        /* The complex square root: its larger part first, so that nothing cancels. */
+        double larger = sqrt((sqrt(squared(under_re) + squared(under_im)) + fabs(under_re)) / 2);
+        double smaller = fabs(under_im) / (2 * larger);
+        double step_re = under_re < 0 ? smaller : larger;
+        double step_im = under_re < 0 ? -larger : -smaller;
         for (int sign = -1; sign <= 1; sign += 2) {
-            double root_re = re + sign * radius * cos(turn);
-            double root_im = im + sign * radius * sin(turn);
+            double root_re = re + sign * step_re;
+            double root_im = im + sign * step_im;
             *sections++ = resonator(width, -2 * root_re, squared(root_re) + squared(root_im));
         }
     }
     if (order % 2)
         *sections = resonator(width, width, centre_squared);
     return true;
-}
-
-double cs_section_gain(const cs_section *section, double rate, double hz)
-{
-    double c = cos(2 * PI * hz / rate), s = sin(2 * PI * hz / rate);
-    double above = squared((section->b0 + section->b2) * c + section->b1)
-                   + squared((section->b0 - section->b2) * s);
-    double below = squared((1 + section->a2) * c + section->a1) + squared((1 - section->a2) * s);
-    return below > 0 ? above / below : 0;
 }
 
 void cs_filter(const cs_section *sections, size_t section_count, double *state, const double *in,

@@ -1,8 +1,11 @@
 #include "hum.h"
 
+#include <float.h>
 #include <math.h>
 
+#include "cs_math.h"
 #include "numbers.h"
+#include "trigonometry.h"
 
 #define STANDING_WIDTH_HZ 2.0
 #define LINE_WIDTH_HZ 4.0
@@ -14,6 +17,7 @@
 #define PEAK_BINS 3
 #define FLANK_GAP 3
 #define FLANK_BINS 6
+#define SWEEP_POINTS 64
 
 /* Evidence is the running sum of log(peak / flank / PROMINENT), held between 0 and MOST_EVIDENCE.
  * A line is present from when that passes ENOUGH until it is back at 0. */
@@ -31,6 +35,24 @@ static double folded(double hz, double rate)
     return fabs(hz - rate * round(hz / rate));
 }
 
+static hum_notch design_notch(double rate, double hz, double width_hz)
+{
+    cs_section section = {.b0 = 1};
+    cs_design_notch(rate, hz, width_hz, &section);
+    return (hum_notch){rounded_section(section), (float)cos_pi(2 * hz / rate),
+                       (float)tan_pi(width_hz / rate)};
+}
+
+static band_sweep plan_sweep(cs_band band, double rate)
+{
+    double low = 2 * band.low_hz / rate, high = LESSER(2 * band.high_hz / rate, 1);
+    double step = (high - low) / SWEEP_POINTS, first = low + step / 2;
+    if (step <= 0)
+        return (band_sweep){0};
+    return (band_sweep){(float)cos_pi(first), (float)sin_pi(first), (float)cos_pi(step),
+                        (float)sin_pi(step)};
+}
+
 static void add_line(hum_plan *plan, const channel_plan *channel, unsigned family, int mains_hz,
                      int harmonic)
 {
@@ -39,8 +61,7 @@ static void add_line(hum_plan *plan, const channel_plan *channel, unsigned famil
     if (stored_hz >= channel->stop_hz || hz < 1)
         return;
     if (harmonic == 1)
-        cs_design_notch(channel->rate, hz, STANDING_WIDTH_HZ,
-                        &plan->standing[plan->standing_count++]);
+        plan->standing[plan->standing_count++] = design_notch(channel->rate, hz, STANDING_WIDTH_HZ);
     for (size_t i = 0; i < plan->line_count; i++)
         if (fabs(plan->lines[i].hz - hz) < 0.25) {
             plan->lines[i].families |= family;
@@ -54,15 +75,17 @@ static void add_line(hum_plan *plan, const channel_plan *channel, unsigned famil
         .among_rhythms = plan->role == CS_EEG && hz < RHYTHMS_BELOW_HZ,
     };
     double width = line->among_rhythms ? RHYTHM_LINE_WIDTH_HZ : LINE_WIDTH_HZ;
-    cs_design_notch(channel->rate, hz, width, &line->notch);
+    line->notch = design_notch(channel->rate, hz, width);
 }
 
 void hum_plan_init(hum_plan *plan, cs_role role, const channel_plan *channel, int mains_hz,
                    const cs_band *bands, size_t band_count, memory_arena *arena)
 {
     *plan = (hum_plan){.role = role, .band_count = band_count};
-    for (size_t b = 0; b < band_count; b++)
+    for (size_t b = 0; b < band_count; b++) {
         plan->bands[b] = bands[b];
+        plan->sweeps[b] = plan_sweep(bands[b], channel->rate);
+    }
     if (channel->signal.rate < LEAST_WAVEFORM_RATE)
         return;
     for (int harmonic = 1; harmonic <= HARMONICS; harmonic++) {
@@ -75,15 +98,17 @@ void hum_plan_init(hum_plan *plan, cs_role role, const channel_plan *channel, in
     size_t size = cs_fft_size(most + 1) / 2;
     if (plan->line_count)
         arena_take_fft(arena, size, (double)size / 2, &plan->survey);
+    for (hum_line *line = plan->lines; line < plan->lines + plan->line_count; line++)
+        line->bin = (size_t)(line->hz / channel->rate * (double)plan->survey.fft.size + 0.5);
 }
 
 /* How far each lane's line stands above a flank: usually the quieter, as the other may hold a line.
  */
-static void measure_prominence(const cs_fft *fft, const hum_line *line, double rate,
-                               const epoch_batch *batch, float *prominence)
+static void measure_prominence(const cs_fft *fft, const hum_line *line, const epoch_batch *batch,
+                               float *prominence)
 {
     const lane_loops *lanes = batch->lanes;
-    const size_t centre = (size_t)(line->hz / rate * (double)fft->size + 0.5);
+    const size_t centre = line->bin;
     const size_t last = fft->size / 2, flank_end = FLANK_GAP + FLANK_BINS - 1;
     /* A line under 1e-4 of the signal's range does no harm, and may be only its rounding. */
     const float least_flank = 1e-10f * (float)fft->size * (float)fft->size;
@@ -103,7 +128,8 @@ static void measure_prominence(const cs_fft *fft, const hum_line *line, double r
 
 static void weigh(const hum_plan *plan, hum_memory *memory, size_t index, float prominence)
 {
-    float step = prominence > PROMINENT / 20 ? logf(prominence / PROMINENT) : -MOST_DOUBT;
+    float step = prominence > PROMINENT / 20 ? cs_logf(LESSER(prominence, 1e30f) / PROMINENT)
+                                             : -MOST_DOUBT;
     float enough = ENOUGH, *evidence = &memory->evidence[index];
     if (plan->lines[index].among_rhythms) {
         step = prominence > TOWERING ? 1 : -MOST_DOUBT;
@@ -116,28 +142,47 @@ static void weigh(const hum_plan *plan, hum_memory *memory, size_t index, float 
         memory->present &= ~(1u << index);
 }
 
-static void reckon_losses(const hum_plan *plan, double rate, hum_memory *memory)
+static void attenuate(const hum_notch *notch, const float *cosines, const float *sines,
+                      float *gains)
 {
-    enum { POINTS = 64 };
-    for (size_t b = 0; b < plan->band_count; b++) {
-        double low = plan->bands[b].low_hz, high = LESSER(plan->bands[b].high_hz, rate / 2);
-        double before = 0, after = 0;
-        for (int point = 0; point < POINTS && low < high; point++) {
-            double hz = low + (high - low) * (point + 0.5) / POINTS, gain = 1;
-            for (size_t k = 0; k < plan->standing_count; k++)
-                gain *= cs_section_gain(&plan->standing[k], rate, hz);
-            before += gain;
-            for (size_t i = 0; i < plan->line_count; i++)
-                if (memory->present >> i & 1)
-                    gain *= cs_section_gain(&plan->lines[i].notch, rate, hz);
-            after += gain;
-        }
-        memory->lost[b] = before > 0 ? (float)LESSER(1 - after / before, 0.95) : 0;
+    const float centre = notch->centre, breadth = notch->breadth;
+    for (size_t p = 0; p < SWEEP_POINTS; p++) {
+        float distance = cosines[p] - centre, skirt = breadth * sines[p];
+        gains[p] *= distance * distance / (distance * distance + skirt * skirt + FLT_MIN);
     }
 }
 
-static void learn(const hum_plan *plan, double rate, hum_memory *memory, per_lane *prominence,
-                  size_t lane, unsigned *witnessed)
+static float total_of(const float *gains)
+{
+    float total = 0;
+    for (size_t p = 0; p < SWEEP_POINTS; p++)
+        total += gains[p];
+    return total;
+}
+
+static void reckon_losses(const hum_plan *plan, hum_memory *memory)
+{
+    for (size_t b = 0; b < plan->band_count; b++) {
+        const band_sweep sweep = plan->sweeps[b];
+        float cosines[SWEEP_POINTS], sines[SWEEP_POINTS], gains[SWEEP_POINTS];
+        float c = sweep.cos, s = sweep.sin;
+        for (size_t p = 0; p < SWEEP_POINTS; p++) {
+            cosines[p] = c, sines[p] = s, gains[p] = 1;
+            c = cosines[p] * sweep.step_cos - sines[p] * sweep.step_sin;
+            s = sines[p] * sweep.step_cos + cosines[p] * sweep.step_sin;
+        }
+        for (size_t k = 0; k < plan->standing_count; k++)
+            attenuate(&plan->standing[k], cosines, sines, gains);
+        float before = total_of(gains);
+        for (size_t i = 0; i < plan->line_count; i++)
+            if (memory->present >> i & 1)
+                attenuate(&plan->lines[i].notch, cosines, sines, gains);
+        memory->lost[b] = before > 0 ? LESSER(1 - total_of(gains) / before, 0.95f) : 0;
+    }
+}
+
+static void learn(const hum_plan *plan, hum_memory *memory, per_lane *prominence, size_t lane,
+                  unsigned *witnessed)
 {
     unsigned before = memory->present;
     memory->surveys += memory->surveys < UINT32_MAX;
@@ -150,7 +195,7 @@ static void learn(const hum_plan *plan, double rate, hum_memory *memory, per_lan
         if (plan->lines[i].needs_witness)
             weigh(plan, memory, i, *witnessed & plan->lines[i].families ? prominence[i][lane] : 0);
     if (memory->present != before)
-        reckon_losses(plan, rate, memory);
+        reckon_losses(plan, memory);
 }
 
 void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *memory,
@@ -164,30 +209,30 @@ void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *m
         lanes->transform(fft, batch->signal + (total - fft->size) * lanes->width,
                          plan->survey.window, fft->size, batch->work);
     for (size_t i = 0; i < plan->line_count; i++)
-        measure_prominence(fft, plan->lines + i, channel->rate, batch, prominence[i]);
+        measure_prominence(fft, plan->lines + i, batch, prominence[i]);
 
     unsigned present[MOST_LANES] = {0}, anywhere = 0;
     for (size_t lane = 0; lane < batch->count; lane++) {
         if (batch->views[lane].teaches)
-            learn(plan, channel->rate, memory, prominence, lane, &batch->witnessed[lane]);
+            learn(plan, memory, prominence, lane, &batch->witnessed[lane]);
         anywhere |= present[lane] = memory->present;
         for (size_t b = 0; b < plan->band_count; b++)
             makeup[lane][b] = 1 / (1 - memory->lost[b]);
     }
 
     /* A lane without a line goes through a section that changes no bit of it. */
-    static const cs_section unchanged = {.b0 = 1};
+    static const float_section unchanged = {.b0 = 1};
     lane_section sections[2 + MOST_LINES];
     size_t count = 0;
     for (; count < plan->standing_count; count++)
         for (size_t lane = 0; lane < lanes->width; lane++)
-            set_lane_section(sections + count, lane, &plan->standing[count]);
+            set_lane_section(sections + count, lane, &plan->standing[count].section);
     for (size_t i = 0; i < plan->line_count; i++) {
         if (!(anywhere >> i & 1))
             continue;
         for (size_t lane = 0; lane < lanes->width; lane++)
             set_lane_section(sections + count, lane,
-                             present[lane] >> i & 1 ? &plan->lines[i].notch : &unchanged);
+                             present[lane] >> i & 1 ? &plan->lines[i].notch.section : &unchanged);
         count++;
     }
     lanes->filter(sections, count, batch->signal, total);

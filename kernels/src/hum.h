@@ -13,21 +13,35 @@
 #define HARMONICS 7
 #define MOST_LINES (2 * HARMONICS)
 
+/* At a frequency w, a notch passes d^2 / (d^2 + (breadth sin w)^2) of the power, where d is
+ * cos w - centre. */
+typedef struct {
+    float_section section;
+    float centre, breadth;
+} hum_notch;
+
+/* Evenly spaced frequencies across a band: the cosine and sine of the first, and of the spacing. */
+typedef struct {
+    float cos, sin, step_cos, step_sin;
+} band_sweep;
+
 typedef struct {
     double hz;          /* where it appears after decimation */
+    size_t bin;         /* and in the survey */
     unsigned families;  /* a bit for each mains frequency that it may come from */
     bool needs_witness; /* it counts only while its family shows more plainly, in any signal */
     bool among_rhythms;
-    cs_section notch;
+    hum_notch notch;
 } hum_line;
 
 typedef struct {
     cs_role role;
-    cs_section standing[2];
+    hum_notch standing[2];
     hum_line lines[MOST_LINES];
     size_t standing_count, line_count;
     windowed_fft survey;
     cs_band bands[CS_BANDS];
+    band_sweep sweeps[CS_BANDS]; /* all zeros for a band above half the rate */
     size_t band_count;
 } hum_plan;
 

@@ -56,6 +56,7 @@ typedef struct {
     size_t size;
     sample_range (*range)(const void *samples, size_t count);
     size_t (*count_at)(const void *samples, size_t count, sample_range ends);
+    /* For CS_INT16, a float must hold `zero` exactly. */
     void (*normalise)(const void *samples, size_t count, double zero, double gain, float *out);
 } sample_loops;
 

@@ -18,7 +18,7 @@
         return sample;                                                                             \
     }
 
-#define DEFINE_SAMPLE_LOOPS(name, sample_t, key_t)                                                 \
+#define DEFINE_SAMPLE_LOOPS(name, sample_t, key_t, real_t)                                         \
     static sample_range name##_range(const void *samples, size_t count)                            \
     {                                                                                              \
         const sample_t *x = samples;                                                               \
@@ -43,7 +43,7 @@
     {                                                                                              \
         const sample_t *x = samples;                                                               \
         for (size_t i = 0; i < count; i++)                                                         \
-            out[i] = (float)((x[i] - zero) * gain);                                                \
+            out[i] = (float)((x[i] - (real_t)zero) * (real_t)gain);                                \
     }
 
 #define SAMPLE_LOOPS(name, sample_t)                                                               \
@@ -53,7 +53,7 @@ DEFINE_SORT_KEY(int16, int16_t, int16_t, 0)
 DEFINE_SORT_KEY(int32, int32_t, int32_t, 0)
 DEFINE_SORT_KEY(float32, float, int32_t, INT32_MAX)
 DEFINE_SORT_KEY(float64, double, int64_t, INT64_MAX)
-DEFINE_SAMPLE_LOOPS(int16, int16_t, int16_t)
-DEFINE_SAMPLE_LOOPS(int32, int32_t, int32_t)
-DEFINE_SAMPLE_LOOPS(float32, float, int32_t)
-DEFINE_SAMPLE_LOOPS(float64, double, int64_t)
+DEFINE_SAMPLE_LOOPS(int16, int16_t, int16_t, float)
+DEFINE_SAMPLE_LOOPS(int32, int32_t, int32_t, double)
+DEFINE_SAMPLE_LOOPS(float32, float, int32_t, double)
+DEFINE_SAMPLE_LOOPS(float64, double, int64_t, double)

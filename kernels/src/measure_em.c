@@ -1,7 +1,10 @@
+#include <float.h>
 #include <math.h>
 
+#include "cs_math.h"
 #include "measures.h"
 #include "numbers.h"
+#include "trigonometry.h"
 
 #define DRIFT_HZ 0.7
 #define PASS_HZ 15
@@ -37,14 +40,14 @@ void em_plan_init(em_plan *plan, const cs_features_config *config, memory_arena 
     plan->rule = (movement_rule){
         .rest = (size_t)ceil(REST_SECONDS * plan->channel.rate),
         .echo = ECHO,
-        .fade = (float)exp(-1 / (ECHO_SECONDS * plan->channel.rate)),
+        .fade = cs_expf((float)(-1 / (ECHO_SECONDS * plan->channel.rate))),
     };
 
     /* Two first-order high-pass filters: of all that remove a ramp, this overshoots a step least.
      */
-    double warped = tan(PI * DRIFT_HZ / plan->channel.rate);
+    double warped = tan_pi(DRIFT_HZ / plan->channel.rate);
     double pole = (1 - warped) / (1 + warped), gain = 1 / squared(1 + warped);
-    plan->drift = (cs_section){gain, -2 * gain, gain, -2 * pole, pole * pole};
+    plan->drift = rounded_section((cs_section){gain, -2 * gain, gain, -2 * pole, pole * pole});
 }
 
 static void absorb(running_moments *running, double mean, double mean_square, double most_count)
@@ -62,9 +65,9 @@ static double deviation(double mean, double mean_square)
 /* The log of a measure in SDs from its running mean; NaN if there is no such measure. */
 static double standing(running_moments *running, float measure, double most_count)
 {
-    if (!(measure > 0 && measure < INFINITY))
+    if (!(measure >= FLT_MIN && measure < INFINITY))
         return NAN;
-    double value = log(measure);
+    double value = cs_logf(measure);
     absorb(running, value, value * value, most_count);
     return (value - running->mean) / (deviation(running->mean, running->mean_square) + 0.01);
 }

@@ -23,8 +23,12 @@ void emg_plan_init(emg_plan *plan, const cs_features_config *config, memory_aren
     channel_plan_init(&plan->channel, signal, design, arena);
     cs_band band = {LOW_HZ, LESSER(HIGH_HZ, HIGHEST_SHARE_OF_RATE * plan->channel.rate)};
     hum_plan_init(&plan->hum, CS_EMG, &plan->channel, config->mains_hz, &band, 1, arena);
-    if (plan->has_band)
-        cs_design_bandpass(plan->channel.rate, band.low_hz, band.high_hz, EMG_ORDER, plan->band);
+    if (!plan->has_band)
+        return;
+    cs_section sections[EMG_ORDER];
+    cs_design_bandpass(plan->channel.rate, band.low_hz, band.high_hz, EMG_ORDER, sections);
+    for (size_t k = 0; k < EMG_ORDER; k++)
+        plan->band[k] = rounded_section(sections[k]);
 }
 
 static bool is_dead(const emg_plan *plan, emg_memory *memory, const epoch_view *view)

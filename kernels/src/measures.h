@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     channel_plan channel;
     hum_plan hum;
-    cs_section band[EMG_ORDER];
+    float_section band[EMG_ORDER];
     bool has_band;
 } emg_plan;
 
@@ -35,7 +35,7 @@ typedef struct {
 typedef struct {
     channel_plan channel;
     hum_plan hum;
-    cs_section drift;
+    float_section drift;
     movement_rule rule;
     double seconds;
 } em_plan;

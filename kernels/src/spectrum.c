@@ -5,6 +5,7 @@
 
 #include "bands.h"
 #include "numbers.h"
+#include "trigonometry.h"
 
 size_t cs_fft_size(size_t count)
 {
@@ -18,9 +19,9 @@ void cs_fft_init(cs_fft *fft, size_t size, float *twiddles, uint32_t *order)
 {
     *fft = (cs_fft){size, twiddles, order};
     for (size_t k = 0; k < 3 * size / 4; k++) {
-        double angle = 2 * PI * (double)k / (double)size;
-        twiddles[2 * k] = (float)cos(angle);
-        twiddles[2 * k + 1] = (float)-sin(angle);
+        double angle = 2 * (double)k / (double)size;
+        twiddles[2 * k] = (float)cos_pi(angle);
+        twiddles[2 * k + 1] = (float)-sin_pi(angle);
     }
     order[0] = 0;
     for (size_t k = 1; k < size / 2; k++)
@@ -39,7 +40,7 @@ double cs_tukey(float *window, size_t count, double taper)
     double energy = 0;
     for (size_t i = 0; i < count; i++) {
         double inward = (double)LESSER(i, count - i);
-        window[i] = inward < taper ? (float)squared(sin(PI / 2 * inward / taper)) : 1;
+        window[i] = inward < taper ? (float)squared(sin_pi(inward / taper / 2)) : 1;
         energy += squared(window[i]);
     }
     return energy;

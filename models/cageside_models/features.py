@@ -108,7 +108,7 @@ class FeatureExtractor:
     def _measure_complete(self) -> Epochs:
         first, last = self._done, min(buffer.whole_epochs() for buffer in self._buffers.values())
         edges = {role: buffer.edges(first, last) for role, buffer in self._buffers.items()}
-        # Samples are copied to join two blocks and to blank a gap, so those epochs go separately.
+        # Joining two blocks and marking a gap cost time for each sample, so those epochs go apart.
         cuts = {0, last - first}
         for role, buffer in self._buffers.items():
             cuts.add(min(max(buffer.first_epoch_within_borrowed() - first, 0), last - first))
@@ -140,6 +140,8 @@ def _physical_rows(stretch: EpochSamples, signal: Signal, length: int) -> NDArra
         for row, (start, stop) in zip(rows, pairwise(stretch.edges.tolist()), strict=True):
             stored = stretch.samples[start : min(start + length, stop)]
             row[: len(stored)] = stored.astype(np.float64) * signal.scale + signal.offset
+            if stretch.lost is not None:
+                row[: len(stored)][stretch.lost[start : start + len(stored)]] = np.nan
             row[len(stored) :] = row[len(stored) - 1]
     for index in np.flatnonzero(~np.isfinite(rows).all(axis=1)):
         known = np.isfinite(rows[index])

@@ -80,16 +80,16 @@ class SampleBuffer:
         return touched
 
     def stretch(self, edges: NDArray[np.int64]) -> EpochSamples:
-        """All that these epochs read, with NaN for the filler of gaps."""
+        """All that these epochs read, with the filler of gaps marked."""
         start, stop = max(int(edges[1]) - self.reach, 0), int(edges[-1])
         samples = self._between(start, stop)
         gaps = [gap for gap in self.gaps if gap[0] < stop and gap[1] > start]
-        if gaps:
-            with np.errstate(invalid="ignore"):  # a signalling NaN
-                samples = samples.astype(np.float64)
-            for first, last in gaps:
-                samples[max(first - start, 0) : last - start] = np.nan
-        return EpochSamples(samples, edges - start)
+        if not gaps:
+            return EpochSamples(samples, edges - start)
+        lost = np.zeros(len(samples), np.bool_)
+        for first, last in gaps:
+            lost[max(first - start, 0) : last - start] = True
+        return EpochSamples(samples, edges - start, lost)
 
     def _between(self, start: int, stop: int) -> NDArray[Any]:
         parts = []

@@ -47,7 +47,7 @@ static bool check(int rate)
     cs_input inputs[CS_ROLES];
     for (int role = 0; role < CS_ROLES; role++) {
         config.signals[role] = (cs_signal){rate, 0.001, 0, INT16_MIN, INT16_MAX};
-        inputs[role] = (cs_input){samples[role], CS_INT16, edges, edges + 1};
+        inputs[role] = (cs_input){samples[role], CS_INT16, edges, edges + 1, NULL};
         for (int i = 0; i < edges[2]; i++)
             samples[role][i] = (int16_t)(2000 * cos(2 * pi * hz[role] * i / rate));
     }
