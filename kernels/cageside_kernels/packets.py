@@ -39,6 +39,10 @@ class PacketDecoder:
         return cls(lib.cs_decode_8206hr, lib.CS_8206HR_SIZE, 3)
 
     @classmethod
+    def pinnacle_8401hr(cls) -> PacketDecoder:
+        return cls(lib.cs_decode_8401hr, lib.CS_8401HR_SIZE, 4)
+
+    @classmethod
     def cyton(cls) -> PacketDecoder:
         return cls(lib.cs_decode_cyton, lib.CS_CYTON_SIZE, 8)
 

@@ -19,6 +19,7 @@
 #define CS_PACKET_COUNTS 3  /* the first channel, as a signed count */
 
 #define CS_8206HR_SIZE 16
+#define CS_8401HR_SIZE 31
 #define CS_CYTON_SIZE 33
 
 /* Start it at zero. */
@@ -33,6 +34,9 @@ typedef struct {
 
 /* Each returns the number of rows written. */
 size_t cs_decode_8206hr(cs_decoder *decoder, const uint8_t *bytes, size_t length, int32_t *rows,
+                        uint8_t *other);
+/* Inputs A to D, with their 18 bits at the top of 24. */
+size_t cs_decode_8401hr(cs_decoder *decoder, const uint8_t *bytes, size_t length, int32_t *rows,
                         uint8_t *other);
 size_t cs_decode_cyton(cs_decoder *decoder, const uint8_t *bytes, size_t length, int32_t *rows,
                        uint8_t *other);

@@ -58,15 +58,16 @@ static size_t scan(const protocol *p, cs_decoder *d, const uint8_t *bytes, size_
     return packets;
 }
 
-/* Pinnacle 8206-HR */
+/* Pinnacle 8206-HR and 8401-HR */
 
-static verdict check_8206hr(const protocol *p, const cs_decoder *d, const uint8_t *at, size_t left) {
+static verdict check_pod(const protocol *p, const cs_decoder *d, const uint8_t *at, size_t left) {
     static const uint8_t hex[] = "0123456789ABCDEF";
-    (void)p, (void)d, (void)left;
+    (void)d, (void)left;
+    const uint8_t *end = at + p->size - 3;
     unsigned sum = 0;
-    for (size_t i = 1; i <= 12; i++) sum += at[i];
+    while (++at < end) sum += *at;
     sum = ~sum & 0xFF;
-    return at[13] == hex[sum >> 4] && at[14] == hex[sum & 15] && at[15] == 3 ? PACKET : NOT_A_PACKET;
+    return end[0] == hex[sum >> 4] && end[1] == hex[sum & 15] && end[2] == 3 ? PACKET : NOT_A_PACKET;
 }
 
 static uint32_t unpack_8206hr(const protocol *p, cs_decoder *d, const uint8_t *at, int32_t *row) {
@@ -81,7 +82,26 @@ static uint32_t unpack_8206hr(const protocol *p, cs_decoder *d, const uint8_t *a
 size_t cs_decode_8206hr(cs_decoder *decoder, const uint8_t *bytes, size_t length, int32_t *rows,
                         uint8_t *other) {
     static const uint8_t header[] = {2, '0', '0', 'B', '4'};
-    const protocol p = {header, 5, CS_8206HR_SIZE, 3, 0xFF, check_8206hr, unpack_8206hr};
+    const protocol p = {header, 5, CS_8206HR_SIZE, 3, 0xFF, check_pod, unpack_8206hr};
+    return scan(&p, decoder, bytes, length, rows, other);
+}
+
+static uint32_t unpack_8401hr(const protocol *p, cs_decoder *d, const uint8_t *at, int32_t *row) {
+    (void)d;
+    row[CS_PACKET_LINES] = at[6] & 15;
+    /* Bytes 7 to 15 are one big-endian number, with input A in its lowest 18 bits. */
+    for (size_t i = 0; i < p->channels; i++) {
+        const uint8_t *top = at + 13 - 2 * i;
+        const uint32_t bits = (uint32_t)top[0] << 16 | (uint32_t)top[1] << 8 | top[2];
+        row[CS_PACKET_COUNTS + i] = ((int32_t)(bits >> 2 * i & 0x3FFFF) - 131072) * 64;
+    }
+    return at[5];
+}
+
+size_t cs_decode_8401hr(cs_decoder *decoder, const uint8_t *bytes, size_t length, int32_t *rows,
+                        uint8_t *other) {
+    static const uint8_t header[] = {2, '0', '0', 'B', '5'};
+    const protocol p = {header, 5, CS_8401HR_SIZE, 4, 0xFF, check_pod, unpack_8401hr};
     return scan(&p, decoder, bytes, length, rows, other);
 }
 
