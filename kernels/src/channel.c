@@ -73,7 +73,7 @@ void channel_plan_init(channel_plan *channel, const cs_signal *signal, channel_d
     channel->lead = (size_t)ceil(design.lead_seconds * channel->rate);
     channel->length = (size_t)(design.seconds * channel->rate + 1e-6);
     channel->period = hum_period(signal->rate);
-    channel->strip = GREATER(512 / design.step / 4 * 4, 32);
+    channel->strip = GREATER(256 / design.step / 8 * 8, 32);
     plan_decimator(&channel->decimator, signal->rate, design, arena);
     channel->reach = stored_behind(&channel->decimator, channel->lead + channel->length);
 }
@@ -170,12 +170,13 @@ void channel_load(const channel_plan *channel, epoch_batch *batch)
 
 float_section rounded_section(cs_section s)
 {
-    return (float_section){(float)s.b0, (float)s.b1, (float)s.b2, (float)s.a1, (float)s.a2};
+    return (float_section){(float)s.b0, (float)(s.b1 / s.b0), (float)(s.b2 / s.b0), (float)s.a1,
+                           (float)s.a2};
 }
 
 void set_lane_section(lane_section *lanes, size_t lane, const float_section *section)
 {
-    lanes->b0[lane] = section->b0;
+    lanes->gain[lane] = section->gain;
     lanes->b1[lane] = section->b1;
     lanes->b2[lane] = section->b2;
     lanes->a1[lane] = section->a1;

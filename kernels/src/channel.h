@@ -29,7 +29,7 @@ typedef struct {
 } channel_design;
 
 typedef struct {
-    float b0, b1, b2, a1, a2;
+    float gain, b1, b2, a1, a2; /* as in lane_section */
 } float_section;
 
 /* What the stored samples of one epoch show. */

@@ -128,6 +128,8 @@ static void measure_prominence(const cs_fft *fft, const hum_line *line, const ep
 
 static void weigh(const hum_plan *plan, hum_memory *memory, size_t index, float prominence)
 {
+    if (memory->evidence[index] == 0 && prominence <= PROMINENT)
+        return;
     float step = prominence > PROMINENT / 20 ? cs_logf(LESSER(prominence, 1e30f) / PROMINENT)
                                              : -MOST_DOUBT;
     float enough = ENOUGH, *evidence = &memory->evidence[index];
@@ -221,7 +223,7 @@ void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *m
     }
 
     /* A lane without a line goes through a section that changes no bit of it. */
-    static const float_section unchanged = {.b0 = 1};
+    static const float_section unchanged = {.gain = 1};
     lane_section sections[2 + MOST_LINES];
     size_t count = 0;
     for (; count < plan->standing_count; count++)

@@ -25,8 +25,9 @@
 
 typedef float per_lane[MOST_LANES];
 
+/* gain (1 + b1/z + b2/z^2) / (1 + a1/z + a2/z^2): a cascade applies all its gains at once. */
 typedef struct {
-    per_lane b0, b1, b2, a1, a2;
+    per_lane gain, b1, b2, a1, a2;
 } lane_section;
 
 /* A symmetric low-pass filter, kept as its centre and the pairs of taps that are not zero. */

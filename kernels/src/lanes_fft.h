@@ -4,6 +4,7 @@
  * transformed in place, two radix-2 stages a pass. The bins are left in bit-reversed order, and
  * only those that are asked for are put together into bins of the real signal.
  */
+#include <string.h>
 
 typedef struct {
     vec re, im;
@@ -36,10 +37,9 @@ static inline pair turn(pair a, const float *twiddles, size_t k)
     return (pair){sub_product(mul(a.re, re), a.im, im), add_product(mul(a.im, re), a.re, im)};
 }
 
-static inline void butterfly(float *z, size_t quarter, const float *twiddles, size_t k)
+static ALWAYS_INLINE void butterfly(pair a, pair b, pair c, pair d, float *z, size_t quarter,
+                                    const float *twiddles, size_t k)
 {
-    pair a = load_pair(z, 0), b = load_pair(z, quarter);
-    pair c = load_pair(z, 2 * quarter), d = load_pair(z, 3 * quarter);
     pair ac = add_pairs(a, c), bd = add_pairs(b, d), a_c = sub_pairs(a, c), b_d = sub_pairs(b, d);
     pair second = sub_pairs(ac, bd);
     pair first = {add(a_c.re, b_d.im), sub(a_c.im, b_d.re)};
@@ -50,23 +50,49 @@ static inline void butterfly(float *z, size_t quarter, const float *twiddles, si
     store_pair(z, 3 * quarter, k ? turn(third, twiddles, 3 * k) : third);
 }
 
+static ALWAYS_INLINE void butterfly_in_place(float *z, size_t quarter, const float *twiddles,
+                                             size_t k)
+{
+    butterfly(load_pair(z, 0), load_pair(z, quarter), load_pair(z, 2 * quarter),
+              load_pair(z, 3 * quarter), z, quarter, twiddles, k);
+}
+
+/* Samples 2k and 2k + 1 under the window, and zeros from `count` on. */
+static ALWAYS_INLINE pair windowed_pair(const float *x, const float *window, size_t count, size_t k)
+{
+    pair a = {all(0), all(0)};
+    if (2 * k + 1 < count)
+        a = (pair){mul(load(x + 2 * k * WIDTH), all(window[2 * k])),
+                   mul(load(x + (2 * k + 1) * WIDTH), all(window[2 * k + 1]))};
+    else if (2 * k < count)
+        a.re = mul(load(x + 2 * k * WIDTH), all(window[2 * k]));
+    return a;
+}
+
 static void transform(const cs_fft *fft, const float *x, const float *window, size_t count,
                       float *work)
 {
     const float *twiddles = fft->twiddles;
     const size_t size = fft->size, points = size / 2;
-    for (size_t i = 0; i < count; i++)
-        store(work + i * WIDTH, mul(load(x + i * WIDTH), all(window ? window[i] : 1)));
-    memset(work + count * WIDTH, 0, (size - count) * WIDTH * sizeof *work);
-
     size_t span = points;
+    if (window) {
+        span /= 4;
+        for (size_t j = 0; j < span; j++)
+            butterfly(windowed_pair(x, window, count, j), windowed_pair(x, window, count, j + span),
+                      windowed_pair(x, window, count, j + 2 * span),
+                      windowed_pair(x, window, count, j + 3 * span), work + 2 * j * WIDTH, span,
+                      twiddles, 2 * j);
+    } else {
+        memcpy(work, x, count * WIDTH * sizeof *work);
+        memset(work + count * WIDTH, 0, (size - count) * WIDTH * sizeof *work);
+    }
     for (; span >= 4; span /= 4) {
         size_t quarter = span / 4, stride = size / span;
         for (size_t start = 0; start < points; start += span) {
             float *z = work + 2 * start * WIDTH;
-            butterfly(z, quarter, twiddles, 0);
+            butterfly_in_place(z, quarter, twiddles, 0);
             for (size_t j = 1; j < quarter; j++)
-                butterfly(z + 2 * j * WIDTH, quarter, twiddles, j * stride);
+                butterfly_in_place(z + 2 * j * WIDTH, quarter, twiddles, j * stride);
         }
     }
     for (size_t k = 0; span == 2 && k < points; k += 2) {

@@ -1,8 +1,17 @@
 /* The loops that lanes.h describes, for whichever vector type has just been defined. */
-#include "lanes_scan.h"
+
+/* For loops whose count is a constant once inlined, so that their arrays can live in registers. */
+#ifdef __GNUC__
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define ALWAYS_INLINE inline
+#define UNROLLED
+#endif
 
 #include "lanes_fft.h"
 #include "lanes_network.h"
+#include "lanes_scan.h"
 
 #ifndef FLUSH_DENORMALS
 #define FLUSH_DENORMALS
@@ -42,21 +51,20 @@ static void gather(const void *const *given, cs_sample_type type, size_t count, 
 }
 
 /* Several outputs at once, so that one's sum need not wait for its own last product. */
-static inline void decimate_some(const low_pass *d, const float *centre, size_t count, float *out)
+static ALWAYS_INLINE void decimate_some(const low_pass *d, size_t step, const float *centre,
+                                        size_t count, float *out)
 {
-    vec sums[4];
-    const size_t step = d->step;
-    for (size_t i = 0; i < count; i++)
+    vec sums[8];
+    UNROLLED for (size_t i = 0; i < count; i++)
         sums[i] = mul(all(d->centre), load(AT(centre, i * step)));
     for (size_t p = 0; p < d->pair_count; p++) {
         size_t distance = (size_t)d->distances[p] * WIDTH;
         const float *before = centre - distance, *after = centre + distance;
         vec weight = all(d->weights[p]);
-        for (size_t i = 0; i < count; i++)
-            sums[i] = add_product(sums[i], weight,
-                                  add(load(AT(before, i * step)), load(AT(after, i * step))));
+        UNROLLED for (size_t i = 0; i < count; i++, before += step * WIDTH, after += step * WIDTH)
+            sums[i] = add_product(sums[i], weight, add(load(before), load(after)));
     }
-    for (size_t i = 0; i < count; i++)
+    UNROLLED for (size_t i = 0; i < count; i++)
         store(AT(out, i), sums[i]);
 }
 
@@ -64,26 +72,30 @@ static void decimate(const low_pass *given, const float *in, size_t count, float
 {
     const low_pass d = *given;
     size_t i = 0;
+    /* The usual steps are spelt out, as their addresses then take no arithmetic. */
+    for (; d.step == 2 && i + 8 <= count; i += 8)
+        decimate_some(&d, 2, AT(in, d.half + i * 2), 8, AT(out, i));
+    for (; d.step == 4 && i + 8 <= count; i += 8)
+        decimate_some(&d, 4, AT(in, d.half + i * 4), 8, AT(out, i));
     for (; i + 4 <= count; i += 4)
-        decimate_some(&d, AT(in, d.half + i * d.step), 4, AT(out, i));
+        decimate_some(&d, d.step, AT(in, d.half + i * d.step), 4, AT(out, i));
     for (; i < count; i++)
-        decimate_some(&d, AT(in, d.half + i * d.step), 1, AT(out, i));
+        decimate_some(&d, d.step, AT(in, d.half + i * d.step), 1, AT(out, i));
 }
 
 /* Direct form I, in which only one multiply-add waits for the section's last output. */
-static inline void filter_some(const lane_section *sections, size_t section_count, float *x,
-                               size_t count)
+static ALWAYS_INLINE void filter_some(const lane_section *sections, size_t section_count, vec gain,
+                                      float *x, size_t count)
 {
     const vec first = load(x);
-    vec last[4], before[4];
-    for (size_t k = 0; k <= section_count; k++)
+    vec last[5], before[5];
+    UNROLLED for (size_t k = 0; k <= section_count; k++)
         last[k] = before[k] = all(0);
     for (size_t i = 0; i < count; i++) {
-        vec value = sub(load(AT(x, i)), first);
-        for (size_t k = 0; k < section_count; k++) {
+        vec value = mul(sub(load(AT(x, i)), first), gain);
+        UNROLLED for (size_t k = 0; k < section_count; k++) {
             const lane_section *s = sections + k;
-            vec sum = add_product(mul(load(s->b2), before[k]), load(s->b1), last[k]);
-            sum = add_product(sum, load(s->b0), value);
+            vec sum = add_product(add_product(value, load(s->b2), before[k]), load(s->b1), last[k]);
             sum = sub_product(sum, load(s->a2), before[k + 1]);
             before[k] = last[k];
             last[k] = value;
@@ -98,14 +110,19 @@ static inline void filter_some(const lane_section *sections, size_t section_coun
 static void filter(const lane_section *sections, size_t section_count, float *x, size_t count)
 {
     FLUSH_DENORMALS;
-    for (; section_count > 3; section_count -= 2, sections += 2)
-        filter_some(sections, 2, x, count);
-    if (section_count == 3)
-        filter_some(sections, 3, x, count);
+    vec gain = all(1);
+    for (size_t k = 0; k < section_count; k++)
+        gain = mul(gain, load(sections[k].gain));
+    for (; section_count > 4; section_count -= 3, sections += 3, gain = all(1))
+        filter_some(sections, 3, gain, x, count);
+    if (section_count == 4)
+        filter_some(sections, 4, gain, x, count);
+    else if (section_count == 3)
+        filter_some(sections, 3, gain, x, count);
     else if (section_count == 2)
-        filter_some(sections, 2, x, count);
+        filter_some(sections, 2, gain, x, count);
     else if (section_count == 1)
-        filter_some(sections, 1, x, count);
+        filter_some(sections, 1, gain, x, count);
     RESTORE_DENORMALS;
 }
 

@@ -4,27 +4,20 @@
  * paths give the same bits.
  */
 
-static inline void accumulate_some(const int8_t *weights, size_t width, const float *x,
-                                   size_t count, const float *from, float *sums, size_t vectors)
+static ALWAYS_INLINE void accumulate_some(const int8_t *weights, size_t width, const float *x,
+                                          size_t count, const float *from, float *sums,
+                                          size_t vectors)
 {
-    vec a = all(0), b = a, c = a, d = a;
-    if (from) {
-        a = load(from);
-        if (vectors == 4)
-            b = load(from + WIDTH), c = load(from + 2 * WIDTH), d = load(from + 3 * WIDTH);
-    }
+    vec totals[8];
+    UNROLLED for (size_t v = 0; v < vectors; v++)
+        totals[v] = from ? load(from + v * WIDTH) : all(0);
     for (size_t i = 0; i < count; i++, weights += width) {
         const vec value = all(x[i]);
-        a = add(a, mul(value, load_int8(weights)));
-        if (vectors == 4) {
-            b = add(b, mul(value, load_int8(weights + WIDTH)));
-            c = add(c, mul(value, load_int8(weights + 2 * WIDTH)));
-            d = add(d, mul(value, load_int8(weights + 3 * WIDTH)));
-        }
+        UNROLLED for (size_t v = 0; v < vectors; v++)
+            totals[v] = add(totals[v], mul(value, load_int8(weights + v * WIDTH)));
     }
-    store(sums, a);
-    if (vectors == 4)
-        store(sums + WIDTH, b), store(sums + 2 * WIDTH, c), store(sums + 3 * WIDTH, d);
+    UNROLLED for (size_t v = 0; v < vectors; v++)
+        store(sums + v * WIDTH, totals[v]);
 }
 
 static void accumulate(const cs_layer *layer, size_t first, const float *x, size_t count,
@@ -33,8 +26,10 @@ static void accumulate(const cs_layer *layer, size_t first, const float *x, size
     const size_t width = layer->width;
     const int8_t *weights = layer->weights + first * width;
     size_t k = 0;
-    for (; k + 4 * WIDTH <= width; k += 4 * WIDTH)
-        accumulate_some(weights + k, width, x, count, from ? from + k : NULL, sums + k, 4);
+    for (; k + 8 * WIDTH <= width; k += 8 * WIDTH)
+        accumulate_some(weights + k, width, x, count, from ? from + k : NULL, sums + k, 8);
+    for (; k + 3 * WIDTH <= width; k += 3 * WIDTH)
+        accumulate_some(weights + k, width, x, count, from ? from + k : NULL, sums + k, 3);
     for (; k < width; k += WIDTH)
         accumulate_some(weights + k, width, x, count, from ? from + k : NULL, sums + k, 1);
 }

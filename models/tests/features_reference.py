@@ -100,8 +100,8 @@ def em_measures(epochs, rate, seconds, out):
 
 
 def reference_measures(stored, rate, seconds=4.0, mains=(50, 60)):
-    """[epoch, Measure] of "eeg", "emg" and "em" at one rate, in stored units."""
-    out = np.empty((len(stored["eeg"]) // round(rate * seconds), len(Measure)), np.float32)
+    """[epoch, Measure] of "eeg", "emg" and perhaps "em" at one rate, in stored units."""
+    out = np.full((len(stored["eeg"]) // round(rate * seconds), len(Measure)), np.nan, np.float32)
     rows = [out[start : start + EPOCHS_A_CHUNK] for start in range(0, len(out), EPOCHS_A_CHUNK)]
 
     step = max(round(rate / 250), 1)
@@ -115,6 +115,8 @@ def reference_measures(stored, rate, seconds=4.0, mains=(50, 60)):
         eeg_measures(eeg_epochs, low, part)
         emg_measures(emg_epochs, part)
 
+    if "em" not in stored:
+        return out
     step = int(rate / 62)
     b, a = signal.butter(1, 0.7, "high", fs=rate / step)
     drift = signal.tf2sos(np.convolve(b, b), np.convolve(a, a))
