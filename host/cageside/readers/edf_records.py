@@ -1,16 +1,17 @@
-"""The data records of an EDF or BDF file, read a block at a time.
+"""The header and the data records of an EDF or BDF file, read a block at a time.
 
-edfio cannot do this part. It maps an EDF file, so every page read stays resident, and it loads a
-BDF file whole. Its annotations and its continuity check walk the entire file, and fail on Latin-1
-text and on the zeroed records that a crash leaves.
+edfio is not used. It maps an EDF file, so every page read stays resident, and it loads a BDF file
+whole. Its annotations and its continuity check walk the entire file, and fail on Latin-1 text and
+on the zeroed records that a crash leaves. Importing it would add 5% to scoring a day.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from io import BufferedReader
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -50,7 +51,7 @@ class Records:
     edges: tuple[int, ...]  # byte at which each signal starts in a record, and the record's end
     ordinary: tuple[int, ...]
     annotations: tuple[int, ...]
-    _last_read: dict[tuple[int, int], NDArray[np.uint8]] = field(
+    _last_read: dict[str, tuple[tuple[int, int], NDArray[np.uint8]]] = field(
         default_factory=dict, repr=False, compare=False
     )
 
@@ -60,6 +61,25 @@ class Records:
 
     def samples_each(self, signal: int) -> int:
         return (self.edges[signal + 1] - self.edges[signal]) // self.width
+
+    def label(self, signal: int) -> str:
+        return decode(self._field(signal, 0, 16)).strip(" \0").rstrip()
+
+    def unit(self, signal: int) -> str:
+        return decode(self._field(signal, 96, 8)).strip(" \0").rstrip()
+
+    def ranges(self, signal: int) -> tuple[float, float, int, int]:
+        """Physical minimum and maximum, then digital. ValueError if one is not such a number."""
+        a, b, c, d = (
+            self._field(signal, before, 8).replace(b",", b".").replace(b"\0", b" ")
+            for before in (104, 112, 120, 128)
+        )
+        return float(a), float(b), int(c), int(d)
+
+    def _field(self, signal: int, before: int, size: int) -> bytes:
+        """`before` is the size of one signal's earlier fields."""
+        at = 256 + before * (len(self.edges) - 1) + size * signal
+        return self.header[at : at + size]
 
     def read(self, signal: int, start: int, stop: int) -> NDArray[Any]:
         """Samples of one signal: int16 from EDF, int32 from BDF."""
@@ -101,29 +121,35 @@ class Records:
                     for text in filter(None, texts.split(b"\x14")):
                         yield float(onset), float(duration or 0), decode(text)
 
-    def _shared_blocks(self, first: int, last: int) -> Iterable[tuple[int, NDArray[np.uint8]]]:
+    def _shared_blocks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
         """Callers ask for one stretch of each signal in turn, and those lie in the same records."""
-        if not 0 < (last - first) * self.size <= _SHARED_BYTES:
-            return self._blocks(first, last)
-        block = self._last_read.get((first, last))
-        if block is None:
-            self._last_read.clear()
-            ((_, block),) = self._blocks(first, last, _SHARED_BYTES)
-            self._last_read[first, last] = block
-        return [(first, block)]
+        count = last - first
+        if not 0 < count * self.size <= _SHARED_BYTES:
+            yield from self._blocks(first, last)
+            return
+        # The buffer is used again, as fresh memory costs more than the reading does. It is taken
+        # out meanwhile, so that no other thread can fill it.
+        held, buffer = self._last_read.pop("records", (None, None))
+        if buffer is None or len(buffer) < count:
+            buffer = np.empty((count + 1, self.size), np.uint8)
+        if held != (first, last):
+            with self.path.open("rb") as file:
+                self._fill(file, first, buffer[:count])
+        yield first, buffer[:count]
+        self._last_read["records"] = (first, last), buffer
 
-    def _blocks(
-        self, first: int, last: int, size: int = _BLOCK_BYTES
-    ) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        step = max(1, size // self.size)
+    def _blocks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        step = max(1, _BLOCK_BYTES // self.size)
         buffer = np.empty((min(step, last - first), self.size), np.uint8)
         with self.path.open("rb") as file:
-            file.seek(len(self.header) + first * self.size)
             for at in range(first, last, step):
-                block = buffer[: last - at]
-                if file.readinto(block.data) != block.nbytes:
-                    raise CagesideError(f"{self.path}: it shrank while being read; try again")
-                yield at, block
+                self._fill(file, at, buffer[: last - at])
+                yield at, buffer[: last - at]
+
+    def _fill(self, file: BufferedReader, first: int, block: NDArray[np.uint8]) -> None:
+        file.seek(len(self.header) + first * self.size)
+        if file.readinto(block.data) != block.nbytes:
+            raise CagesideError(f"{self.path}: it shrank while being read; try again")
 
 
 def find_records(path: Path) -> tuple[Records, list[str]]:
