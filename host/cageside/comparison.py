@@ -15,6 +15,7 @@ from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, stages_during, start_offset
+from cageside.score_files.own import count_corrected
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
@@ -31,6 +32,7 @@ class Agreement:
     confusion: NDArray[np.int64]  # [reference stage, scored stage]
     left_out: int = 0  # epochs that either side calls Artifact or Unscored, or does not cover
     warnings: list[str] = field(default_factory=list)
+    corrected: tuple[int, int] = (0, 0)  # epochs that a person set, in the reference and the scores
 
     @property
     def epochs(self) -> int:
@@ -67,6 +69,7 @@ class Agreement:
         return {
             "epochs": self.epochs,
             "left_out": self.left_out,
+            "corrected": dict(zip(("reference", "scores"), self.corrected, strict=True)),
             "accuracy": _or_none(self.accuracy),
             "kappa": _or_none(self.kappa),
             **{
@@ -105,14 +108,24 @@ def compare(
     reference: Scores | str | os.PathLike[str],
     scores: Scores | str | os.PathLike[str],
     options: ReadOptions = NO_OPTIONS,
+    *,
+    corrected: bool = True,
 ) -> Agreement:
-    """Compare on the reference's epochs, aligned by start time if both sides have one."""
+    """Compare on the reference's epochs, aligned by start time if both sides have one.
+
+    The corrections saved beside either file are applied, unless `corrected` is off.
+    """
     names = [
         default if isinstance(given, Scores) else given
         for given, default in ((reference, "the reference"), (scores, "the scores"))
     ]
-    first, second = _read_both(reference, scores, options)
+    first, second = _read_both(reference, scores, options, corrected)
     for name, side in zip(names, (first, second), strict=True):
+        if not corrected and count_corrected(side):
+            raise CagesideError(
+                f"{name}: its corrections are part of it, and cannot be left out; "
+                "give the file that cageside score wrote"
+            )
         if not len(side):
             raise CagesideError(f"{name}: it has no epochs; there is nothing to compare")
     first, second = _dated(first, second.start), _dated(second, first.start)
@@ -136,7 +149,14 @@ def compare(
             f"{names[1]}: no epoch has a stage both here and in {names[0]}; "
             "check that they belong together"
         )
-    return replace(result, warnings=[*first.warnings, *second.warnings, *notes])
+    counts = count_corrected(first), count_corrected(second)
+    notes += [
+        f"{name}: a person corrected {count:,} of its epochs, so these figures are not the "
+        "scorer's own; --uncorrected leaves the corrections out"
+        for name, count in zip(names, counts, strict=True)
+        if count
+    ]
+    return replace(result, warnings=[*first.warnings, *second.warnings, *notes], corrected=counts)
 
 
 def _dated(scores: Scores, near: datetime | None) -> Scores:
@@ -150,14 +170,16 @@ def _read_both(
     reference: Scores | str | os.PathLike[str],
     scores: Scores | str | os.PathLike[str],
     options: ReadOptions,
+    corrected: bool,
 ) -> tuple[Scores, Scores]:
     """A file that states no epoch length takes the other's, which `check_fit` then holds it to."""
 
     def epoch_of(given: Scores | str | os.PathLike[str]) -> float:
-        return (given if isinstance(given, Scores) else read_scores(given, options)).epoch_seconds
+        read = given if isinstance(given, Scores) else read_scores(given, options, corrected=False)
+        return read.epoch_seconds
 
     if not isinstance(reference, Scores):
-        reference = read_labels(reference, options, lambda: epoch_of(scores))
+        reference = read_labels(reference, options, lambda: epoch_of(scores), corrected=corrected)
     if isinstance(scores, Scores):
         return reference, scores
-    return reference, read_labels(scores, options, reference.epoch_seconds)
+    return reference, read_labels(scores, options, reference.epoch_seconds, corrected=corrected)

@@ -52,7 +52,7 @@ def write_edf(path, rate, marks=(), **signals):
 
 
 def read_table(path, **wanted):
-    with path.open(encoding="utf-8", newline="") as file:
+    with path.open(encoding="utf-8-sig", newline="") as file:
         return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
 
 

@@ -90,7 +90,7 @@ def test_a_bad_edit_a_damaged_log_and_a_later_version_are_refused(tmp_path):
             log.set(*span, Stage.REM)
     assert not log.path.exists()
     for content, message in (
-        (b'{"format": "cageside-corrections", "format_version": 2}\n', "upgrade"),
+        (b'{"format": "cageside-corrections", "format_version": 3}\n', "upgrade"),
         (b'{"format": "cageside-corrections", "format_version": 1}\n{"do": "se\n', "damaged"),
     ):
         log.path.write_bytes(content)

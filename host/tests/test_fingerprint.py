@@ -10,7 +10,7 @@ from cageside.analysis.clock import Clock
 from cageside.recording import Event
 from cageside.report import DoseSettings, write_fingerprint
 from cageside.simulation import simulate
-from cageside.study.dose import dose_from_text, dose_mark
+from cageside.study.dose import dose_mark, moment_from_text
 from cageside_models.errors import CagesideError
 from host.tests.report_helpers import (
     no_figures,  # noqa: F401
@@ -117,12 +117,12 @@ def test_what_cannot_be_profiled_is_refused_and_nothing_is_written(tmp_path, set
 
 @pytest.mark.parametrize("text", ["5400", "5400s", "90 min", "1.5h", "00:30", "2026-03-03 00:30"])
 def test_ways_to_write_the_time_of_the_dose(text):
-    assert dose_from_text(Path("x"), text, Clock(datetime(2026, 3, 2, 23)), 7200) == 5400
+    assert moment_from_text(Path("x"), text, Clock(datetime(2026, 3, 2, 23)), 7200) == 5400
 
 
 def test_a_time_of_day_that_comes_twice_is_refused():
     with pytest.raises(CagesideError, match="2 times"):
-        dose_from_text(Path("x"), "10:00", Clock(datetime(2026, 3, 2, 9)), 2 * 86400)
+        moment_from_text(Path("x"), "10:00", Clock(datetime(2026, 3, 2, 9)), 2 * 86400)
 
 
 def test_a_mark_is_chosen_only_when_there_is_no_doubt():

@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 from cageside.readers import ReadOptions, choose_channels, open_recording
+from cageside.study.draft import save_manifest
 from cageside.study.manifest import Entry, is_manifest, read_manifest
 from cageside_models.errors import CagesideError
 from host.tests.reader_files import counts, edf, save, score_layouts, table
@@ -92,3 +93,38 @@ def test_the_real_hypnograms_are_92_mice_of_five_labs(real_data):
     entries = read_manifest(real_data / "mouse-hypnograms")
     assert len({entry.animal for entry in entries}) == 92
     assert len({entry.extra["lab"] for entry in entries}) == 5
+
+
+def test_merged_group_cells_hold_for_all_their_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Animal", "EDF file", "Group"], ["m1", "a.edf", "WT"], ["m2", "b.edf"]):
+        book.active.append(row)
+    book.active.merge_cells("C2:C3")
+    book.save(tmp_path / "study.xlsx")
+    entries = read_manifest(tmp_path / "study.xlsx")
+    assert [(e.recording.name, e.group) for e in entries] == [("a.edf", "WT"), ("b.edf", "WT")]
+
+
+@pytest.mark.parametrize("headings", ["Animal,Raw data,Group", "Ear tag,Recording,Group"])
+def test_unknown_headings_are_told_as_a_manifests(tmp_path, headings):
+    path = save(tmp_path / "x.csv", [headings, "m1,m1.edf,WT"])
+    assert is_manifest(path)
+    with pytest.raises(CagesideError, match="needs a column named animal, and one named recording"):
+        read_manifest(path)
+
+
+def test_a_draft_lists_every_recording_and_reads_back(cli, tmp_path):
+    for name in ("Müller/m01_drug.edf", "Müller/m01_baseline.edf", "Mouse 2/day1.edf"):
+        edf(tmp_path / "raw" / name, {"EEG": counts(1, 128)})
+    done = cli("manifest", "raw", cwd=tmp_path)
+    assert "3 recordings of 2 animals" in done.stdout and "guessed" in done.stderr
+    entries = read_manifest(tmp_path / "study.csv")
+    assert [e.animal for e in entries] == ["Mouse 2", "m01", "m01"]
+    assert all(e.recording.is_file() for e in entries)
+    assert "left alone" in cli("manifest", "raw", cwd=tmp_path, status=2).stderr
+
+    rows = [{"animal": "007", "recording": entries[0].recording, "group": "-/-"}]
+    save_manifest(rows, tmp_path / "study.csv", replace=True)
+    assert read_manifest(tmp_path / "study.csv") == [
+        Entry("007", rows[0]["recording"], None, "-/-")
+    ]

@@ -15,7 +15,8 @@ import pytest
 
 import cageside
 from cageside.simulation import write_simulation
-from cageside.study.jobs import Job, pair_with_scores
+from cageside.study.jobs import Job
+from cageside.study.pairing import pair_with_scores
 from cageside.study.settings import Settings
 from cageside_models.model import DEFAULT_MODEL
 from host.tests import scoring_cases as cases

@@ -266,7 +266,7 @@ def test_version_1_stays_readable_and_a_later_one_is_refused(tmp_path):
     stored = FORMATS / "scores-1" / "x.scores.csv"
     assert_is_ours(read_scores(stored, corrected=False))
     (tmp_path / "x.csv").write_bytes(stored.read_bytes())
-    save(tmp_path / "x.json", ['{"format": "cageside-scores", "format_version": 2}'])
+    save(tmp_path / "x.json", ['{"format": "cageside-scores", "format_version": 3}'])
     with pytest.raises(CagesideError, match="upgrade Cageside"):
         read_scores(tmp_path / "x.csv")
 

@@ -13,9 +13,10 @@ from cageside.report import Settings
 from cageside.score_files import write_scores
 from cageside.simulation import simulate, write_simulation
 from cageside.study.companions import find_depth
-from cageside.study.jobs import find_jobs, pair_with_scores
+from cageside.study.jobs import find_jobs
 from cageside.study.labelled import find_labelled
-from cageside.study.paths import plan_scores
+from cageside.study.pairing import pair_with_scores
+from cageside.study.plan import plan_scores
 from cageside.study.scored import load_scored
 from cageside.view.review.loading import Choices, open_review
 from cageside.view.wire import packed
@@ -67,7 +68,7 @@ def test_a_folder_stands_for_the_same_recordings_in_every_command(edf, tmp_path)
     other = shutil.copy(edf, tmp_path / "y.edf")
     shutil.copy(tmp_path / "x.labels.csv", tmp_path / "y.labels.csv")
     (tmp_path / "x.txt").write_text("notes on x")
-    assert [source for source, _ in plan_scores([tmp_path], None, ReadOptions())] == [edf, other]
+    assert [task.source for task in plan_scores([tmp_path])] == [edf, other]
     assert [source.path for source in find_labelled([tmp_path])[0]] == [edf, other]
     assert [job.path for job in jobs_at(tmp_path)] == [edf, other]
 

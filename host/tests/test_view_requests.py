@@ -18,8 +18,9 @@ from cageside.report import Settings
 from cageside.score_files import read_scores, write_scores
 from cageside.score_files.corrections import Corrections
 from cageside.scoring.score import score
-from cageside.study.jobs import find_jobs, pair_with_scores
+from cageside.study.jobs import find_jobs
 from cageside.study.loading import open_job
+from cageside.study.pairing import pair_with_scores
 from cageside.view import Choices, Viewer
 from cageside.view.review.signals import filter_for_display, thin
 from cageside.view.tasks import Worker

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cageside_device.anchors import NO_ANCHORS, ClockAnchors
+
 HOUR = 3600.0
 DAY = 24 * HOUR
 # The date given to a start that is known only as a zeitgeber time. It is never shown.
 NO_DATE = date(1904, 1, 1)
+_SLACK_SECONDS = 0.005  # edges are rounded to the millisecond
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
@@ -54,6 +57,7 @@ class Clock:
     start: datetime | None = None
     zone: tzinfo | None = None
     lights: tuple[time, time] | None = None  # on and off, by the local clock
+    anchors: ClockAnchors = NO_ANCHORS  # where the samples ran fast or slow
 
     @property
     def has_lights(self) -> bool:
@@ -66,14 +70,15 @@ class Clock:
         return (off - on).total_seconds() / HOUR % 24
 
     def local(self, onset: float) -> datetime:
-        moment = _UNIX_EPOCH + timedelta(seconds=self._origin + onset)
+        elapsed = round(float(self.anchors.elapsed_at(onset)), 2) if self.anchors else onset
+        moment = _UNIX_EPOCH + timedelta(seconds=self._origin + elapsed)
         return moment.astimezone(self.zone or timezone.utc)
 
     def onset_of(self, moment: datetime) -> float:
         """Seconds from the first sample to a local time, or to one with its own UTC offset."""
         if self.zone is None or moment.tzinfo is None:
             moment = moment.replace(tzinfo=self.zone or timezone.utc)
-        return moment.timestamp() - self._origin
+        return float(self.anchors.onset_at(moment.timestamp() - self._origin))
 
     def text(self, onset: float) -> str:
         """ISO 8601, with the UTC offset where the zone is known; empty without a start time."""
@@ -85,7 +90,9 @@ class Clock:
     def daily(self, at: time, end: float) -> NDArray[np.float64]:
         """The onsets of a time of day, from the last one at or before 0 to the first past `end`."""
         first = self.local(0).date() - timedelta(days=1)
-        days = [first + timedelta(days=count) for count in range(int(end // DAY) + 4)]
+        days = [
+            first + timedelta(days=count) for count in range(int(self._elapsed(end) // DAY) + 4)
+        ]
         onsets = np.array([self.onset_of(datetime.combine(day, at)) for day in days]).round(3)
         return onsets[np.searchsorted(onsets, 0, "right") - 1 : np.searchsorted(onsets, end) + 1]
 
@@ -100,11 +107,11 @@ class Clock:
     def day_starts(self, end: float) -> NDArray[np.float64]:
         """Days start at lights-on; failing that at midnight; failing that every 24 h."""
         if self.start is None:
-            return np.arange(np.ceil(end / DAY) + 1) * DAY
+            return self._onsets(np.arange(np.ceil(self._elapsed(end) / DAY) + 1) * DAY)
         return self.daily(self.lights[0] if self.lights else time(), end)
 
     def by_hour(self, end: float) -> Division:
-        edges = _cover(np.arange(0, end, HOUR), end)
+        edges = self._steps(0, end, HOUR)
         labels = [(hour, self.text(onset)) for hour, onset in enumerate(edges[:-1].tolist())]
         return Division(("hour", "time"), edges, labels)
 
@@ -140,15 +147,39 @@ class Clock:
         ]
         return Division(("onset", "duration", "time", "day", "zt"), edges, labels)
 
+    def by_zeitgeber_bin(self, end: float, seconds: float) -> Division:
+        """Steps from lights-on, named by the hour at which they start, all days pooled."""
+        edges, _, hours = self._steps_from_day_start(end, seconds)
+        return Division(("zt",), edges, [(round(hour, 4),) for hour in hours.tolist()])
+
+    def by_step_from(self, origin: float, end: float, seconds: float, column: str) -> Division:
+        """Steps before and after `origin`, named by the hours from it to their start."""
+        edges = self._steps(origin, end, seconds)
+        since = self.anchors.elapsed_at(edges[:-1]) - self._elapsed(origin)
+        hours = (since + _SLACK_SECONDS) // seconds * seconds / HOUR
+        return Division((column,), edges, [(round(hour, 4),) for hour in hours.tolist()])
+
+    def _steps(self, origin: float, end: float, seconds: float) -> NDArray[np.float64]:
+        first = self._elapsed(origin) % seconds
+        return _cover(self._onsets(np.arange(first, self._elapsed(end), seconds)), end)
+
+    def _elapsed(self, onset: float) -> float:
+        return float(self.anchors.elapsed_at(onset))
+
+    def _onsets(self, elapsed: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.anchors.onset_at(elapsed).round(3)
+
     def _steps_from_day_start(
         self, end: float, seconds: float
     ) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.float64]]:
         """The steps' edges, and for each its day and the hour of that day at which it is due."""
         starts = self.day_starts(end)
-        steps = [np.arange(a, b - 1e-3, seconds) for a, b in itertools.pairwise(starts)]
-        edges = _cover(np.concatenate(steps), end)
+        due = self.anchors.elapsed_at(starts)
+        steps = [np.arange(a, b - _SLACK_SECONDS, seconds)[1:] for a, b in itertools.pairwise(due)]
+        edges = _cover(np.concatenate([starts, *map(self._onsets, steps)]), end)
         days = np.searchsorted(starts, edges[:-1], "right")
-        return edges, days, (edges[:-1] - starts[days - 1] + 1e-3) // seconds * seconds / HOUR
+        since = self.anchors.elapsed_at(edges[:-1]) - due[days - 1]
+        return edges, days, (since + _SLACK_SECONDS) // seconds * seconds / HOUR
 
     @property
     def _origin(self) -> float:

@@ -90,7 +90,9 @@ def pieces(
     size = _length(described.rate, seconds)
     starts = np.rint(onsets * described.rate).astype(np.int64)
     inside = (starts >= 0) & (starts + size <= described.sample_count)
-    numbers = np.flatnonzero(inside & ~overlaps(recording.gaps, onsets, onsets + seconds))
+    numbers = np.flatnonzero(
+        inside & ~overlaps(recording.gaps_of(channel), onsets, onsets + seconds)
+    )
     starts = starts[numbers]
     # A block ends at its size limit, and before a long stretch that no piece needs.
     breaks = (np.diff(starts // _BLOCK_SAMPLES) > 0) | (np.diff(starts) > 8 * size)

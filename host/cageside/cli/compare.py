@@ -23,6 +23,9 @@ def command(
     scores: Annotated[Path, typer.Argument(help="The scores to judge.")],
     options: ReadOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    uncorrected: Annotated[
+        bool, typer.Option("--uncorrected", help="Leave out the corrections made in the viewer.")
+    ] = False,
 ) -> None:
     """Measure how well two score files agree.
 
@@ -31,7 +34,7 @@ def command(
     """
     from cageside.comparison import compare
 
-    result = compare(reference, scores, options)
+    result = compare(reference, scores, options, corrected=not uncorrected)
     warn(result.warnings)
     print(json.dumps(result.as_dict(), indent=2) if as_json else _summary(result))
 
@@ -41,6 +44,11 @@ def _summary(result: Agreement) -> str:
     left_out = f" ({result.left_out:,} more left out: Artifact, Unscored or not covered)"
     lines = [
         f"Epochs    {result.epochs:,}{left_out if result.left_out else ''}",
+        *(
+            f"Corrected {count:,} epochs of the {side}, included"
+            for side, count in zip(("reference", "scores"), result.corrected, strict=True)
+            if count
+        ),
         f"Accuracy  {result.accuracy:.1%}",
         f"Kappa     {_figure(result.kappa)}",
         "",

@@ -17,12 +17,13 @@ from cageside_models.files import check_folder
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
+    from cageside.study.plan import ScoreTask
 
 
 @with_read_options(without=("power",))
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders from a box.")
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, folders, or a manifest.")
     ],
     options: ReadOptions,
     out: Annotated[
@@ -52,7 +53,7 @@ def command(
     from cageside.depth.estimate import choose_model, estimate_depth
     from cageside.depth.files import summarise, write_depth
     from cageside.study.companions import depth_path
-    from cageside.study.paths import plan_scores
+    from cageside.study.plan import plan_scores
 
     species = species and species.lower()
     chosen = choose_model(species, model, labelled=labels is not None)
@@ -65,13 +66,13 @@ def command(
     if len(plan) > 1 and chosen is None:
         console.warn(["each recording gets a scale of its own; to compare them, give one --model"])
 
-    def measure(paths: tuple[Path, Path], advance: Progress) -> Outcome:
-        source, target = paths[0], depth_path(paths[1])
+    def measure(task: ScoreTask, advance: Progress) -> Outcome:
+        source, target = task.source, depth_path(task.target)
         if source.exists():
             check_folder(target.parent)
         depth = estimate_depth(
             source,
-            options,
+            task.options,
             species=species,
             model=chosen.model if chosen else None,
             labels=labels,
@@ -84,4 +85,4 @@ def command(
         return Outcome(f"{target}: {summarise(depth)}", depth.warnings)
 
     with console.progress("Measuring depth") as advance:
-        console.print_outcomes(run_batch(measure, plan, name=lambda p: p[0], progress=advance))
+        console.print_outcomes(run_batch(measure, plan, name=lambda t: t.source, progress=advance))

@@ -64,7 +64,7 @@ def command(
 
 
 def _print_profiles(page: Path) -> None:
-    with page.with_suffix(".csv").open(encoding="utf-8", newline="") as file:
+    with page.with_suffix(".csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["stage"] == "All"]
     for (recording, electrode), own in groupby(rows, lambda r: (r["recording"], r["electrode"])):
         print(f"{recording}, {electrode}: percent of baseline, all stages")

@@ -25,6 +25,7 @@ COMMANDS = (
     "score",
     "view",
     "report",
+    "manifest",
     "compare",
     "info",
     "convert",

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Recordings, pulled folders or band-power tables."),
+        typer.Argument(
+            metavar="FILE...", help="Recordings, band-power tables, folders, or a manifest."
+        ),
     ],
     options: ReadOptions,
     out: Annotated[
@@ -28,6 +30,18 @@ def command(
     same_animal: Annotated[
         bool,
         typer.Option("--same-animal", help="The files are of one animal: calibrate them together."),
+    ] = False,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="VALUE", help="A manifest's condition to calibrate on; freezes the rest."
+        ),
+    ] = None,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace", help="Replace scores that are frozen, converted or another animal's."
+        ),
     ] = False,
     mains: Annotated[
         str, typer.Option(metavar="50|60|auto", help="Hum to remove; auto removes both.")
@@ -58,7 +72,8 @@ def command(
         typer.Option(metavar="SECONDS", help="Shorter sleep amid long wake is Wake; 0 is off."),
     ] = 0,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Files at a time; by default, all cores.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Animals at a time; by default, all cores."),
     ] = None,
 ) -> None:
     """Score Wake, NREM and REM, with no labels needed.
@@ -67,12 +82,15 @@ def command(
     """
     from cageside.scoring.animal import ScoringChoices
     from cageside.scoring.to_file import score_to_files
-    from cageside.study.paths import ScoreTask, plan_scores
+    from cageside.study.plan import plan_scores
     from cageside_models.rules import Rules
 
     rules = Rules(min_bout, min_sleep_in_wake)
-    choices = ScoringChoices(parse_mains(mains), model, calibration, freeze, labels, live, rules)
-    animal = "the animal" if same_animal else None
-    plan = [ScoreTask(*paths, options, animal) for paths in plan_scores(files, out, options)]
+    plan = plan_scores(files, out, options, same_animal=same_animal, baseline=baseline)
+    choices = ScoringChoices(
+        parse_mains(mains), model, calibration, freeze, labels, live, rules, baseline
+    )
     with console.progress("Scoring") as advance:
-        console.print_outcomes(score_to_files(plan, choices, jobs=jobs, progress=advance))
+        console.print_outcomes(
+            score_to_files(plan, choices, replace=replace, jobs=jobs, progress=advance)
+        )

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 def command(
     options: ReadOptions,
     file: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Argument(
-            metavar="[FILE]",
-            help="A recording, band table, score file, folder from a box, or manifest.",
+            metavar="[FILE...]",
+            help="Recordings, band tables, score files, folders, or a manifest.",
         ),
     ] = None,
     port: Annotated[

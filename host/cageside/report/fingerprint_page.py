@@ -26,7 +26,7 @@ from cageside.report.run import ReportRun
 from cageside.scores import Scores
 from cageside.scoring.score import score
 from cageside.study.animals import printable
-from cageside.study.dose import dose_from_text, dose_mark
+from cageside.study.dose import dose_mark, moment_from_text
 from cageside.study.jobs import Job, slug
 from cageside.study.loading import (
     events_of,
@@ -137,7 +137,7 @@ def _dose(
     if not (text or wanted):
         text, wanted = settings.dose, settings.mark
     if text:
-        dose, how = dose_from_text(job.path, text, clock, recording.duration), ""
+        dose, how = moment_from_text(job.path, text, clock, recording.duration), ""
     else:
         mark = dose_mark(job.path, marks_among(events_of(job, recording, notes)), wanted)
         dose, how = mark.onset, f", at the mark {mark.text!r}"

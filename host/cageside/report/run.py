@@ -11,7 +11,8 @@ from cageside._base.batch import run_batch
 from cageside._base.errors import describe
 from cageside._base.progress import Progress
 from cageside.readers import ReadOptions
-from cageside.study.jobs import Job, find_jobs, named_uniquely, pair_with_scores, slug
+from cageside.study.jobs import Job, find_jobs, named_uniquely, slug
+from cageside.study.pairing import pair_with_scores
 from cageside.study.settings import Settings
 from cageside_models.errors import CagesideError
 

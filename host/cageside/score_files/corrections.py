@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 import os
@@ -15,12 +16,14 @@ import numpy as np
 from cageside.score_files.align import stages_during
 from cageside.score_files.bouts import as_epochs, to_microseconds
 from cageside.score_files.finding import BOX_SCORES
+from cageside.score_files.identity import share_a_signal, stored_content
+from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import Stage
 
 FORMAT = "cageside-corrections"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Corrections:
     """
 
     def __init__(self, scores_path: str | os.PathLike[str]) -> None:
-        scores = Path(scores_path)
+        scores = self._scores = Path(scores_path)
         # A box's folder and the rescoring beside it are one recording, and share one log.
         folder = scores.parent / scores.name.removesuffix(".scores.csv")
         if scores.is_dir() or (folder / BOX_SCORES).is_file():
@@ -60,6 +63,20 @@ class Corrections:
         """Those in force, oldest first; a later one wins where they overlap."""
         self._catch_up()
         return list(self._done)
+
+    @property
+    def content(self) -> dict[str, str]:
+        """The recording that was corrected, as `identity` knows it; empty in version 1."""
+        try:
+            with self.path.open("rb") as file:
+                return stored_content(json.loads(file.readline()))
+        except (FileNotFoundError, ValueError, AttributeError):
+            return {}
+
+    def set_aside(self) -> Path:
+        """Rename the log, so that it no longer applies, and return its new path."""
+        names = (self.path.with_name(f"{self.path.name}.old-{n}") for n in itertools.count(1))
+        return self.path.rename(next(name for name in names if not name.exists()))
 
     @property
     def can_undo(self) -> bool:
@@ -149,6 +166,11 @@ class Corrections:
     def _replay(self, entry: dict[str, Any]) -> None:
         if not self._read_bytes or "format" in entry:
             check_format_version(self.path, entry.get("format_version"), FORMAT_VERSION)
+            if share_a_signal(stored_content(entry), self._scored_content()) is False:
+                raise CagesideError(
+                    f"{self.path}: it corrects another recording, or other channels, than "
+                    f"{self._scores.name} is of, so it was not applied; move it away"
+                )
         elif entry["do"] == "set":
             stage = None if entry["stage"] is None else Stage.from_label(entry["stage"])
             self._done.append(Edit(entry["onset"], entry["duration"], stage))
@@ -159,10 +181,16 @@ class Corrections:
             if source:
                 target.append(source.pop())
 
+    def _scored_content(self) -> dict[str, str]:
+        return stored_content((read_sidecar(self._scores) if self._scores.suffix else None) or {})
+
     def _append(self, entry: dict[str, Any]) -> None:
         self._catch_up()
         is_new = not self._read_bytes
-        entries = [{"format": FORMAT, "format_version": FORMAT_VERSION}] if is_new else []
+        entries: list[dict[str, Any]] = []
+        if is_new:
+            header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+            entries.append(header | {"content": self._scored_content()})
         entries.append(entry | {"at": datetime.now().astimezone().isoformat(timespec="seconds")})
         with self.path.open("ab+") as file:
             file.seek(self._read_bytes)

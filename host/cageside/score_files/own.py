@@ -6,6 +6,8 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from cageside.scores import Scores
 from cageside.tables.text import read_text
+from cageside_device.anchors import NO_ANCHORS, ClockAnchors
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import replacing
 from cageside_models.score_rows import header_line, score_lines
@@ -20,7 +23,7 @@ from cageside_models.stages import RODENT_STAGES
 from cageside_models.version import VERSION
 
 FORMAT = "cageside-scores"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ROWS_AT_ONCE = 10_000
 
 
@@ -56,34 +59,50 @@ def check_replaceable(path: str | os.PathLike[str]) -> None:
         raise CagesideError(f"{sidecar_path(path)}: it is not Cageside's own, so {remedy}")
 
 
-def write_scores(scores: Scores, path: str | os.PathLike[str]) -> None:
-    """Write the CSV and its JSON sidecar, whole or not at all."""
+def write_scores(
+    scores: Scores, path: str | os.PathLike[str], *, anchors: ClockAnchors = NO_ANCHORS
+) -> None:
+    """Write the CSV and its JSON sidecar, whole or not at all.
+
+    With the recording's `anchors`, the time column follows the recorder's clock.
+    """
     path = Path(path)
     check_replaceable(path)
     with replacing(sidecar_path(path)) as sidecar, replacing(path) as table:
         with table.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(_lines(scores))
-        own = {
+            file.writelines(_lines(scores, anchors))
+        own: dict[str, Any] = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "software_version": VERSION,
             "start": scores.start.isoformat() if scores.start else None,
             "sha256": _digest(table),
         }
+        if corrected := count_corrected(scores):
+            own["corrected_epochs"] = corrected
         details = {k: v for k, v in scores.details.items() if k not in own and k != "timed"}
         sidecar.write_text(json.dumps(own | details, indent=2) + "\n", encoding="utf-8")
 
 
-def _lines(scores: Scores) -> Iterator[str]:
+def count_corrected(scores: Scores) -> int:
+    """The epochs that a person set: by the log, and before the file was converted."""
+    by_log = 0 if scores.corrected is None else int(scores.corrected.sum())
+    converted = scores.details.get("corrected_epochs")
+    return by_log + (converted if isinstance(converted, int) else 0)
+
+
+def _lines(scores: Scores, anchors: ClockAnchors) -> Iterator[str]:
     classes = scores.classes or RODENT_STAGES
     yield header_line(classes, live=scores.live_stages is not None)
-    for first in range(0, len(scores), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
+    lags = np.rint(anchors.elapsed_at(scores.onsets) - scores.onsets)
+    cuts = {*range(0, len(scores), _ROWS_AT_ONCE), *(np.flatnonzero(np.diff(lags)) + 1).tolist()}
+    for first, stop in pairwise([*sorted(cuts), len(scores)]):
+        rows = slice(first, stop)
         stages = scores.stages[rows]
         yield score_lines(
             scores.onsets[rows],
             scores.durations[rows],
-            scores.start,
+            scores.start and scores.start + timedelta(seconds=lags[first]),
             stages,
             np.full((len(stages), len(classes)), np.nan, np.float32)
             if scores.probabilities is None

@@ -71,23 +71,15 @@ def _in_folder(folder: Path) -> Path:
 def _read(path: Path, options: ReadOptions) -> Scores:
     # Imported here, so that scoring a recording does not wait for the text readers.
     from cageside.score_files import others
-    from cageside.score_files.headers import find_layout
-    from cageside.score_files.tables import read_score_table
-    from cageside.tables.table import open_table
+    from cageside.score_files.layouts import read_table_stages
 
     container = container_of(path, options)
     if container == "edf":
         return others.read_edf_stages(path, options)
     if container in ("matlab", "numpy"):
         return others.read_array_stages(path, container, options)
-    if container != "vendor":
-        table = open_table(path, options, prefer=lambda sheet: find_layout(sheet) is not None)
-        if others.is_misleep(table):
-            return others.read_misleep(table, options)
-        if others.is_visbrain(table):
-            return others.read_visbrain(table, options)
-        if (layout := find_layout(table)) is not None:
-            return read_score_table(table, layout, options)
+    if container != "vendor" and (scores := read_table_stages(path, options)) is not None:
+        return scores
     raise WrongKindOfFile(
         f"{path}: it has no column of stages; give a score file, such as a CSV with the columns "
         "onset, duration and stage, or score a recording first with: cageside score"

@@ -18,7 +18,6 @@ _ENDINGS = (
     ".labels.csv",
     "_events.tsv",
     ".scores.csv",
-    _CORRECTIONS,
     ".depth.csv",
     ".depth.arousals.csv",
     ".depth.waking.csv",
@@ -29,7 +28,7 @@ _ENDINGS = (
 
 def is_companion(path: Path) -> bool:
     """Whether this is a file kept beside a recording, which a wildcard picks up with it."""
-    return path.name.endswith(_ENDINGS)
+    return path.name.endswith(_ENDINGS) or _CORRECTIONS in path.name
 
 
 def is_named_as_scores(path: Path) -> bool:
@@ -62,15 +61,44 @@ def scores_to_report(
     return in_out if is_its_own else find_scores(recording, animal)
 
 
-def scores_to_correct(
-    recording: Path, animal: str | None, given: Path | None, listed: Path | None
-) -> Path:
+def scores_elsewhere(
+    recording: Path, animal: str | None, subfolder: Path, manifest: Path | None
+) -> list[Path]:
+    """This recording's scores where `score --out` is likely to have put them.
+
+    That is any folder that lies beside the recording, beside the manifest or in the current one.
+    """
+    recording, own = recording.resolve(), scores_path(recording, animal=animal).resolve()
+    homes = [recording.parent, Path.cwd(), *([manifest.resolve().parent] if manifest else [])]
+    folders = [folder for home in dict.fromkeys(homes) for folder in _folders_in(home)]
+    name = scores_path(recording, Path(), animal)
+    found = []
+    for path in dict.fromkeys(folder / subfolder / name for folder in folders):
+        if path != own and os.access(path, os.R_OK):
+            sidecar = read_sidecar(path) or {}
+            named = str(sidecar.get("recording"))
+            # If the study has moved, the content tells whose they are once the file is open.
+            has_moved = "content" in sidecar and recording_of(path) is None
+            if named == str(recording) or (
+                has_moved and PureWindowsPath(named).name == recording.name
+            ):
+                found.append(path)
+    return found
+
+
+def _folders_in(home: Path) -> list[Path]:
+    try:
+        with os.scandir(home) as entries:
+            return sorted(Path(entry.path) for entry in entries if entry.is_dir())
+    except OSError:
+        return []
+
+
+def scores_to_correct(recording: Path, animal: str | None, listed: Path | None) -> Path:
     """The score file for a review, which may not exist yet.
 
-    `given` is --scores, and `listed` is the file that a manifest or the user's path named.
+    `listed` is the file that a manifest or the user's path named.
     """
-    if given is not None:
-        return scores_in(given, recording, animal) if given.is_dir() else given
     if listed is not None:
         return listed / BOX_SCORES if listed.is_dir() else listed
     found, labels = find_scores(recording, animal), find_labels(recording, animal)
@@ -113,19 +141,3 @@ def find_depth(recording: Path, animal: str | None, scores: Path | None) -> Path
     places = [scores.with_name(name)] if scores else []
     places += [recording.resolve().with_name(name), recording / _BOX_DEPTH]
     return next((path for path in places if path.is_file()), None)
-
-
-def warn_if_displaced(source: Path, target: Path) -> list[str]:
-    """A warning if `target` holds the scores of another recording of the same name."""
-    earlier = (read_sidecar(target) or {}).get("recording")
-    if not isinstance(earlier, str) or not target.exists() or not os.access(earlier, os.F_OK):
-        return []
-    # Scores beside their recording were copied with it.
-    if source.samefile(earlier) or (
-        target.parent.samefile(source.resolve().parent) and Path(earlier).name == source.name
-    ):
-        return []
-    return [
-        f"{target}: it held the scores of {earlier}, which were replaced; any corrections to "
-        f"them now apply to {source}, so give each recording its own --out"
-    ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from cageside.analysis.clock import Clock
 from cageside.recording import Event
 from cageside.study.settings import time_of_day
+from cageside.tables.dates import parse_moment
 from cageside_models.errors import CagesideError
 
 _ELAPSED = re.compile(r"(\d+(?:\.\d*)?)\s*(s|sec|m|min|h|)", re.IGNORECASE)
@@ -18,29 +19,41 @@ _DOSE_WORDS = re.compile(r"\b(dos(e|ed|ing)|inject\w*|gavage|drug|vehicle|saline
 _HOW = "as 30min, 1800s, 10:30 or 2026-03-02T10:30"
 
 
-def dose_from_text(path: Path, text: str, clock: Clock, end: float) -> float:
+def moment_from_text(
+    path: Path, text: str, clock: Clock, end: float, name: str = "--dose"
+) -> float:
     """Seconds from the first sample, given time elapsed, a time of day, or a date and time."""
     text = text.strip()
     if elapsed := _ELAPSED.fullmatch(text):
-        return float(elapsed[1]) * _SECONDS[elapsed[2][:1].lower()]
+        return float(clock.anchors.onset_at(float(elapsed[1]) * _SECONDS[elapsed[2][:1].lower()]))
     if not re.search(r"\d:\d", text):
-        raise CagesideError(f"--dose {text} is not a time; write it {_HOW}")
+        raise CagesideError(f"{name} {text} is not a time; write it {_HOW}")
     if clock.start is None:
         raise CagesideError(
-            f"{path}: it has no start time to count {text} from; give --start, or --dose as 30min"
+            f"{path}: it has no start time to count {text} from; give --start, or {name} as 30min"
         )
-    if "-" in text:
+    if not is_time_of_day(text):
         try:
             return clock.onset_of(datetime.fromisoformat(text.replace("Z", "+00:00")))
         except ValueError:
-            raise CagesideError(f"--dose {text} is not a time; write it {_HOW}") from None
-    onsets = [at for at in clock.daily(time_of_day("--dose", text), end).tolist() if 0 <= at < end]
+            if (moment := parse_moment(text)) is None:  # as a spreadsheet saves it
+                raise CagesideError(f"{name} {text} is not a time; write it {_HOW}") from None
+            return clock.onset_of(moment)
+    onsets = [at for at in clock.daily(time_of_day(name, text), end).tolist() if 0 <= at < end]
     if len(onsets) != 1:
         raise CagesideError(
             f"{path}: it runs from {clock.text(0)} to {clock.text(end)}, and passes {text} "
-            f"{len(onsets)} times; write --dose {_HOW}"
+            f"{len(onsets)} times; write {name} {_HOW}"
         )
     return float(onsets[0])
+
+
+def is_time_of_day(text: str) -> bool:
+    return bool(re.search(r"\d:\d", text)) and not re.search(r"\d[-/]\w|\d\.\d+\.", text)
+
+
+def is_elapsed(text: str) -> bool:
+    return bool(_ELAPSED.fullmatch(text.strip()))
 
 
 def dose_mark(path: Path, marks: Sequence[Event], wanted: str | None) -> Event:

@@ -13,6 +13,7 @@ from cageside.readers import NO_OPTIONS, ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.recording import BandTable, Recording
 from cageside.score_files.corrections import Corrections
+from cageside.score_files.identity import describe_mismatch, find_mismatch
 from cageside.score_files.own import read_sidecar
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
@@ -49,7 +50,14 @@ class Labelled:
     def open(self) -> Recording | BandTable:
         if isinstance(self.recording, Recording | BandTable):
             return self.recording
-        return open_input(self.recording, self.options)
+        source = open_input(self.recording, self.options)
+        details = self.corrections.details if self.corrections else {}
+        if mismatch := find_mismatch(details, source, self.options):
+            raise CagesideError(
+                f"{source.path}: the corrections beside it are of "
+                f"{describe_mismatch(mismatch, details, source)}; move them away"
+            )
+        return source
 
     def read_labels(self, epoch_seconds: float | None) -> Scores | None:
         """`epoch_seconds` is the recording's, for a file that does not state its own."""
@@ -121,11 +129,21 @@ def _source(
     return Labelled(
         recording,
         labels,
-        Corrections(corrected).labels() if corrected else None,
+        _corrections(corrected) if corrected else None,
         animal or identify_animal(recording, options).name or "",
         signal_options,
         options,
     )
+
+
+def _corrections(scores: Path) -> Scores:
+    """The corrected time, and what tells whose recording it is."""
+    sidecar = read_sidecar(scores) or {}
+    labels = Corrections(scores).labels()
+    known: dict[str, object] = {
+        key: sidecar[key] for key in ("content", "channels") if key in sidecar
+    }
+    return replace(labels, details={**labels.details, **known})
 
 
 def _scored_with(sidecar: dict[str, object]) -> ReadOptions:

@@ -13,15 +13,18 @@ from cageside._base.limits import DEFAULT_EPOCH_SECONDS, EPOCH_SECONDS
 from cageside.analysis.clock import DAY
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, open_input
-from cageside.readers.box_folder import is_box_folder, read_events, read_info
+from cageside.readers.box_folder import is_box_folder, read_info
+from cageside.readers.box_tables import read_events
 from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.recording import BandTable, Event, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, start_offset
+from cageside.score_files.identity import Mismatch, describe_mismatch, find_mismatch
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside.study.animals import printable
 from cageside.study.jobs import Job
+from cageside.study.pairing import note_on_rivals
 from cageside_device.storage import layout
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError
@@ -29,6 +32,10 @@ from cageside_models.stages import Quality
 
 _TRAILING_SECONDS = 300.0
 _LONGEST_DAYS = 400
+REMEDIES = {
+    Mismatch.RECORDING: "put that recording back, or score this one with cageside score --replace",
+    Mismatch.CHANNELS: "give this animal scores of its own, as cageside score does with a manifest",
+}
 _MARK_KINDS = ("mark", "annotation")
 
 
@@ -47,12 +54,21 @@ def open_job(job: Job, notes: list[str]) -> tuple[Source | None, Scores | None, 
             notes += source.warnings if source else []
             return source, own, path
         scores_file = job.scores_nearby
+        notes += note_on_rivals(job, scores_file)
     scores = read_job_scores(job, scores_file) if scores_file else None
     if scores and is_box_folder(path) and not layout.signal_names([p.name for p in path.iterdir()]):
         return None, scores, scores_file
     if scores is not None and not len(scores) and is_box_folder(path):
         scores = scores_file = None
-    return _open(path, options, scores, notes), scores, scores_file
+    source = _open(path, options, scores, notes)
+    mismatch = find_mismatch(scores.details, source, options) if scores is not None else None
+    if scores is not None and mismatch:
+        cause = f"{scores_file}: it is of {describe_mismatch(mismatch, scores.details, source)}"
+        if job.scores or (mismatch is Mismatch.RECORDING and scores_file not in job.rivals):
+            raise CagesideError(f"{cause}, so it was not used; {REMEDIES[mismatch]}")
+        notes.append(f"{cause}, so it was not used")
+        return _open(path, options, None, notes), None, None
+    return source, scores, scores_file
 
 
 def read_job_scores(job: Job, path: Path, *, corrected: bool = True) -> Scores:
@@ -82,8 +98,8 @@ def _signals_among_scores(path: Path, options: ReadOptions) -> Source | None:
         source = open_input(path, options)
     except CagesideError:
         return None
-    is_edf = container_of(path, options) == "edf"
-    return source if isinstance(source, BandTable) or (is_edf and source.channels) else None
+    holds_both = container_of(path, options) in ("edf", "nwb")
+    return source if isinstance(source, BandTable) or (holds_both and source.channels) else None
 
 
 def _open(path: Path, options: ReadOptions, scores: Scores | None, notes: list[str]) -> Source:
@@ -147,7 +163,7 @@ def place(
 def events_of(job: Job, source: Source | None, notes: list[str]) -> list[Event]:
     events = []
     if isinstance(source, Recording):
-        events = source.events()
+        events = source.events_without_ttl()
     elif is_box_folder(job.path):
         events = read_events(job.path / layout.EVENTS, notes)
     return [replace(event, text=printable(event.text)) for event in events]
@@ -155,6 +171,12 @@ def events_of(job: Job, source: Source | None, notes: list[str]) -> list[Event]:
 
 def marks_among(events: list[Event]) -> list[Event]:
     return [event for event in events if event.kind in _MARK_KINDS]
+
+
+def duration_of(source: Source | None) -> float:
+    if isinstance(source, BandTable):
+        return len(source.epochs) * source.epochs.seconds
+    return source.duration if source else 0.0
 
 
 def epoch_seconds_of(scores: Scores) -> float:

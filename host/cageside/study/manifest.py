@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from cageside.tables.names import FIRST, words
 from cageside.tables.numbers import BadNumber, is_missing, to_numbers
 from cageside.tables.table import Table, open_table, tidy
 from cageside.tables.text import is_unicode, plain
+from cageside.tables.writing import text_of
 from cageside_models.errors import CagesideError
 
 # The headings that each column may have, in order of preference.
@@ -30,10 +31,15 @@ _HEADINGS = {
         "participant_id",
         "id",
     ),
-    "recording": ("recording", "file", "edf", "path", "filename", "file_name", "recording_file"),
+    "recording": (
+        *("recording", "file", "edf", "path", "filename", "file_name", "recording_file"),
+        *("edf_file", "eeg_file", "data_file", "file_path", "recordings", "files", "folder"),
+    ),
     "scores": ("scores", "labels", "score_file", "scores_file", "label_file", "hypnogram"),
-    "group": ("group", "genotype", "treatment", "condition"),
+    "group": ("group", "genotype", "treatment"),
 }
+_ANY_HEADING = {heading for headings in _HEADINGS.values() for heading in headings}
+_FILE_NAME = re.compile(r"\.([eb]df|csv|tsv|txt|mat|nwb|xlsx?)$", re.IGNORECASE)
 # The column `animal` names the animal, so the flag --animal needs another heading.
 _OPTION_HEADINGS = {f.name: f.name for f in fields(ReadOptions)} | {"animal": "animal_in_file"}
 
@@ -48,6 +54,7 @@ class Entry:
     group: str | None = None
     options: ReadOptions = NO_OPTIONS
     extra: Mapping[str, str] = field(default_factory=dict)  # other columns, as in `dose_time`
+    group_heading: str = field(default="group", compare=False)  # such as `genotype`
 
 
 def read_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS) -> list[Entry]:
@@ -59,26 +66,28 @@ def read_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTION
     header_row = _header_row(table)
     if header_row is None:
         raise CagesideError(
-            f"{path}: it is not a manifest; it needs a column animal, and recording or scores"
+            f"{path}: a manifest needs a column named animal, and one named recording or scores; "
+            "change its headings"
         )
     if table.delimiter and options.encoding is None and not is_unicode(path):
         _check_spelling(table)
     entries = [_entry(table, line, row, options) for line, row in _records(table, header_row)]
     if not entries:
         raise CagesideError(f"{path}: it lists no animals; add a row for each recording")
-    # Spellings that differ only in letter case are one animal, or one group.
-    animals: dict[str, str] = {}
-    groups: dict[str, str] = {}
+    spellings: dict[tuple[str, str], str] = {}
+
+    def spelt(column: str, text: str) -> str:
+        """Spellings that differ only in letter case are one animal, group or condition."""
+        return spellings.setdefault((column, plain(text).casefold()), text)
+
     return [
-        Entry(
-            animals.setdefault(plain(e.animal).casefold(), e.animal),
-            e.recording,
-            e.scores,
-            e.group and groups.setdefault(plain(e.group).casefold(), e.group),
-            e.options,
-            e.extra,
+        replace(
+            entry,
+            animal=spelt("animal", entry.animal),
+            group=entry.group and spelt("group", entry.group),
+            extra={column: spelt(column, text) for column, text in entry.extra.items()},
         )
-        for e in entries
+        for entry in entries
     ]
 
 
@@ -89,8 +98,10 @@ def is_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS)
         container = container_of(path, options)
         if container == "folder":
             return bool(_bids_files(path))
-        tabular = container in ("text", "excel")
-        return tabular and _header_row(open_table(path, options, _has_header)) is not None
+        if container not in ("text", "excel"):
+            return False
+        table = open_table(path, options, _has_header)
+        return _has_header(table) or _lists_files(table)
     except CagesideError:
         return False
 
@@ -101,6 +112,13 @@ def _key(heading: str) -> str:
 
 def _has_header(table: Table) -> bool:
     return _header_row(table) is not None
+
+
+def _lists_files(table: Table) -> bool:
+    """Whether it is a manifest with the wrong headings: each row below them names a file."""
+    rows = [row for row in table.head if any(row)]
+    is_headed = bool(rows) and any(_key(heading) in _ANY_HEADING for heading in rows[0])
+    return is_headed and len(rows) > 1 and all(any(map(_FILE_NAME.search, row)) for row in rows[1:])
 
 
 def _header_row(table: Table) -> int | None:
@@ -135,17 +153,18 @@ def _records(table: Table, header_row: int) -> list[tuple[int, dict[str, str]]]:
         if len(cells) > len(header):
             raise table.error(line, "it has more cells than the header; quote any with a separator")
         records.append(
-            (line, {k: c.strip() for k, c in zip(keys, row, strict=False) if k and c.strip()})
+            (
+                line,
+                {k: text_of(c.strip()) for k, c in zip(keys, row, strict=False) if k and c.strip()},
+            )
         )
     return records
 
 
 def _entry(table: Table, line: int, row: dict[str, str], defaults: ReadOptions) -> Entry:
     keys = set(map(_key, table.head[_header_row(table) or 0]))
-    main = {
-        name: row.pop(next((heading for heading in headings if heading in keys), ""), None)
-        for name, headings in _HEADINGS.items()
-    }
+    used = {name: next((h for h in known if h in keys), name) for name, known in _HEADINGS.items()}
+    main = {name: row.pop(heading, None) for name, heading in used.items()}
     recording, scores = (
         None
         if name is None or is_missing(name)
@@ -172,7 +191,7 @@ def _entry(table: Table, line: int, row: dict[str, str], defaults: ReadOptions) 
         options = ReadOptions(**given).over(defaults)
     except CagesideError as error:
         raise table.error(line, str(error)) from None
-    return Entry(main["animal"], recording, scores, main["group"], options, row)
+    return Entry(main["animal"], recording, scores, main["group"], options, row, used["group"])
 
 
 def _number(table: Table, line: int, name: str, cell: str) -> float:

@@ -2,23 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from cageside.readers import ReadOptions
 from cageside.score_files import find_labels, scores_path
 from cageside.study.companions import is_companion
-from cageside_models.errors import CagesideError
+
+_LONGEST_PAUSE_SECONDS = 60.0  # between two files of one recording
 
 
-class ScoreTask(NamedTuple):
-    """One recording to score, and where its scores go."""
+class FileSpan(NamedTuple):
+    path: Path
+    start: datetime
+    seconds: float
 
-    source: Path
-    target: Path
-    options: ReadOptions
-    animal: str | None = None  # the recordings of one animal are calibrated together
+
+class ConsecutiveFiles:
+    """Notices files that follow each other in time, though nothing says they are of one animal."""
+
+    def __init__(self, consequence: str) -> None:
+        self._consequence = consequence
+        self._seen: list[FileSpan] | None = []
+
+    def note(self, span: FileSpan) -> list[str]:
+        """A warning, the first time that a file adjoins an earlier one."""
+        if self._seen is None:
+            return []
+        for other in self._seen:
+            first, second = sorted([other, span], key=lambda each: each.start.replace(tzinfo=None))
+            apart = second.start.replace(tzinfo=None) - first.start.replace(tzinfo=None)
+            if apart and abs(apart.total_seconds() - first.seconds) <= _LONGEST_PAUSE_SECONDS:
+                self._seen = None
+                return [
+                    f"{second.path} starts as {first.path} ends, and {self._consequence}; if they "
+                    "are of one animal, give --same-animal, or list them in a manifest"
+                ]
+        self._seen.append(span)
+        return []
 
 
 def recordings_at(path: Path) -> list[Path]:
@@ -46,20 +67,3 @@ def recordings_at(path: Path) -> list[Path]:
         and not find_box_recordings(p)
     ]
     return sorted({*find_box_recordings(path), *signals, *others}) or [path]
-
-
-def plan_scores(
-    paths: Sequence[Path], out: Path | None, options: ReadOptions
-) -> list[tuple[Path, Path]]:
-    """Each recording among `paths`, and where its scores go."""
-    sources: dict[Path, Path] = {}
-    for path in [p for p in paths if not (is_companion(p) and p.exists())] or paths:
-        for source in recordings_at(path):
-            target = scores_path(source, out, options.animal)
-            earlier = sources.setdefault(target, source)
-            if earlier.resolve() != source.resolve():
-                raise CagesideError(
-                    f"{earlier} and {source} would both be scored into {target}; "
-                    "score them apart, each with its own --out"
-                )
-    return [(source, target) for target, source in sources.items()]

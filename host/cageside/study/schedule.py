@@ -5,10 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from datetime import datetime, time, tzinfo
 
-from cageside.analysis.clock import NO_DATE, Clock
-from cageside.readers.box_folder import is_box_folder, read_info
+from cageside.analysis.clock import HOUR, NO_DATE, Clock
+from cageside.readers import choose_channels
+from cageside.readers.box_folder import is_box_folder, read_anchors, read_info
+from cageside.recording import Recording, Source
+from cageside.study.dose import moment_from_text
 from cageside.study.jobs import Job
+from cageside.study.joined import Stretch, excerpt
+from cageside.study.loading import duration_of
 from cageside.study.settings import Settings, later
+from cageside_device.anchors import NO_ANCHORS
 from cageside_device.storage import layout
 from cageside_models.errors import CagesideError
 
@@ -20,9 +26,9 @@ def clock_of(job: Job, start: datetime | None, notes: list[str]) -> Clock:
     except CagesideError as error:
         raise CagesideError(f"{job.path}, in the manifest: {error}") from None
     zone: tzinfo | None = settings.zone()
-    lights = settings.lights()
+    lights, anchors = settings.lights(), NO_ANCHORS
     if is_box_folder(job.path):
-        info = read_info(job.path)
+        info, anchors = read_info(job.path), read_anchors(job.path, notes)
         stated = info.details.get("lights") or {}
         own = Settings(stated.get("on"), stated.get("off"))
         lights, start = lights or own.lights(), start or info.origin
@@ -34,7 +40,8 @@ def clock_of(job: Job, start: datetime | None, notes: list[str]) -> Clock:
     if settings.start_zt is not None:
         if start is None:
             on, off = lights or (time(0), time(12))
-            return Clock(datetime.combine(NO_DATE, later(on, settings.start_zt)), None, (on, off))
+            start = datetime.combine(NO_DATE, later(on, settings.start_zt))
+            return Clock(start, None, (on, off), anchors)
         on = later(start.time(), -settings.start_zt)
         if lights and lights[0] != on and settings.lights_on:
             raise CagesideError(
@@ -46,7 +53,34 @@ def clock_of(job: Job, start: datetime | None, notes: list[str]) -> Clock:
         notes.append(
             f"{job.path}: it has no start time to set the lights by; give --start or --start-zt"
         )
-    return Clock(start, zone if start else None, lights)
+    return Clock(start, zone if start else None, lights, anchors)
+
+
+def stretch_of(job: Job, clock: Clock, end: float) -> Stretch:
+    """The part of a file that its manifest row stands for: all, or `use_from` to `use_to`."""
+    first, last = (
+        moment_from_text(job.path, job.columns[name], clock, end, name)
+        if name in job.columns
+        else default
+        for name, default in (("use_from", 0.0), ("use_to", end))
+    )
+    first, last = max(first, 0.0), min(last, end)
+    if first >= last:
+        raise CagesideError(
+            f"{job.path}: it lasts {end / HOUR:.4g} h, and use_from and use_to leave none of it; "
+            "correct the manifest"
+        )
+    return Stretch(first, last - first)
+
+
+def part_used(job: Job, source: Source) -> Source:
+    """The signals that a manifest row stands for: `source` itself, or a part of it."""
+    end = duration_of(source)
+    stretch = stretch_of(job, clock_of(job, source.start, []), end)
+    if stretch.length == end:
+        return source
+    eeg = choose_channels(source, job.options)["eeg"] if isinstance(source, Recording) else 0
+    return excerpt(source, stretch, eeg)
 
 
 def _box_zone(info: layout.RecordingInfo) -> tzinfo | None:

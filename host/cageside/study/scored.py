@@ -92,7 +92,7 @@ def load_scored(job: Job, score: Callable[[Source, ReadOptions], Scores]) -> Sco
         scored.channels = choose_channels(source, options)
     elif source and "relative" in source.format:
         notes.append(f"{source.path}: its band powers are relative, and so is its NREM delta")
-    if depth := find_depth(job.path, options.animal, scores_file):
+    if depth := find_depth(job.path, job.file_tag, scores_file):
         try:
             scored.depth = read_depth(depth, timeline.end)
         except CagesideError as error:

@@ -31,7 +31,7 @@ class Viewer:
 
     def __init__(
         self,
-        path: Path | None,
+        path: Path | Sequence[Path] | None,
         ports: Sequence[str] = (),
         choices: Choices | None = None,
         *,

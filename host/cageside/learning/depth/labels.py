@@ -36,7 +36,7 @@ def marked_arousals(recording: Recording, labels: Scores) -> Floats:
     """Brief Wake between two stretches of sleep, and annotations that speak of an arousal."""
     spans = [
         (event.onset, event.duration or SECONDS)
-        for event in recording.events()
+        for event in recording.events_without_ttl()
         if "arousal" in event.text.casefold()
     ]
     spans += recording.arousals if isinstance(recording, Simulation) else ()

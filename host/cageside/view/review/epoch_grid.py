@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_EPOCHS
-from cageside.recording import BandTable, Source
+from cageside.recording import Source
 from cageside.score_files.align import start_offset
 from cageside.score_files.corrections import Corrections
 from cageside.scores import Scores
-from cageside.study.loading import epoch_seconds_of
+from cageside.study.loading import duration_of, epoch_seconds_of
 from cageside_models.errors import CagesideError
 from cageside_models.stages import HUMAN_STAGES, RODENT_STAGES, Stage
 
@@ -80,9 +80,3 @@ class EpochGrid:
 def is_human(scores: Scores) -> bool:
     stages = {*scores.classes, *np.unique(scores.stages).tolist()}
     return bool(stages & {Stage.N1, Stage.N2, Stage.N3})
-
-
-def duration_of(source: Source | None) -> float:
-    if isinstance(source, BandTable):
-        return len(source.epochs) * source.epochs.seconds
-    return source.duration if source else 0.0

@@ -15,14 +15,24 @@ from cageside.recording import BandTable, Recording, Source
 from cageside.score_files import (
     check_replaceable,
     find_labels,
+    scores_in,
     write_scores,
 )
+from cageside.score_files.identity import describe_mismatch, find_mismatch
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
+from cageside.scoring.replacing import check_same_recording
 from cageside.scoring.score import score
 from cageside.study.companions import scores_to_correct
 from cageside.study.jobs import Job
-from cageside.study.loading import epoch_seconds_of, open_job, read_job_scores, scored_channels
+from cageside.study.loading import (
+    REMEDIES,
+    epoch_seconds_of,
+    open_job,
+    read_job_scores,
+    scored_channels,
+)
+from cageside.study.pairing import find_elsewhere, note_on_rivals
 from cageside.study.settings import Settings
 from cageside.study.writable import writable_scores
 from cageside.view.review.epoch_grid import is_human
@@ -46,8 +56,8 @@ class Choices:
 
 def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     source, options = None, job.options
-    wanted = scores_to_correct(job.path, options.animal, choices.scores, job.scores)
-    labels = find_labels(job.path, options.animal)
+    wanted, found_notes = _scores_wanted(job, choices.scores)
+    labels = find_labels(job.path, job.file_tag)
     if not wanted.exists():
         source, own_stages, _ = open_job(job, [])
         labels = job.path if own_stages and not labels else labels
@@ -56,7 +66,7 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
         elif labels and choices.model is None and _are_human(job, labels):
             wanted = labels  # the default model knows only rodents
     path, kept_note = writable_scores(job, wanted)
-    notes = [kept_note] if kept_note else []
+    notes = [kept_note, *found_notes] if kept_note else found_notes
     if path.exists():
         scores = read_job_scores(job, path, corrected=False)
         if scores.details.get("recording"):  # read the signals as they were when scored
@@ -64,12 +74,20 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
             notes += _other_recording(path, scores, job.path)
         if source is None:
             source = _open_signals(job, options, holds_stages=wanted == job.path)
+        if source and (mismatch := find_mismatch(scores.details, source, job.options)):
+            raise CagesideError(
+                f"{path}: it is of {describe_mismatch(mismatch, scores.details, source)}, so it "
+                f"was not opened; {REMEDIES[mismatch]}"
+            )
     else:
         assert source
         check_replaceable(path)
+        check_same_recording(path, source, options)
         scores = score(source, options, model=choices.model, progress=progress)
         write_scores(scores, path)
-        if labels and path.parent == labels.parent:
+        if not (labels and path.parent == labels.parent):
+            notes.append(f"{path}: it was scored just now, by itself, as no scores were found")
+        else:
             notes.append(
                 f"{path}: it was scored just now, and reports will use it in place of the stages "
                 f"in {labels.name}; to correct or report on those, give that file as --scores"
@@ -88,6 +106,17 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     return review
 
 
+def _scores_wanted(job: Job, given: Path | None) -> tuple[Path, list[str]]:
+    if given and given.is_dir():
+        return scores_in(given / job.subfolder, job.path, job.file_tag), []
+    wanted = given or scores_to_correct(job.path, job.file_tag, job.scores)
+    if given or job.scores:
+        return wanted, []
+    job = replace(job, rivals=find_elsewhere(job))
+    used = wanted if wanted.exists() else job.rivals[0] if len(job.rivals) == 1 else None
+    return used or wanted, note_on_rivals(job, used)
+
+
 def _are_human(job: Job, labels: Path) -> bool:
     try:
         return is_human(read_job_scores(job, labels))
@@ -98,7 +127,7 @@ def _are_human(job: Job, labels: Path) -> bool:
 def _other_recording(path: Path, scores: Scores, recording: Path) -> list[str]:
     """Warn if the scores are of another file, as x.edf and x.mat share one score file."""
     named = PureWindowsPath(str(scores.details["recording"])).name
-    if named == recording.resolve().name or path == recording:
+    if named == recording.resolve().name or path == recording or "content" in scores.details:
         return []
     return [f"{path}: it was scored from {named}; check that {recording.name} is that recording"]
 

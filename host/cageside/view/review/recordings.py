@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from cageside._base.progress import Progress
+from cageside.study.companions import is_companion
 from cageside.study.jobs import Job, find_jobs
 from cageside.view.review.loading import Choices, open_review
 from cageside.view.review.review import Review
@@ -30,11 +32,13 @@ class ListedRecording:
 
 
 class RecordingList:
-    def __init__(self, path: Path | None, choices: Choices) -> None:
-        self.has_file = path is not None
+    def __init__(self, paths: Path | Sequence[Path] | None, choices: Choices) -> None:
+        paths = [paths] if isinstance(paths, Path) else paths or []
+        paths = [path for path in paths if not is_companion(path)] or paths  # a wildcard's
+        self.has_file = bool(paths)
         self._choices = choices
         self._lock = threading.Lock()
-        jobs = find_jobs(path, choices.options, choices.settings) if path else []
+        jobs = [job for path in paths for job in find_jobs(path, choices.options, choices.settings)]
         for flag in ("scores", "labels", "model"):
             given = getattr(choices, flag)
             if given is not None and not given.exists():
@@ -42,7 +46,8 @@ class RecordingList:
             is_for_one = flag == "labels" or (flag == "scores" and given and given.is_file())
             if given is not None and is_for_one and len(jobs) != 1:
                 raise CagesideError(f"{given}: --{flag} belongs to one recording; name it as FILE")
-        if choices.scores and len({job.path.stem for job in jobs}) < len({j.path for j in jobs}):
+        names = {job.subfolder / job.path.stem for job in jobs}
+        if choices.scores and len(names) < len({job.path for job in jobs}):
             raise CagesideError(
                 f"{choices.scores}: recordings of one name would share a score file there; "
                 "view them one at a time, each with its own --scores"

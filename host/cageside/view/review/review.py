@@ -20,10 +20,10 @@ from cageside.scores import Scores
 from cageside.study.companions import find_depth
 from cageside.study.depth_file import read_depth
 from cageside.study.jobs import Job
-from cageside.study.loading import events_of, read_job_scores
+from cageside.study.loading import duration_of, events_of, read_job_scores
 from cageside.study.schedule import clock_of
 from cageside.view.review.bands import BandTableView
-from cageside.view.review.epoch_grid import NOT_CORRECTED, EpochGrid, duration_of
+from cageside.view.review.epoch_grid import NOT_CORRECTED, EpochGrid
 from cageside.view.review.signals import Signals
 from cageside.view.wire import Json, packed
 from cageside_models.errors import CagesideError
@@ -172,7 +172,7 @@ class Review:
                 for e in events_of(self.job, self.source, notes)
                 if e.kind != "trial"  # its trigger or sham starts at the same moment
             ]
-            if depth := find_depth(self.job.path, self.job.options.animal, self.path):
+            if depth := find_depth(self.job.path, self.job.file_tag, self.path):
                 onsets, durations, values = read_depth(depth, self.grid.extent[1]).T
                 found["depth"] = {
                     "times": packed(onsets + durations / 2, np.float64),
@@ -218,7 +218,7 @@ def _clock_offsets(clock: Clock, end: float) -> list[tuple[float, float]]:
         return round(clock.local(onset).replace(tzinfo=timezone.utc).timestamp() - onset, 3)
 
     offsets = [(0.0, offset(0))]
-    if clock.zone is not None:
+    if clock.zone is not None or clock.anchors:
         first = -offset(0) % _CLOCK_STEP_SECONDS
         for onset in np.arange(first, end, _CLOCK_STEP_SECONDS).tolist():
             if abs(offset(onset) - offsets[-1][1]) > 1:

@@ -140,7 +140,7 @@ class Signals:
         values = (values - np.median(values)) * self._unit(index)[0]
         if band:
             values = filter_for_display(values, rate, *band)[before : before + last - first]
-        for onset, duration in self._recording.gaps:
+        for onset, duration in self._recording.gaps_of(index):
             if onset < stop and onset + duration > start:
                 lost = (max(0, round(edge * rate) - first) for edge in (onset, onset + duration))
                 values[slice(*lost)] = np.nan
