@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
-from cageside.readers.formats import WrongKindOfFile
+from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.recording import BandTable, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
@@ -35,7 +36,11 @@ def describe_file(
         facts |= _of_table(opened)
     else:
         facts |= _of_recording(opened, options)
-    if isinstance(opened, BandTable) or Path(path).is_dir() or opened.format[1:3] == "DF":
+    if (
+        isinstance(opened, BandTable)
+        or Path(path).is_dir()
+        or container_of(Path(path), options) in ("edf", "nwb")
+    ):
         try:
             scored = _of_scores(read_scores(path, options))
         except CagesideError:
@@ -74,14 +79,19 @@ def _of_recording(recording: Recording, options: ReadOptions) -> dict[str, Any]:
             "samples": channel.sample_count,
             "unit": channel.unit,
             "role": roles.get(index),
+            "gaps": _listed(recording.gaps_of(index)),
         }
         for index, channel in enumerate(recording.channels)
     ]
     return facts | {
         "channels": channels,
-        "gaps": [{"onset": onset, "duration": duration} for onset, duration in recording.gaps],
-        "events": len(recording.events()),
+        "gaps": _listed(recording.gaps),
+        "events": recording.event_count(),
     }
+
+
+def _listed(gaps: Iterable[tuple[float, float]]) -> list[dict[str, float]]:
+    return [{"onset": onset, "duration": duration} for onset, duration in gaps]
 
 
 def _of_table(table: BandTable) -> dict[str, Any]:

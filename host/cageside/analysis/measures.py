@@ -39,8 +39,9 @@ def measure(
         )
     except (CagesideError, ValueError) as error:
         raise CagesideError(f"{source.path}: {error}") from None
-    for onset, duration in source.gaps:
-        extractor.mark_gap(onset, duration)
+    for role, index in roles.items():
+        for onset, duration in source.gaps_of(index):
+            extractor.mark_gap(onset, duration, role)
     seconds = _BLOCK_SAMPLES / max(channel.rate for channel in channels.values())
     blocks = int(source.duration / seconds) + 1
     for block in range(blocks):

@@ -40,11 +40,17 @@ def _clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
 
 
+def _lost(gaps: list[dict[str, float]]) -> str:
+    seconds = sum(gap["duration"] for gap in gaps)
+    return f"{len(gaps):,}, {seconds:,.10g} s in all, from {_clock(gaps[0]['onset'])}"
+
+
 def _sections(facts: dict[str, Any]) -> dict[str, list[str]]:
     channels, gaps = facts.get("channels", []), facts.get("gaps", [])
     stages = facts.get("stages", {})
     width = max((len(channel["label"]) for channel in channels), default=0)
-    lost = sum(gap["duration"] for gap in gaps)
+    differing = [c for c in channels if c["gaps"] != gaps]
+    gap_lines = [f"{c['label']}: {_lost(c['gaps'])}" for c in channels if c["gaps"]]
     return {
         "File": [facts["path"]],
         "Format": [facts["format"]],
@@ -61,9 +67,7 @@ def _sections(facts: dict[str, Any]) -> dict[str, list[str]]:
         "Columns": [
             f"{measure:12} from {name}" for measure, name in facts.get("columns", {}).items()
         ],
-        "Gaps": [f"{len(gaps):,}, {lost:,.10g} s in all, from {_clock(gaps[0]['onset'])}"]
-        if gaps
-        else [],
+        "Gaps": gap_lines if differing else [_lost(gaps)] if gaps else [],
         "Events": [f"{facts['events']:,}"] if facts.get("events") else [],
         "Stages": [
             f"{label:9}{count:>8,} {count / sum(stages.values()):6.1%}"

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import threading
 import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit
-from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
+from cageside.readers.channels import role_of
+from cageside.readers.segments import Gaps, Segment, SegmentedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside.tables.row_times import StepEstimator
 from cageside_models.epochs import Signal
@@ -26,22 +30,42 @@ from cageside_models.runs import true_runs
 
 BLOCK_SAMPLES = 1 << 17
 
+Fetch = Callable[[int, int], NDArray[Any]]  # stored samples from `start` to `stop`
+
+
+class RateUnknown(CagesideError):
+    """A file of samples states no rate, and --rate was not given."""
+
 
 @dataclass(frozen=True)
 class ArrayChannel:
-    """One channel, and how to fetch its samples from `start` to `stop`."""
+    """One channel, and how to fetch its samples."""
 
     label: str
     rate: float
     count: int
-    fetch: Callable[[int, int], NDArray[Any]]
+    fetch: Fetch
     unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    limits: tuple[float, float] | None = None
+    segments: tuple[Segment, ...] = ()  # where its samples lie, if not as the other channels' do
+    lost: Gaps = ()  # stretches of the time line for which it holds only filler
 
 
 @dataclass(eq=False)
 class TraceRecording(SegmentedRecording):
     traces: tuple[ArrayChannel, ...] = ()
     marks: list[Event] = field(default_factory=list)
+    find_marks: Callable[[], list[Event]] = list  # those that take reading to find
+
+    def gaps_of(self, channel: int) -> Gaps:
+        return self.traces[channel].lost
+
+    def _segments_of(self, channel: int) -> tuple[Segment, ...]:
+        trace = self.traces[channel]
+        whole = (Segment(0.0, 0.0, self.channels[channel].sample_count / trace.rate),)
+        return () if trace.segments == whole else trace.segments
 
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         samples = self.traces[channel].fetch(start, stop)
@@ -53,7 +77,7 @@ class TraceRecording(SegmentedRecording):
         return samples
 
     def events(self) -> list[Event]:
-        return list(self.marks)
+        return sorted([*self.marks, *self.find_marks()], key=lambda event: event.onset)
 
 
 class Spool:
@@ -63,13 +87,20 @@ class Spool:
         self.rows, self._width = 0, width
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the recording
         self._lock = threading.Lock()
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
 
     def append(self, columns: Sequence[NDArray[Any]]) -> None:
-        self._file.write(np.column_stack(columns).astype(np.float64).tobytes())
+        try:
+            self._file.write(np.column_stack(columns).astype(np.float64).tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise CagesideError(
+                f"{tempfile.gettempdir()}: this temporary folder cannot take the table of signals "
+                f"({error.strerror}); free some space there, or set TMPDIR to another folder"
+            ) from error
         self.rows += len(columns[0])
 
-    def column(self, index: int) -> Callable[[int, int], NDArray[np.float64]]:
+    def column(self, index: int) -> Fetch:
         return partial(self._fetch, index)
 
     def _fetch(self, column: int, start: int, stop: int) -> NDArray[np.float64]:
@@ -84,8 +115,29 @@ class Spool:
         return samples
 
 
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries again to write what a full disk refused
+        file.close()
+
+
+def end_to_end(parts: Sequence[tuple[int, Fetch]]) -> Fetch:
+    """Arrays of the given lengths, read as one."""
+    edges = [0, *accumulate(count for count, _ in parts)]
+
+    def fetch(start: int, stop: int) -> NDArray[Any]:
+        pieces = []
+        for index in range(bisect_right(edges, start) - 1, len(parts)):
+            first, (count, fetch_part) = edges[index], parts[index]
+            if first >= stop:
+                break
+            pieces.append(fetch_part(max(start - first, 0), min(stop - first, count)))
+        return np.concatenate(pieces) if pieces else parts[0][1](0, 0)
+
+    return fetch
+
+
 def rate_unknown(path: Path) -> CagesideError:
-    return CagesideError(
+    return RateUnknown(
         f"{path}: it does not state its sampling rate; give --rate HZ, or if it holds band "
         "powers, give a table with one row an epoch and headings such as Delta, Theta and EMG"
     )
@@ -115,44 +167,66 @@ def from_arrays(
     segments: tuple[Segment, ...] = (),
     warnings: Sequence[str] = (),
 ) -> TraceRecording:
-    """Check the limits, and find the missing values by one pass over the samples."""
+    """Check the limits, and find each channel's gaps, by one pass over any floats."""
     check_limit(path, "channels", len(traces), MAX_CHANNELS)
     for trace in traces:
-        check_limit(path, "samples a second", trace.rate, MAX_RATE)
-        check_duration(path, segments[-1].end if segments else trace.count / trace.rate)
-    holes = [_holes(trace) for trace in traces]
-    filled = [1 - np.diff(h).sum() / trace.count for trace, h in zip(traces, holes, strict=True)]
-    if not any(filled):
-        raise CagesideError(f"{path}: it has no samples that are numbers; export it again")
-    notes, kept, gaps = list(warnings), [], list(gaps_between(segments))
-    for trace, spans, share in zip(traces, holes, filled, strict=True):
-        if share < max(filled) / 2:  # such as a temperature, noted once a minute
+        _check_rate_and_scale(path, trace)
+    notes = list(warnings)
+    kept = []
+    for trace in traces:
+        holes = _holes(trace)
+        if _is_sparse(trace, holes):
             notes.append(f"{path}: left out channel {trace.label!r}, which is mostly empty")
-            continue
-        kept.append(trace)
-        for first, stop in spans.tolist():
-            onset = on_time_line(segments, first / trace.rate)
-            end = on_time_line(segments, (stop - 1) / trace.rate) + 1 / trace.rate
-            gaps.append((onset, end - onset))
-    channels = tuple(
-        Channel(
-            trace.label,
-            Signal(trace.rate),
-            round(segments[-1].end * trace.rate) if segments else trace.count,
-            trace.unit,
-        )
-        for trace in kept
-    )
+        else:
+            kept.append(_with_gaps(trace, holes, segments))
+    if not kept:
+        raise CagesideError(f"{path}: it has no samples that are numbers; export it again")
+    # The time of the last sample, since a slow channel's last interval may outlast the recording.
+    last, step = max((t.segments[-1].end - 1 / t.rate, 1 / t.rate) for t in kept)
+    check_duration(path, last + step)
+    channels = []
+    for index, trace in enumerate(kept):
+        end = trace.segments[-1].end
+        if end + 1 / trace.rate < last:
+            kept[index] = replace(trace, lost=merged([*trace.lost, (end, last + step - end)]))
+            end = last + step
+        signal = Signal(trace.rate, trace.scale, trace.offset, trace.limits)
+        channels.append(Channel(trace.label, signal, round(end * trace.rate), trace.unit))
+    eeg = next((trace for trace in kept if role_of(trace.label) == "eeg"), kept[0])
     return TraceRecording(
-        path,
-        format,
-        channels,
-        start,
-        merged(gaps),
-        warnings=notes,
-        segments=segments,
-        traces=tuple(kept),
+        path, format, tuple(channels), start, eeg.lost, warnings=notes, traces=tuple(kept)
     )
+
+
+def _check_rate_and_scale(path: Path, trace: ArrayChannel) -> None:
+    if not trace.rate > 0 or not trace.scale or not math.isfinite(trace.scale + trace.offset):
+        raise CagesideError(
+            f"{path}: channel {trace.label!r} states a rate of {trace.rate:g} Hz and a scale of "
+            f"{trace.scale:g}, which cannot be; export the recording again, as EDF if you can"
+        )
+    check_limit(path, "samples a second", trace.rate, MAX_RATE)
+    check_duration(path, trace.count / trace.rate)
+
+
+def _is_sparse(trace: ArrayChannel, holes: NDArray[np.int64]) -> bool:
+    """Empty, or noted only now and then, as a temperature is. Long gaps do not make it so."""
+    filled = trace.count - int(np.diff(holes).sum())
+    return not filled or (filled <= (trace.count + 1) / 2 and filled < 8 * len(holes))
+
+
+def _with_gaps(
+    trace: ArrayChannel, holes: NDArray[np.int64], shared: tuple[Segment, ...]
+) -> ArrayChannel:
+    """The channel with its segments stated, and all that it lacks before its end in `lost`."""
+    step = 1 / trace.rate
+    segments = trace.segments or shared or (Segment(0.0, 0.0, trace.count / trace.rate),)
+    if segments[0].onset < 1.001 * step:  # channels that are sampled in turn begin a little apart
+        segments = (segments[0]._replace(onset=0.0), *segments[1:])
+    gaps = [*trace.lost, *gaps_between((Segment(0.0, 0.0, 0.0), *segments))]
+    for first, stop in holes.tolist():
+        onset = on_time_line(segments, first / trace.rate)
+        gaps.append((onset, on_time_line(segments, (stop - 1) / trace.rate) + step - onset))
+    return replace(trace, segments=segments, lost=merged(gaps))
 
 
 def on_time_line(segments: tuple[Segment, ...], stored_at: float) -> float:
@@ -162,7 +236,7 @@ def on_time_line(segments: tuple[Segment, ...], stored_at: float) -> float:
     return stretch.onset + stored_at - stretch.stored_at
 
 
-def merged(gaps: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+def merged(gaps: Sequence[tuple[float, float]]) -> Gaps:
     """Gaps in order, with those that touch joined."""
     spans: list[list[float]] = []
     for onset, duration in sorted(gaps):

@@ -24,6 +24,24 @@ _LESS_SURELY_EEG = re.compile(
     rf"lfp|\b(frontal|parietal|occipital|cortex|cortical)\b|^{_ELECTRODE}\b"
 )
 
+_NOT_ELECTRODES = re.compile(
+    r"(?<![a-z])(stim[a-z]*|mark(er)?s?|trig(ger)?s?|ttl|sync|events?|status|keyboard|impedance"
+    r"|temp(erature)?|therm[a-z]*|laser|light)(?![a-z])"
+)
+MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}  # in one of each unit
+_UNITS = {
+    "V": r"v|volts?",
+    "mV": r"mv|m(illi)? ?volts?",
+    "uV": r"[uµμ]v|([uµμ]|micro) ?volts?",
+    "nV": r"nv|n(ano)? ?volts?",
+}
+
+
+def plain_unit(unit: str) -> str:
+    """V, mV, uV or nV for any spelling of these; another unit as it is."""
+    spelt = unit.strip().casefold()
+    return next((name for name, forms in _UNITS.items() if re.fullmatch(forms, spelt)), unit)
+
 
 def role_of(label: str) -> Role | None:
     """What a label says that its channel is."""
@@ -78,8 +96,11 @@ def choose_channels(recording: Recording, options: ReadOptions = NO_OPTIONS) -> 
             continue
         free = [i for i in among if i not in chosen.values()]
         found = [i for i in free if role_of(labels[i]) == role]
+        # 'EEG stim' beside 'EEG' is a stimulator; alone, it may be the EEG of a stimulated mouse.
+        electrodes = [i for i in free if not _NOT_ELECTRODES.search(labels[i].casefold())]
+        found = [i for i in found if i in electrodes] or found
         if role == "eeg" and not found:
-            unnamed = [i for i in free if role_of(labels[i]) is None]
+            unnamed = [i for i in electrodes if role_of(labels[i]) is None]
             found = [i for i in unnamed if _LESS_SURELY_EEG.search(labels[i].casefold())]
             found = found or (unnamed if len(labels) == 1 else [])
             if not found:

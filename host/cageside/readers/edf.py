@@ -6,7 +6,7 @@ import math
 import re
 import warnings as python_warnings
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,6 +23,7 @@ from cageside_models.errors import CagesideError
 
 # Between records, a step of less than this share of a record is a drifting clock, not a gap.
 _DRIFT = 0.002
+_MONTHS = b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
 
 
 @dataclass(eq=False)
@@ -136,9 +137,7 @@ def _start(records: Records, header: Any, warnings: list[str]) -> datetime | Non
     # edfio's own start time refuses the colons that some writers put between the numbers.
     clock = [int(part) for part in re.findall(rb"\d+", records.header[176:184])]
     try:
-        with python_warnings.catch_warnings():
-            python_warnings.simplefilter("ignore")
-            day = header.startdate
+        day = _full_date(records) or _short_date(header)
         hour, minute, second = clock
         start = datetime(day.year, day.month, day.day, hour, minute, second)
     except ValueError:
@@ -148,6 +147,20 @@ def _start(records: Records, header: Any, warnings: list[str]) -> datetime | Non
         )
         return None
     return None if start == UNKNOWN_START else start
+
+
+def _full_date(records: Records) -> date | None:
+    """EDF+'s Startdate, which alone has the year after 2084."""
+    found = re.match(rb"Startdate (\d\d?)-([A-Z]{3})-(\d{4})", records.header[88:168], re.I)
+    if not found or found[2].upper() not in _MONTHS:
+        return None
+    return date(int(found[3]), _MONTHS.index(found[2].upper()) + 1, int(found[1]))
+
+
+def _short_date(header: Any) -> Any:
+    with python_warnings.catch_warnings():
+        python_warnings.simplefilter("ignore")
+        return header.startdate
 
 
 def _without_unwritten_end(records: Records, file: BinaryIO, warnings: list[str]) -> Records:

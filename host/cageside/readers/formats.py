@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
+from cageside._base.limits import reading
 from cageside._base.read_options import NO_OPTIONS, ReadOptions
+from cageside.readers.channels import choose_channels, plain_unit
 from cageside.readers.edf_records import is_edf
+from cageside.readers.second_file import with_second_files
 from cageside.recording import BandTable, Recording
 from cageside.tables.text import find_encoding
 from cageside_models.errors import CagesideError
@@ -17,10 +22,12 @@ _SIGNATURES = (
     (b"\x93NUMPY", "numpy"),
     (b"PAR1", "parquet"),
     (b"header.format = 'Open Ephys", "vendor"),
-    (b"\x89HDF", "matlab"),
+    (b"\x02\x27\x91\xc6", "vendor"),  # Intan's RHD
+    (b"\xac\x27\x91\xd6", "vendor"),  # and RHS
+    (b"\xd0\xcf\x11\xe0", "excel"),
 )
 _VENDOR_SUFFIXES = (".continuous", ".oebin", ".rhd", ".rhs", ".smr", ".smrx")
-_KNOWN = "EDF, BDF, CSV, text, Excel, MATLAB, NumPy, Parquet, Open Ephys, Intan or Spike2"
+_KNOWN = "EDF, BDF, CSV, text, Excel, MATLAB, NumPy, NWB, Parquet, Open Ephys, Intan or Spike2"
 
 
 class WrongKindOfFile(CagesideError):
@@ -28,7 +35,7 @@ class WrongKindOfFile(CagesideError):
 
 
 def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
-    """One of folder, edf, matlab, numpy, parquet, vendor, excel and text."""
+    """One of folder, edf, matlab, numpy, nwb, parquet, vendor, excel and text."""
     if path.is_dir():
         return "folder"
     if not path.exists():
@@ -47,12 +54,14 @@ def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
             return container
     if opening.startswith(b"PK\x03\x04"):
         return "numpy" if b".npy" in opening else "excel"
-    if opening.startswith(b"\xd0\xcf\x11\xe0"):
-        raise CagesideError(
-            f"{path}: it is an old or password-protected Excel file; save it as .xlsx or CSV"
-        )
-    if suffix in _VENDOR_SUFFIXES:
+    if opening.startswith(b"\x89HDF"):
+        return "nwb" if suffix == ".nwb" or _is_nwb(path) else "matlab"
+    if suffix in _VENDOR_SUFFIXES or opening[2:].startswith(b"(C) CED") or _is_vendor_dat(path):
         return "vendor"
+    if suffix == ".nwb":
+        raise CagesideError(
+            f"{path}: it is not an NWB file, as it lacks the HDF5 header; copy or export it again"
+        )
     if suffix in (".edf", ".bdf"):
         raise CagesideError(
             f"{path}: it is not an EDF file, as it lacks the EDF header; copy or export it again"
@@ -62,6 +71,23 @@ def container_of(path: Path, options: ReadOptions = NO_OPTIONS) -> str:
     if suffix == ".mat":
         return "matlab"  # version 4 has no signature
     raise CagesideError(f"{path}: its format is not one that Cageside reads; export it as {_KNOWN}")
+
+
+def _is_nwb(path: Path) -> bool:
+    if find_spec("h5py") is None:
+        return False
+    import h5py
+
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        return "nwb_version" in file.attrs
+
+
+def _is_vendor_dat(path: Path) -> bool:
+    if path.suffix != ".dat":
+        return False
+    from cageside.readers.vendor import header_beside
+
+    return header_beside(path) is not None
 
 
 def _is_binary(path: Path, opening: bytes) -> bool:
@@ -75,7 +101,13 @@ def open_input(
     opened = _open(Path(path), options)
     if isinstance(opened, BandTable):
         return replace(opened, start=options.start or opened.start)
+    opened = with_second_files(opened, options, _open)
     opened.start = options.start or opened.start
+    opened.channels = tuple(replace(c, unit=plain_unit(c.unit)) for c in opened.channels)
+    if any(opened.gaps_of(index) != opened.gaps for index in range(len(opened.channels))):
+        with suppress(CagesideError):  # whoever needs the channels is told what is unclear
+            only_eeg = replace(options, eeg2="none", emg="none", em="none")
+            opened.gaps = opened.gaps_of(choose_channels(opened, only_eeg)["eeg"])
     rates = sorted({channel.rate for channel in opened.channels})
     if options.rate and rates and all(abs(options.rate / rate - 1) > 1e-3 for rate in rates):
         opened.warnings.append(
@@ -110,6 +142,10 @@ def _open(path: Path, options: ReadOptions) -> Recording | BandTable:
         from cageside.readers.matlab import open_matlab
 
         return open_matlab(path, options)
+    if container == "nwb":
+        from cageside.readers.nwb import open_nwb
+
+        return open_nwb(path)
     if container == "numpy":
         from cageside.readers.numpy_files import open_numpy
 

@@ -1,7 +1,7 @@
 """The older Open Ephys format: a folder with one .continuous file a channel.
 
-neo gives the header and the record layout. Its folder reader cannot be used: it fails on files
-that have been renamed, as in EEG.continuous, and fills gaps without saying where they are.
+neo's reader cannot be used: it fails on files that have been renamed, as in EEG.continuous, and
+fills gaps without saying where they are.
 """
 
 from __future__ import annotations
@@ -10,130 +10,140 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from neo.rawio.openephysrawio import HEADER_SIZE, RECORD_SIZE, continuous_dtype, read_file_header
-from numpy.typing import NDArray
 
-from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_duration, check_limit, reading
-from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
-from cageside.recording import Channel, Recording
+from cageside._base.limits import MAX_CHANNELS, check_limit
+from cageside.readers.arrays import ArrayChannel, from_arrays
+from cageside.readers.channels import role_of
+from cageside.readers.raw_files import RawFile
+from cageside.readers.stamps import StampedRun, as_segments, in_order, note_unplaced, stamped_runs
+from cageside.recording import Recording
 from cageside.tables.dates import parse_moment
-from cageside_models.epochs import Signal
+from cageside.tables.text import decode
 from cageside_models.errors import CagesideError
 
-_RECORD = np.dtype(continuous_dtype)
-_RECORDS_AT_ONCE = 512
-_SESSION = re.compile(r"(?<=[A-Za-z])\d+(_\d+)$")  # 100_CH1_2 is the second session of 100_CH1
+_HEADER_BYTES = _RECORD_SAMPLES = 1024
+_RECORD = np.dtype(
+    [
+        ("stamp", "<i8"),
+        ("count_and_recording", "<u2", 2),
+        ("samples", ">i2", _RECORD_SAMPLES),
+        ("marker", "u1", 10),
+    ]
+)
+# 100_CH1_2 is the second session of 100_CH1, and in version 0.5.5 100_1_2 is that of 100_1.
+_SESSION = re.compile(r"(?:[A-Za-z]\d+|^\d+_\d+)(_\d+)$")
+_SAME_SESSION = timedelta(seconds=5)  # its files are created one after another
 
 
-@dataclass(eq=False)
-class OpenEphysRecording(SegmentedRecording):
-    files: tuple[Path, ...] = ()
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    header: dict[str, str]
+    session: str
+    created: datetime | None
 
-    def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
-        first, last = start // RECORD_SIZE, -(-stop // RECORD_SIZE)
-        samples = _records(self.files[channel], first, last)["samples"].astype(np.int16).ravel()
-        return samples[start - first * RECORD_SIZE : stop - first * RECORD_SIZE]
+    def is_with(self, other: _File) -> bool:
+        apart = self.created and other.created and abs(self.created - other.created) > _SAME_SESSION
+        return self.session == other.session and not apart
 
+    def number(self, key: str) -> float:
+        text = self.header.get(key, "").replace(",", ".")
+        if not re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", text, re.I) or not float(text):
+            raise CagesideError(
+                f"{self.path}: its header gives no {key}; copy the file again, or move it away"
+            )
+        return float(text)
 
-def _records(path: Path, first: int, last: int) -> NDArray[Any]:
-    offset = HEADER_SIZE + first * _RECORD.itemsize
-    return np.fromfile(path, _RECORD, last - first, offset=offset)
+    @property
+    def records(self) -> RawFile:
+        return RawFile(self.path, _RECORD, _HEADER_BYTES)
 
-
-def _session(path: Path) -> str:
-    found = _SESSION.search(path.stem)
-    return found[1] if found else ""
+    @property
+    def label(self) -> str:
+        stem = self.path.stem.removesuffix(self.session)
+        named = self.header.get("channel", "")
+        if role_of(named) and not role_of(stem):
+            return named
+        return re.sub(r"^\d+_(.*_)?((CH|AUX|ADC)\d+)$", r"\2", stem)
 
 
 def open_continuous(path: Path) -> Recording:
     """A folder, or any one of its files together with the others of its session."""
+    warnings: list[str] = []
+    files = _session_files(path)
+    placed = [(file, runs) for file in files if (runs := _runs(file, warnings))]
+    if not placed:
+        raise CagesideError(f"{path}: it has no samples, only a header; give another recording")
+    spans = [
+        np.array([runs[0].stamp, runs[-1].stamp + runs[-1].length]) / file.number("sampleRate")
+        for file, runs in placed
+    ]
+    firsts, ends = np.transpose(spans)
+    if firsts.max() >= ends.min():
+        raise CagesideError(f"{path}: its files share no time; keep one recording a folder")
+    if np.ptp(ends) > 0.1:
+        warnings.append(f"{path}: its files end unevenly; what a channel lacks is a gap in it")
+    traces = []
+    for file, runs in placed:
+        rate = file.number("sampleRate")
+        traces.append(
+            ArrayChannel(
+                file.label,
+                rate,
+                runs[-1].stored_at + runs[-1].length,
+                file.records.values("samples"),
+                "V" if re.search("AUX|ADC", file.header.get("channel", "")) else "uV",
+                file.number("bitVolts"),
+                limits=(-32767, 32767),
+                segments=as_segments(runs, rate, firsts.min() * rate),
+            )
+        )
+    return from_arrays(path, "Open Ephys", traces, start=placed[0][0].created, warnings=warnings)
+
+
+def _session_files(path: Path) -> list[_File]:
     folder = path if path.is_dir() else path.parent
-    files = sorted(
-        {*folder.glob("*.continuous"), path} - {folder},
+    paths = sorted(
+        {file for file in folder.glob("*.continuous") if not file.name.startswith(".")}
+        | ({path} - {folder}),
         key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(8), file.stem),
     )
-    if path.is_dir() and len({_session(file) for file in files}) > 1:
-        raise CagesideError(f"{path}: it holds several sessions; name a .continuous file of one")
-    files = [file for file in files if path.is_dir() or _session(file) == _session(path)]
-    check_limit(path, "channels", len(files), MAX_CHANNELS)
-    sizes = {file: (file.stat().st_size - HEADER_SIZE) / _RECORD.itemsize for file in files}
-    count = int(min(sizes.values()))
-    if count < 1:
-        shortest = min(files, key=sizes.__getitem__)
-        raise CagesideError(f"{shortest}: it has no samples; copy it again, or move it away")
-    warnings = []
-    if max(sizes.values()) != count:
-        warnings.append(f"{path}: its files end unevenly; read the {count} records that all have")
-
-    with reading(path, "Open Ephys"):
-        headers = [read_file_header(file) for file in files]
-        rate = float(headers[0]["sampleRate"])
-        check_limit(path, "samples a second", rate, MAX_RATE)
-        ends = {
-            (
-                header["sampleRate"],
-                *(_records(file, n, n + 1)["timestamp"][0] for n in (0, count - 1)),
-            )
-            for file, header in zip(files, headers, strict=True)
-        }
-        if len(ends) > 1:
-            raise CagesideError(
-                f"{path}: its files differ in rate or time; keep one recording a folder"
-            )
-        segments = _segments(files[0], count, rate)
-        check_duration(path, segments[-1].end)
-        channels = tuple(
-            Channel(
-                re.sub(r"^\d+_(.*_)?((CH|AUX|ADC)\d+)(_\d+)?$", r"\2", file.stem),
-                Signal(rate, float(header["bitVolts"]), limits=(-32767, 32767)),
-                round(segments[-1].end * rate),
-                "V" if re.search("AUX|ADC", str(header.get("channel"))) else "uV",
-            )
-            for file, header in zip(files, headers, strict=True)
-        )
-    return OpenEphysRecording(
-        path,
-        "Open Ephys",
-        channels,
-        _created(str(headers[0].get("date_created"))),
-        gaps_between(segments),
-        warnings=warnings,
-        segments=segments,
-        files=tuple(files),
-    )
-
-
-def _segments(path: Path, count: int, rate: float) -> tuple[Segment, ...]:
-    stamps = np.concatenate(
-        [
-            _records(path, at, min(count, at + _RECORDS_AT_ONCE))["timestamp"].copy()
-            for at in range(0, count, _RECORDS_AT_ONCE)
-        ]
-    )
-    steps = np.diff(stamps)
-    if len(early := np.flatnonzero(steps < RECORD_SIZE)):
+    check_limit(path, "channels", len(paths), MAX_CHANNELS)
+    files = [_described(file) for file in paths]
+    given = next((file for file in files if file.path == path), files[0])
+    others = [file for file in files if not file.is_with(given)]
+    if others and path.is_dir():
         raise CagesideError(
-            f"{path}: its time stamps go back at record {early[0] + 2}; copy it again, or convert "
-            "it to EDF"
+            f"{path}: it holds several sessions; name a .continuous file of one, such as "
+            f"{given.path.name} or {others[0].path.name}"
         )
-    firsts = [0, *(np.flatnonzero(steps > RECORD_SIZE) + 1).tolist()]
-    return tuple(
-        Segment(
-            int(stamps[first] - stamps[0]) / rate,
-            first * RECORD_SIZE / rate,
-            (last - first) * RECORD_SIZE / rate,
-        )
-        for first, last in zip(firsts, [*firsts[1:], count], strict=True)
-    )
+    return [file for file in files if file.is_with(given)]
 
 
-def _created(text: str) -> datetime | None:
-    """Parse a start such as '1-Nov-2019 122540'. A time with fewer digits is ambiguous."""
-    found = re.search(r"(\d+-\w+-\d+) (\d\d)(\d\d)(\d\d)\b", text)
-    day = parse_moment(f"{found[1]} 0:00") if found else None
-    if not found or not day:
-        return None
-    return day + timedelta(hours=int(found[2]), minutes=int(found[3]), seconds=int(found[4]))
+def _described(path: Path) -> _File:
+    with path.open("rb") as file:
+        text = decode(file.read(_HEADER_BYTES))
+    header = dict(re.findall(r"header\.(\w+) *= *'?(.*?)'?;", text))
+    session = _SESSION.search(path.stem)
+    return _File(path, header, session[1] if session else "", _created(header.get("date_created")))
+
+
+def _created(text: str | None) -> datetime | None:
+    """'02-Mar-2026 07:00:00' or '1-Nov-2019 122540'. The latter with fewer digits is ambiguous."""
+    return parse_moment(re.sub(r" (\d\d)(\d\d)(\d\d)$", r" \1:\2:\3", text or ""))
+
+
+def _runs(file: _File, warnings: list[str]) -> list[StampedRun]:
+    path, count = file.path, file.records.count
+    if count < 1:
+        warnings.append(f"{path}: left out, as it has no samples")
+        return []
+    if file.records.is_cut:
+        warnings.append(f"{path}: it is cut short; read its {count:,} whole records")
+    rate = file.number("sampleRate")
+    found = stamped_runs(file.records.values("stamp"), count, _RECORD_SAMPLES)
+    runs = in_order(path, found, rate, warnings, _RECORD_SAMPLES)
+    note_unplaced(path, runs, count * _RECORD_SAMPLES, rate, warnings)
+    return runs

@@ -26,7 +26,10 @@ class Segment(NamedTuple):
         return self.onset + self.duration
 
 
-def gaps_between(segments: tuple[Segment, ...]) -> tuple[tuple[float, float], ...]:
+Gaps = tuple[tuple[float, float], ...]  # onset and duration, in seconds
+
+
+def gaps_between(segments: tuple[Segment, ...]) -> Gaps:
     pairs = pairwise(segments)
     return tuple((a.end, b.onset - a.end) for a, b in pairs if b.onset - a.end > 1e-9)
 
@@ -41,17 +44,21 @@ class SegmentedRecording(Recording):
     def _read_joined(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         """Samples by their place in the file."""
 
+    def _segments_of(self, channel: int) -> tuple[Segment, ...]:
+        """Empty if the samples lie on the time line as they do in the file."""
+        return self.segments if len(self.segments) > 1 else ()
+
     def read_stored(self, channel: int, start: int, stop: int) -> NDArray[Any]:
         described = self.channels[channel]
         stop = max(0, min(stop, described.sample_count))
         start = max(0, min(start, stop))
-        if len(self.segments) < 2:
+        if not (segments := self._segments_of(channel)):
             return self._read_joined(channel, start, stop)
         rate = described.rate
         samples = self._filler(channel, stop - start)
-        first = bisect_right(self.segments, start, key=lambda s: round(s.onset * rate)) - 1
-        for index in range(max(first, 0), len(self.segments)):
-            at, stored_at, count = (round(seconds * rate) for seconds in self.segments[index])
+        first = bisect_right(segments, start, key=lambda s: round(s.onset * rate)) - 1
+        for index in range(max(first, 0), len(segments)):
+            at, stored_at, count = (round(seconds * rate) for seconds in segments[index])
             if at >= stop:
                 break
             low, high = max(start, at), min(stop, at + count)

@@ -1,0 +1,204 @@
+"""Open Ephys's binary format: structure.oebin, and a continuous.dat for each stream.
+
+neo's reader passes over lost samples, and needs the folders to keep their names.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cageside._base.limits import MAX_CHANNELS, check_limit, reading
+from cageside.readers.arrays import ArrayChannel, end_to_end, from_arrays
+from cageside.readers.raw_files import RawFile
+from cageside.readers.stamps import StampedRun, as_segments, in_order, note_unplaced, stamped_runs
+from cageside.recording import Event, Recording
+from cageside.tables.text import decode, read_text
+from cageside_models.errors import CagesideError
+
+_FORMAT = "Open Ephys binary"
+_SESSION_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d)-(\d\d)-(\d\d)")
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """One device's samples in one recording."""
+
+    name: str
+    rate: float
+    channels: tuple[tuple[str, float, str], ...]  # label, scale and unit
+    data: RawFile
+    runs: list[StampedRun]
+
+
+def open_binary(path: Path, structures: Sequence[Path]) -> Recording:
+    """The recordings of one experiment count samples on one clock, so their pauses are gaps."""
+    warnings: list[str] = []
+    with reading(path, _FORMAT):
+        recordings = [found for file in structures if (found := _streams(file, warnings))]
+    if not recordings:
+        raise CagesideError(f"{path}: it has no continuous samples; give another recording")
+    recordings.sort(key=lambda streams: streams[0].runs[0].stamp)
+    layouts = {tuple((s.rate, s.channels) for s in streams) for streams in recordings}
+    spans = [(s[0].runs[0].stamp, s[0].runs[-1].stamp + s[0].runs[-1].length) for s in recordings]
+    if len(layouts) > 1 or (np.diff(np.ravel(spans)) < 0).any():
+        raise CagesideError(
+            f"{path}: it holds {len(structures)} recordings; name one, such as {structures[0]}"
+        )
+    origin = min(stream.runs[0].stamp / stream.rate for stream in recordings[0])
+    labels = [label for stream in recordings[0] for label, _, _ in stream.channels]
+    traces = []
+    for parts in zip(*recordings, strict=True):
+        stream, runs, stored = parts[0], [], 0
+        for part in parts:
+            runs += [run._replace(stored_at=stored + run.stored_at) for run in part.runs]
+            stored += part.data.count
+        segments = as_segments(runs, stream.rate, origin * stream.rate)
+        for index, (label, scale, unit) in enumerate(stream.channels):
+            fetch = end_to_end([(part.data.count, part.data.values(index)) for part in parts])
+            name = label if labels.count(label) == 1 else f"{stream.name} {label}"
+            traces.append(
+                ArrayChannel(
+                    name, stream.rate, stored, fetch, unit, scale, 0.0, (-32767, 32767), segments
+                )
+            )
+    start = _start(recordings[0][0].data.path.parents[2].resolve(), warnings)
+    recording = from_arrays(path, _FORMAT, traces, start=start, warnings=warnings)
+    recording.find_marks = partial(_events, structures, origin, recordings[0][0].rate)
+    return recording
+
+
+def _structure(path: Path) -> Any:
+    return json.loads(read_text(path))
+
+
+def _streams(structure: Path, warnings: list[str]) -> list[_Stream]:
+    listed = _structure(structure).get("continuous", [])
+    present = list(structure.parent.glob("continuous/*/continuous.dat"))
+    streams = []
+    for described in listed:
+        path = structure.parent / "continuous" / described["folder_name"] / "continuous.dat"
+        if len(listed) == len(present) == 1:  # its folder may have been renamed
+            path = present[0]
+        if path not in present:
+            if not present:
+                raise CagesideError(f"{path}: it is missing; copy the recording's whole folder")
+            warnings.append(f"{path}: it is missing, so its channels were left out")
+            continue
+        channels = tuple(
+            (name := str(c["channel_name"]), float(c["bit_volts"]), c.get("units") or _unit(name))
+            for c in described["channels"]
+        )
+        check_limit(structure, "channels", len(channels), MAX_CHANNELS)
+        rate = float(described["sample_rate"])
+        data = RawFile(path, np.dtype(("<i2", (len(channels),))))
+        if data.count:
+            name = described.get("stream_name") or path.parent.name
+            streams.append(_Stream(name, rate, channels, data, _runs(data, rate, warnings)))
+    return streams
+
+
+def _unit(label: str) -> str:
+    return "V" if re.search("AUX|ADC", label) else "uV"
+
+
+def _vector(path: Path) -> RawFile | None:
+    """A .npy file by its size, since after a crash its header still says that it is empty."""
+    if not path.is_file() or path.stat().st_size < 64:
+        return None
+    with path.open("rb") as file:
+        np.lib.format.read_magic(file)
+        _, _, dtype = np.lib.format.read_array_header_1_0(file)
+        vector = RawFile(path, dtype, file.tell())
+    return vector if not dtype.hasobject and vector.count else None
+
+
+def _sample_numbers(folder: Path) -> RawFile | None:
+    """Before version 0.6 they were called timestamps."""
+    vectors = (_vector(folder / name) for name in ("sample_numbers.npy", "timestamps.npy"))
+    return next((v for v in vectors if v and v.record.kind in "iu"), None)
+
+
+def _runs(data: RawFile, rate: float, warnings: list[str]) -> list[StampedRun]:
+    numbers, count = _sample_numbers(data.path.parent), data.count
+    if numbers is None:
+        warnings.append(f"{data.path}: it has no sample numbers, so lost samples cannot be found")
+        return [StampedRun(0, 0, count)]
+    if data.is_cut or numbers.count > count:
+        warnings.append(f"{data.path}: it is cut short; read its {count / rate:,.10g} s")
+    runs = stamped_runs(numbers.values(), min(count, numbers.count))
+    if (extra := count - numbers.count) > 0:
+        warnings.append(
+            f"{numbers.path}: it is cut short, so samples lost in the last {extra / rate:,.6g} s "
+            "cannot be found"
+        )
+        runs[-1] = runs[-1]._replace(length=count - runs[-1].stored_at)
+    runs = in_order(data.path, runs, rate, warnings)
+    note_unplaced(data.path, runs, count, rate, warnings)
+    return runs or [StampedRun(0, 0, count)]
+
+
+def _events(structures: Sequence[Path], origin: float, usual_rate: float) -> list[Event]:
+    """Messages, and the edges of TTL lines."""
+    events = []
+    for structure in structures:
+        with reading(structure, _FORMAT):
+            for described in _structure(structure).get("events", []):
+                folder = structure.parent / "events" / described["folder_name"]
+                names = ("text.npy", "states.npy", "channel_states.npy")
+                values = next(filter(None, (_vector(folder / name) for name in names)), None)
+                if values is None or (numbers := _sample_numbers(folder)) is None:
+                    continue
+                count = min(values.count, numbers.count)
+                rate = described.get("sample_rate") or usual_rate
+                onsets = np.round(numbers.values()(0, count) / rate - origin, 9).tolist()
+                texts = map(_event_text, values.values()(0, count).tolist())
+                events += [
+                    Event(onset, 0.0, "annotation", text)
+                    for onset, text in zip(onsets, texts, strict=True)
+                ]
+    return events
+
+
+def _event_text(value: bytes | str | int) -> str:
+    if isinstance(value, int):
+        return f"TTL {abs(value)} {'on' if value > 0 else 'off'}"
+    return decode(value) if isinstance(value, bytes) else value
+
+
+def _start(folder: Path, warnings: list[str]) -> datetime | None:
+    """A session's folder has the local time of its first recording, and each recording UTC."""
+    own = _utc_seconds(folder)
+    named = next(filter(None, (_SESSION_TIME.search(p.name) for p in folder.parents[:3])), None)
+    if named and folder.parent.name.startswith("experiment"):
+        try:
+            local = datetime(*map(int, named.groups()))  # type: ignore[arg-type]
+        except ValueError:
+            return None
+        first = folder.parents[1] / "experiment1" / "recording1"
+        if folder == first:
+            return local
+        if own and (began := _utc_seconds(first)):
+            return local + timedelta(seconds=round(own - began))
+    if own is None:
+        return None
+    warnings.append(
+        f"{folder}: its start is stated only in UTC, and was put in this computer's time zone; "
+        "give --start if it was recorded in another"
+    )
+    return datetime.fromtimestamp(round(own))
+
+
+def _utc_seconds(folder: Path) -> float | None:
+    messages = folder / "sync_messages.txt"
+    text = decode(messages.read_bytes()) if messages.is_file() else ""
+    found = re.search(r"1970 UTC\): (\d{12,13})\b", text)
+    return int(found[1]) / 1000 if found else None
