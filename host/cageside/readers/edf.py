@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-import warnings as python_warnings
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import edfio
 from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_RATE, check_duration, check_limit
-from cageside.readers.edf_records import UNKNOWN_START, Records, damaged, find_records
+from cageside.readers.edf_records import UNKNOWN_START, Records, find_records
 from cageside.readers.segments import Segment, SegmentedRecording, gaps_between
 from cageside.recording import Channel, Event
 from cageside.tables.text import decode
@@ -46,7 +44,6 @@ class EdfRecording(SegmentedRecording):
 def open_edf(path: Path) -> EdfRecording:
     """Open a file by its header and a few record times; samples are read on demand."""
     records, warnings = find_records(path)
-    header = _parse_header(records)
     first_onset = 0.0
     segments: tuple[Segment, ...] = (Segment(0.0, 0.0, records.count * records.seconds),)
     with path.open("rb", buffering=0) as file:
@@ -60,22 +57,20 @@ def open_edf(path: Path) -> EdfRecording:
     check_duration(path, abs(first_onset) + segments[-1].end)
 
     channels, signals = [], []
-    headers = header.signals
     for index in records.ordinary:
-        described = headers[index]
         if each := records.samples_each(index):
             rate = round(each / records.seconds, 9)
             check_limit(path, "samples a second", rate, MAX_RATE)
             count = round(segments[-1].onset * rate) + round(segments[-1].duration * rate)
-            label, unit = (_text(t) for t in (described.label, described.physical_dimension))
-            signal = _scaling(described, rate)
+            label, unit = records.label(index), records.unit(index)
+            signal = _scaling(records, index, rate)
             if signal is None:
                 warnings.append(f"{path}: channel {label!r} has no valid range; read as counts")
                 signal, unit = Signal(rate), ""
             channels.append(Channel(label, signal, count, re.sub("[µμ]", "u", unit)))
             signals.append(index)
 
-    start = _start(records, header, warnings)
+    start = _start(records, warnings)
     kind = "BDF" if records.width == 3 else "EDF"
     variant = records.header[195:197].decode("latin-1")
     return EdfRecording(
@@ -92,52 +87,23 @@ def open_edf(path: Path) -> EdfRecording:
     )
 
 
-def _parse_header(records: Records) -> Any:
-    """edfio's reading of the header, which it is given as a file of no records."""
-    header = bytearray(records.header)
-    count = len(records.edges) - 1
-    for numbers in (
-        slice(252, 256),
-        slice(256 + 104 * count, 256 + 136 * count),
-        slice(256 + 216 * count, 256 + 224 * count),
-    ):
-        header[numbers] = header[numbers].replace(b",", b".").replace(b"\0", b" ")
-    # Marked as plain EDF, BDF needs no path of its own. With no signal labelled as annotations,
-    # edfio does not look for the first record.
-    header[:8] = b"0".ljust(8)
-    header[184:192] = b"%-8d" % len(header)
-    header[236:252] = b"0".ljust(8) + b"1".ljust(8)
-    if header[88:168].startswith(b"Startdate X"):  # the older date field may still be filled in
-        header[88:168] = b" " * 80
-    for signal in set(range(count)) - set(records.ordinary):
-        header[256 + 16 * signal : 272 + 16 * signal] = b" " * 16
+def _scaling(records: Records, index: int, rate: float) -> Signal | None:
     try:
-        return edfio.read_edf(bytes(header), lazy_load_data=False, header_encoding="latin-1")
-    except (ValueError, IndexError, ZeroDivisionError) as error:
-        raise damaged(records.path, str(error)) from None
-
-
-def _text(latin_1: str) -> str:
-    return decode(latin_1.encode("latin-1")).strip(" \0")
-
-
-def _scaling(described: Any, rate: float) -> Signal | None:
-    try:
-        low, high = described.digital_min, described.digital_max
-        scale = (described.physical_max - described.physical_min) / (high - low)
+        physical_low, physical_high, low, high = records.ranges(index)
+        scale = (physical_high - physical_low) / (high - low)
     except (ValueError, ZeroDivisionError):
         return None
     if not scale or not math.isfinite(scale):
         return None
-    offset = described.physical_min - low * scale
+    offset = physical_low - low * scale
     return Signal(rate, scale, offset, (min(low, high), max(low, high)))
 
 
-def _start(records: Records, header: Any, warnings: list[str]) -> datetime | None:
-    # edfio's own start time refuses the colons that some writers put between the numbers.
+def _start(records: Records, warnings: list[str]) -> datetime | None:
+    # Some writers put colons between the numbers.
     clock = [int(part) for part in re.findall(rb"\d+", records.header[176:184])]
     try:
-        day = _full_date(records) or _short_date(header)
+        day = _full_date(records) or _short_date(records)
         hour, minute, second = clock
         start = datetime(day.year, day.month, day.day, hour, minute, second)
     except ValueError:
@@ -157,10 +123,13 @@ def _full_date(records: Records) -> date | None:
     return date(int(found[3]), _MONTHS.index(found[2].upper()) + 1, int(found[1]))
 
 
-def _short_date(header: Any) -> Any:
-    with python_warnings.catch_warnings():
-        python_warnings.simplefilter("ignore")
-        return header.startdate
+def _short_date(records: Records) -> date:
+    """dd.mm.yy, from 1985 to 2084."""
+    found = re.fullmatch(rb"[-.:'/ ]".join([rb" ?(\d\d?)"] * 3), records.header[168:176].rstrip())
+    if not found:
+        raise ValueError("not a date")
+    day, month, year = map(int, found.groups())
+    return date(year + (1900 if year >= 85 else 2000), month, day)
 
 
 def _without_unwritten_end(records: Records, file: BinaryIO, warnings: list[str]) -> Records:
