@@ -34,7 +34,11 @@ def test_there_and_back_with_a_late_start_a_hole_and_an_artifact(tmp_path, to, e
     back = read_scores(tmp_path / "out", ReadOptions(epoch=epoch if to == "accusleepy" else None))
     expected = np.full(30, Stage.UNSCORED)
     expected[rows] = stages
-    if to in ("accusleepy", "visbrain", "sirenia"):
+    if to == "visbrain":
+        expected[expected == Stage.NREM] = Stage.N2
+        expected[expected == Stage.UNSCORED] = Stage.ARTIFACT
+        assert "written as N2" in warnings[0] and "written as Art" in warnings[1]
+    if to in ("accusleepy", "somnotate", "sirenia"):
         expected[expected == Stage.ARTIFACT] = Stage.UNSCORED
         assert "no Artifact stage" in warnings[0]
     assert back.epoch_seconds == epoch
@@ -42,11 +46,27 @@ def test_there_and_back_with_a_late_start_a_hole_and_an_artifact(tmp_path, to, e
     assert back.start == (start if to in ("cageside", "edf", "sirenia") else None)
 
 
-@pytest.mark.parametrize("to", ["sirenia", "visbrain"])
-def test_a_tools_own_file_comes_out_as_it_went_in(tmp_path, read, to):
-    export_scores(read(to), tmp_path / "out", to)
-    written = (tmp_path / "out").read_text(encoding="utf-8").splitlines()
-    assert written == [line.removesuffix(".0") for line in LAYOUTS[to][0]]
+@pytest.mark.parametrize(
+    ("layout", "name", "to"),
+    [
+        ("sirenia", "out", "sirenia"),
+        ("visbrain", "out", "somnotate"),
+        ("visbrain", "out.hyp", None),
+        ("visbrain", "out.hyp", "visbrain"),
+    ],
+)
+def test_a_tools_own_file_comes_out_as_it_went_in(tmp_path, read, layout, name, to):
+    warnings = export_scores(read(layout), tmp_path / name, to)
+    written = (tmp_path / name).read_text(encoding="utf-8").splitlines()
+    assert written == [line.removesuffix(".0") for line in LAYOUTS[layout][0]]
+    assert any("ends in .txt" in warning for warning in warnings) == (to == "visbrain")
+
+
+def test_visbrain_gets_only_its_own_names(tmp_path, read):
+    export_scores(read("visbrain"), tmp_path / "x.txt", "visbrain")
+    lines = (tmp_path / "x.txt").read_text(encoding="utf-8").splitlines()
+    rows = [line.split() for line in lines if not line.startswith("*")]
+    assert rows == [[stage.replace("NREM", "N2"), str(end)] for stage, _, end in bouts()]
 
 
 def test_a_real_sirenia_export_is_repeated_byte_for_byte(tmp_path, real_data):
@@ -73,11 +93,11 @@ def test_edf_annotations_open_in_mne_and_edflib(tmp_path, read):
         assert reader.getStartdatetime() == START
 
 
-@pytest.mark.parametrize("to", ["bids", "edf", "visbrain"])
+@pytest.mark.parametrize("to", ["bids", "edf", "visbrain", "somnotate"])
 def test_human_stages_survive_where_the_layout_has_them(tmp_path, read, to):
     human = replace(read("labels"), stages=np.resize(np.array([0, 5, 6, 7, 2, 3], np.int8), 24))
-    assert export_scores(human, tmp_path / "out", to) == []
-    assert read_scores(tmp_path / "out").labels == human.labels
+    assert export_scores(human, tmp_path / "out.txt", to) == []
+    assert read_scores(tmp_path / "out.txt").labels == human.labels
 
 
 def test_an_unknown_layout_is_refused(tmp_path, read):

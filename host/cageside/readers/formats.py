@@ -171,16 +171,6 @@ def _open_folder(path: Path) -> Recording:
 
 
 def _open_table(path: Path, options: ReadOptions) -> Recording | BandTable:
-    from cageside.readers.bands.table import find_band_header, read_band_table
-    from cageside.tables.table import open_table
+    from cageside.readers.text_formats import open_table_input
 
-    table = open_table(path, options, prefer=lambda sheet: find_band_header(sheet) is not None)
-    if (header := find_band_header(table)) is not None:
-        return read_band_table(table, header, options)
-    if table.format == "Parquet":
-        from cageside.readers.parquet import read_parquet_signals
-
-        return read_parquet_signals(table, options)
-    from cageside.readers.signal_table import read_signal_table
-
-    return read_signal_table(table, options)
+    return open_table_input(path, options)

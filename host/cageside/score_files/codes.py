@@ -42,6 +42,7 @@ CODINGS: dict[str, Coding] = {
     "accusleepy": _ACCUSLEEP,
     "misleep": {"1": "NREM", "2": "REM", "3": "Wake", "4": "Unscored"},
     "spindle": {"1": "Wake*", "2": "NREM*", "3": "REM*"},
+    "neuroscore": {"s": "NREM", "p": "REM", "a": "Wake", "x": "Artifact"},
     "sleepsign": {"s": "NREM", "rw": "Wake", "m": "Artifact"},
 }
 

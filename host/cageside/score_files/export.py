@@ -32,6 +32,7 @@ _EDF_TEXTS = {
     **{stage: f"Sleep stage {stage.label}" for stage in _DIVIDED},
 }
 _SOMNOTATE = {Stage.WAKE: "awake", Stage.NREM: "non-REM", Stage.REM: "REM"}
+_VISBRAIN = {Stage.NREM: "N2", Stage.ARTIFACT: "Art", Stage.UNSCORED: "Art"}
 _SIRENIA = {Stage.WAKE: (1, "Wake"), Stage.NREM: (2, "Non REM"), Stage.REM: (3, "REM")}
 _ACCUSLEEPY = {Stage.REM: 1, Stage.WAKE: 2, Stage.NREM: 3}
 
@@ -116,11 +117,11 @@ def _accusleepy(scores: Scores, notes: list[str]) -> bytes:
     return csv_text([("brain_state", "confidence_score"), *rows]).encode()
 
 
-def _visbrain(scores: Scores, notes: list[str]) -> bytes:
+def _somnotate(scores: Scores, notes: list[str]) -> bytes:
     human = bool(np.isin(scores.stages, _DIVIDED).any())
     scores = _unbroken(scores, notes, divided=human)
     marked = _marked(scores)
-    lines = [f"*Duration_sec\t{_seconds(scores.duration)}\n", "*Datafile\tUnspecified\n"]
+    names = {}
     for last in (bouts_of(scores, None if human else np.array(marked))[1:] - 1).tolist():
         stage = Stage(scores.stages[last])
         if human:
@@ -129,7 +130,26 @@ def _visbrain(scores: Scores, notes: list[str]) -> bytes:
             name = _SOMNOTATE[stage] + (" (artefact)" if marked[last] else "")
         else:
             name = "undefined"
-        lines.append(f"{name}\t{_seconds(scores.onsets[last] + scores.durations[last])}\n")
+        names[last] = name
+    return _stage_ends(scores, names)
+
+
+def _visbrain(scores: Scores, notes: list[str]) -> bytes:
+    scores = _unbroken(scores, notes, divided=True)
+    if (scores.stages == Stage.NREM).any():
+        notes.append("Visbrain has no undivided NREM, so it was written as N2")
+    if (scores.stages == Stage.UNSCORED).any():
+        notes.append("Visbrain has no unscored stage, so those epochs were written as Art")
+    lasts = (bouts_of(scores)[1:] - 1).tolist()
+    stages = {last: Stage(scores.stages[last]) for last in lasts}
+    return _stage_ends(scores, {last: _VISBRAIN.get(s, s.label) for last, s in stages.items()})
+
+
+def _stage_ends(scores: Scores, names: dict[int, str]) -> bytes:
+    """A line for each bout, with its name and its end. `names` is keyed by a bout's last row."""
+    ends = scores.onsets + scores.durations
+    lines = [f"*Duration_sec\t{_seconds(scores.duration)}\n", "*Datafile\tUnspecified\n"]
+    lines += (f"{name}\t{_seconds(ends[last])}\n" for last, name in names.items())
     return "".join(lines).encode()
 
 
@@ -158,14 +178,15 @@ _WRITERS: dict[str, Callable[[Scores, list[str]], bytes]] = {
     "accusleepy": _accusleepy,
     "visbrain": _visbrain,
     "sirenia": _sirenia,
+    "somnotate": _somnotate,
 }
 FORMATS = ("cageside", *_WRITERS)
-_ALIASES = {"csv": "cageside", "edf+": "edf", "somnotate": "visbrain", "hyp": "visbrain"}
+_ALIASES = {"csv": "cageside", "edf+": "edf", "hyp": "somnotate"}
 _BY_SUFFIX = {
     ".csv": "cageside",
     ".tsv": "bids",
     ".edf": "edf",
-    ".hyp": "visbrain",
+    ".hyp": "somnotate",
     ".txt": "sirenia",
 }
 
@@ -188,7 +209,11 @@ def export_scores(scores: Scores, path: str | os.PathLike[str], to: str | None =
     if name == "cageside":
         write_scores(scores, path)
         return []
-    content = _WRITERS[name](scores, notes)
+    # Visbrain takes a .hyp file for ELAN's, and Somnotate's layout is the one that goes by it.
+    as_somnotate = name == "visbrain" and path.suffix.lower() == ".hyp"
+    content = _WRITERS["somnotate" if as_somnotate else name](scores, notes)
+    if name == "visbrain" and path.suffix not in (".txt", ".csv"):
+        notes.append("Visbrain cannot open it; give --to visbrain a name that ends in .txt")
     # Another tool's file has no sidecar to tell whether a person has corrected it since.
     if path.exists() and (path.stat().st_size != len(content) or path.read_bytes() != content):
         raise CagesideError(

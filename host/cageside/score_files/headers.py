@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,16 @@ import numpy as np
 
 from cageside._base.read_options import ReadOptions
 from cageside.score_files.codes import CODINGS, Coding, code_of, is_stage_name
-from cageside.tables.names import find_named, listing, words
-from cageside.tables.numbers import is_missing, is_number, to_numbers
-from cageside.tables.table import Row, Table, is_value
+from cageside.tables.dates import parse_moment
+from cageside.tables.names import find_named, has_words, listing, words
+from cageside.tables.numbers import is_missing, is_number, is_value, to_numbers
+from cageside.tables.table import Row, Table
 from cageside.tables.text import read_text
-from cageside.tables.time_headings import usual_order
+from cageside.tables.time_headings import EPOCH_IN_HEADING, program_of
+from cageside.tables.unnamed_columns import whole_header
 from cageside_models.errors import CagesideError
 
+_SPINDLE_EPOCH = 4.0
 # Headings of a stage column, in order of preference.
 _STAGE_HEADINGS = tuple(
     map(
@@ -42,31 +46,93 @@ class Layout:
     first: int  # the row under the header
     stage_columns: list[int]  # one for each scorer
     coding: Coding
+    epoch: float | None = None  # where the layout itself settles it
+    rows: int | None = None  # as many as it says that it has
 
 
-def find_layout(table: Table) -> Layout | None:
+def find_layout(table: Table, scorer: str | None = None) -> Layout | None:
     """The layout of a table of stages, or None if this is not one."""
-    named = [(index, found) for index, row in enumerate(table.head) if (found := _named(row))]
-    named = [(i, found) for i, found in named if not any(map(is_number, table.head[i][:2]))]
-    if named:
-        # A title or a legend may use the same words, but is narrower.
-        index, columns = max(named, key=lambda item: len(table.head[item[0]]))
-        header, first = table.head[index], index + 1
-        if len(header) > 1 or all(len(row) < 2 for row in table.head[first:]):
-            worded = [column for column in columns if _mostly_names(table, first, column)]
-            name, coding = _dialect(table, index)
-            if "score" in map(" ".join, (words(header[column]) for column in columns)):
-                columns = worded or columns  # a number and a name for the same thing
-            return Layout(name, header, first, columns, coding)
-    return _by_content(table)
+    layout = _by_heading(table) or _by_content(table)
+    if scorer is None or (layout and _columns_named(table, layout.header, layout.first, scorer)):
+        return layout
+    for index, row in enumerate(table.head):  # a heading that only the user knows for a stage's
+        if any(map(is_value, row[:1])):
+            break
+        if len(row) >= len(next(filter(None, table.head[index + 1 :]), [])) - 1:
+            header = whole_header(table, index)
+            if columns := _columns_named(table, header, index + 1, scorer):
+                return Layout("stages", header, index + 1, columns, {})
+    return layout
+
+
+def _by_heading(table: Table) -> Layout | None:
+    named = [
+        i for i, row in enumerate(table.head) if not any(map(is_number, row[:2])) and _named(row)
+    ]
+    if not named:
+        return None
+    # A title or a legend may use the same words, but is narrower.
+    index = max(named, key=lambda i: len(table.head[i]))
+    header, first = whole_header(table, index), index + 1
+    if len(table.head[index]) == 1 and any(len(row) > 1 for row in table.head[first:]):
+        return None
+    columns = _named(header)
+    worded = [column for column in columns if _mostly_names(table, first, column)]
+    if "score" in map(" ".join, (words(header[column]) for column in columns)):
+        columns = worded or columns  # a number and a name for the same thing
+    if not worded and all(_is_flag(table.sample(first, column)) for column in columns):
+        # Such as a `label` that marks artefact, beside stages under a heading of the lab's own.
+        columns = [c for c in range(len(header)) if _mostly_names(table, first, c)] or columns
+    name, coding = _dialect(table, index)
+    epoch, rows = _faster2_epochs(table.head[:index]) if name == "FASTER2" else (None, None)
+    return Layout(name, header, first, columns, coding, epoch, rows)
 
 
 def _named(row: Row) -> list[int]:
-    plain = [" ".join(words(cell)) for cell in row]
+    plain = [" ".join(words(EPOCH_IN_HEADING.sub("", cell))) for cell in row]
     for pattern in _STAGE_HEADINGS:
         if found := [column for column, text in enumerate(plain) if pattern.fullmatch(text)]:
             return found
     return []
+
+
+def _columns_named(table: Table, header: Row, first: int, name: str) -> list[int]:
+    """The columns that --scorer names: whole, or else in part if they could hold stages."""
+    if is_number(name):
+        return []
+    whole = [c for c, label in enumerate(header) if "".join(words(label)) == "".join(words(name))]
+    partly = [c for c, label in enumerate(header) if has_words(label, name)]
+    return whole or [column for column in partly if _holds_codes(table.sample(first, column))]
+
+
+def _is_code(cell: str) -> bool:
+    return is_stage_name(cell) or bool(re.fullmatch(r"-?\d|129|13[01]|255", code_of(cell)))
+
+
+def _holds_codes(cells: list[str]) -> bool:
+    codes = set(cells)
+    counts_rows = len(codes) == len(cells) > 3
+    return bool(codes) and not counts_rows and all(map(_is_code, codes))
+
+
+def _is_flag(cells: Iterable[str]) -> bool:
+    """Whether a column only says yes or no, as one that marks artefact or a checked epoch does."""
+    return {code_of(cell) for cell in cells} <= {"0", "1", "-1", "true", "false"}
+
+
+def _faster2_epochs(titles: list[Row]) -> tuple[float | None, int | None]:
+    """The epoch length, which older versions do not state, and the number of epochs."""
+    text = " ".join(" ".join(row) for row in titles)
+    count = re.search(r"epoch num\w*: *(\d+)", text, re.I)
+    times = re.search(r"\bstart: *(\S+ \S+) +end: *(\S+ \S+)", text, re.I)
+    rows = int(count[1]) if count else None
+    start, end = map(parse_moment, times.groups()) if times else (None, None)
+    if not (rows and start and end):
+        return None, rows
+    # The number is rounded down, where the recording ends inside an epoch.
+    seconds = (end - start).total_seconds()
+    epoch = round(2 * seconds / (rows + 0.5)) / 2 if seconds % rows else seconds / rows
+    return (epoch if 0 <= seconds - rows * epoch < epoch else None), rows
 
 
 def _mostly_names(table: Table, first: int, column: int) -> bool:
@@ -81,9 +147,11 @@ def _dialect(table: Table, header_row: int) -> tuple[str, Coding]:
         return "AccuSleePy", CODINGS["accusleepy"]
     if any(name.endswith(" numeric") for name in header):
         return "Sirenia TSV", {**CODINGS["sirenia"], **_legend(above)}
-    if usual_order(table) == "mdy":
+    if "rodent sleep" in header:
+        return "NeuroScore", CODINGS["neuroscore"]
+    if program_of(table) == "Sirenia":
         return "Sirenia text", CODINGS["sirenia"]
-    if usual_order(table) == "dmy":
+    if program_of(table) == "SleepSign":
         return "SleepSign", CODINGS["sleepsign"]
     if levels := _bids_levels(table.path, table.head[header_row]):
         return "BIDS events", levels
@@ -129,15 +197,11 @@ def _bids_levels(path: Path, header: Row) -> Coding:
 
 def _by_content(table: Table) -> Layout | None:
     """Columns of stage names or small codes, under a header of other words or under none."""
-
-    def stage_like(cell: str) -> bool:
-        return is_stage_name(cell) or bool(re.fullmatch(r"-?\d", code_of(cell)))
-
     body = [(i, row) for i, row in enumerate(table.head) if row and not row[0].startswith("#")]
     if not body:
         return None
     width = int(np.median([len(row) for _, row in body]) + 0.5)
-    first = next((i for i, row in body if len(row) == width and any(map(stage_like, row))), None)
+    first = next((i for i, row in body if len(row) == width and any(map(_is_code, row))), None)
     if first is None:
         return None
     samples = [table.sample(first, column) for column in range(width)]
@@ -146,8 +210,9 @@ def _by_content(table: Table) -> Layout | None:
     spindle = width > 1 and all(codes <= set("wnr123") for codes in letters)
     spindle = spindle and any(codes & set("wnr") for codes in letters)
     columns = list(range(1, width)) if spindle else worded
-    if not columns and width <= 3 and samples[-1] and all(map(stage_like, samples[-1])):
-        columns = [width - 1]
+    coded = [column for column in range(width) if _holds_codes(samples[column])]
+    if not columns and (width <= 3 or len(coded) >= width - 1):
+        columns = [column for column in coded if not _is_duration(table, samples, column)]
     if not columns:
         return None
     above = [row for i, row in body if i < first]
@@ -155,8 +220,18 @@ def _by_content(table: Table) -> Layout | None:
         return Layout("stages", above[-1], first, columns, {})
     header = _made_up_header(table, samples, columns)
     if spindle and header[0] == "epoch":
-        return Layout("SPINDLE", header, first, columns, CODINGS["spindle"])
+        return Layout("SPINDLE", header, first, columns, CODINGS["spindle"], _SPINDLE_EPOCH)
     return Layout("stages", header, first, columns, {})
+
+
+def _is_duration(table: Table, samples: list[list[str]], column: int) -> bool:
+    """Whether the middle of three columns is the step of the first, as in 8,4,2."""
+    if (column, len(samples)) != (1, 3) or not all(map(is_number, samples[0] + samples[1])):
+        return False
+    onsets, lengths = (to_numbers(cells, table.decimal or "point") for cells in samples[:2])
+    steps = np.diff(onsets)
+    follow = len(onsets) == len(lengths) > 1 and np.mean(steps == lengths[:-1]) > 0.9
+    return bool(follow and steps.max() > 1)
 
 
 def _made_up_header(table: Table, samples: list[list[str]], stages: list[int]) -> Row:
@@ -178,23 +253,45 @@ def _made_up_header(table: Table, samples: list[list[str]], stages: list[int]) -
 
 
 def choose_scorer(table: Table, layout: Layout, options: ReadOptions) -> int:
-    """Choose the stage column, ignoring columns in which nothing is scored."""
-    if options.scorer in layout.header:
-        return layout.header.index(options.scorer)
-    columns = layout.stage_columns
-    if len(columns) > 1 and options.scorer is None:
-        scored = {
-            column
-            for block in table.blocks(layout.first, layout.header, key=None, needed=0)
-            for column in columns
-            if any(not is_missing(c) and code_of(c) != "255" for c in set(block.columns[column]))
-        }
-        columns = sorted(scored) or columns[:1]
-    if len(columns) == 1:
+    """The column that --scorer names, or else the only one in which stages are scored."""
+    header, columns, scorer = layout.header, layout.stage_columns, options.scorer
+    if scorer is None:
+        columns = columns if len(columns) == 1 else _scored(table, layout)
+        if len(columns) > 1:
+            raise CagesideError(
+                f"{table.path}: it has several stage columns; "
+                f"give --scorer one of {listing([header[column] for column in columns])}"
+            )
         return columns[0]
-    names = [layout.header[column] for column in columns]
-    if options.scorer is None:
-        raise CagesideError(
-            f"{table.path}: it has several stage columns; give --scorer one of {listing(names)}"
+    if scorer in header:
+        return header.index(scorer)
+    number = int(scorer) if scorer.strip().isdecimal() else 0
+    if number > len(columns) and _holds_codes(table.sample(layout.first, number - 1)):
+        return number - 1  # counted among all columns
+    columns = _columns_named(table, header, layout.first, scorer) or columns
+    names = [header[column] for column in columns]
+    if len(columns) > 1:
+        return columns[find_named(table.path, names, scorer, "--scorer", noun="stage column")]
+    # The flag may be meant for another file of the same command, so this is no error.
+    meant = (
+        number == 1
+        or _columns_named(table, names, layout.first, scorer)
+        or has_words(names[0], scorer)
+    )
+    if not meant and layout.name != "Cageside scores":
+        table.warnings.append(
+            f"{table.path}: it has no column {scorer!r}, so {names[0]!r} was read"
         )
-    return columns[find_named(table.path, names, options.scorer, "--scorer", noun="stage column")]
+    return columns[0]
+
+
+def _scored(table: Table, layout: Layout) -> list[int]:
+    """The stage columns without those that are empty, or only flags, through the whole table."""
+    found: dict[int, set[str]] = {column: set() for column in layout.stage_columns}
+    for block in table.blocks(layout.first, layout.header, key=None, needed=0):
+        for column, cells in found.items():
+            cells.update(
+                c for c in set(block.columns[column]) if not is_missing(c) and code_of(c) != "255"
+            )
+    filled = [column for column, cells in found.items() if cells] or layout.stage_columns[:1]
+    return [column for column in filled if not _is_flag(found[column])] or filled

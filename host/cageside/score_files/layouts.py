@@ -14,10 +14,14 @@ from cageside.tables.table import open_table
 
 def read_table_stages(path: Path, options: ReadOptions) -> Scores | None:
     """The stages in text, a workbook or Parquet; None if it has none."""
-    table = open_table(path, options, prefer=lambda sheet: find_layout(sheet) is not None)
-    if others.is_misleep(table):
-        return others.read_misleep(table, options)
-    if others.is_visbrain(table):
-        return others.read_visbrain(table, options)
-    layout = find_layout(table)
-    return None if layout is None else read_score_table(table, layout, options)
+    table = open_table(path, options, lambda sheet: find_layout(sheet, options.scorer) is not None)
+    for is_layout, read in (
+        (others.is_misleep, others.read_misleep),
+        (others.is_visbrain, others.read_visbrain),
+    ):
+        if is_layout(table):
+            table.check_row_count(0)
+            return read(table, options)
+    layout = find_layout(table, options.scorer)
+    table.check_header_row(layout.first - 1 if layout else None)
+    return read_score_table(table, layout, options) if layout else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.errors import EpochUnknown
-from cageside._base.limits import MAX_EPOCHS
+from cageside._base.limits import EPOCH_SECONDS, MAX_EPOCHS
 from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
 from cageside.score_files.bouts import as_epochs
+from cageside.score_files.buzcode import is_buzcode, read_buzcode
 from cageside.score_files.codes import CODINGS, Coding, decode_stages, is_stage_name
 from cageside.scores import Scores
 from cageside.tables import dates
@@ -22,6 +24,8 @@ from cageside.tables.numbers import is_number
 from cageside.tables.table import Block, Table, tidy
 
 _MISLEEP_BANNER = re.compile(r"=+ ?sleep sta(te|ge) ?=+", re.I)
+_STAGE_VARIABLE = re.compile(r"labels|(sleep_?)?(stages?|states?|scores?)|hypno(gram)?", re.I)
+_EPOCH_VARIABLE = re.compile(r"epoch_?(len(gth)?|duration|size|sec(onds)?)(_?s(ec)?)?", re.I)
 _EDF_STAGE = re.compile(r"sleep[ _]?stage|movement time", re.I)
 
 
@@ -46,7 +50,8 @@ def read_visbrain(table: Table, options: ReadOptions) -> Scores:
         cells.append(row[-1])
     ends = table.numbers(Block(lines, [cells], 0), 0)
     onsets = np.concatenate([[0.0], ends])[:-1]
-    return _from_bouts(table, "Visbrain", lines, names, onsets, ends, {}, options)
+    layout = "Somnotate" if {"awake", "non-rem"} & {name.lower() for name in names} else "Visbrain"
+    return _from_bouts(table, layout, lines, names, onsets, ends, {}, options)
 
 
 def is_misleep(table: Table) -> bool:
@@ -159,24 +164,42 @@ def read_array_stages(path: Path, container: str, options: ReadOptions) -> Score
         from cageside.readers.numpy_files import numpy_variables as variables_in
 
     variables = variables_in(path)
+    if is_buzcode(variables):
+        return read_buzcode(path, variables, options)
     accusleep = container == "matlab" and "labels" in variables
-    name = "labels" if "labels" in variables or len(variables) != 1 else next(iter(variables))
+    named = [name for name in variables if _STAGE_VARIABLE.fullmatch(name.rpartition(".")[2])]
+    vectors = [name for name, value in variables.items() if np.prod(np.shape(value)) > 1]
+    name = next(iter(named if len(named) == 1 else vectors if len(vectors) == 1 else []), "labels")
+    if options.scorer and options.scorer in variables:
+        name, accusleep = options.scorer, accusleep and options.scorer == "labels"
     cells = _vector_of_codes(variables.get(name, []))
     if not cells:
-        raise WrongKindOfFile(f"{path}: it has no vector of stages named labels; give a score file")
+        raise WrongKindOfFile(
+            f"{path}: it has no vector of stages; give a score file, or name it with --scorer"
+        )
     warnings: list[str] = []
     coding = CODINGS["accusleep"] if accusleep else {}
     stages, quality = decode_stages(path, cells, coding, options, warnings)
-    if options.epoch is None:
+    stated = _epoch_variable(variables)
+    if (epoch := stated or options.epoch) is None:
         raise EpochUnknown.of(path)
     return Scores(
-        np.round(np.arange(len(stages)) * options.epoch, 6),
-        np.full(len(stages), float(options.epoch)),
+        np.round(np.arange(len(stages)) * epoch, 6),
+        np.full(len(stages), float(epoch)),
         stages,
         quality=quality,
-        details={"layout": "AccuSleep" if accusleep else "array of stages", "timed": False},
+        details={"layout": "AccuSleep" if accusleep else "array of stages", "timed": bool(stated)},
         warnings=warnings,
     )
+
+
+def _epoch_variable(variables: Mapping[str, Any]) -> float | None:
+    for name, value in variables.items():
+        if _EPOCH_VARIABLE.fullmatch(name.rpartition(".")[2]) and not isinstance(value, list):
+            numbers = np.ravel(value[...]) if np.prod(value.shape) == 1 else np.empty(0)
+            if len(numbers) and EPOCH_SECONDS[0] <= numbers[0] <= EPOCH_SECONDS[1]:
+                return float(numbers[0])
+    return None
 
 
 def _vector_of_codes(labels: Any) -> list[str]:

@@ -11,23 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside._base.errors import EpochUnknown
+from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
-from cageside.score_files.bouts import as_epochs, to_microseconds
+from cageside.score_files.bouts import as_epochs
 from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
+from cageside.score_files.row_spans import UNIX_TIME, SpanReader, Spans
 from cageside.scores import Scores
 from cageside.tables import dates
 from cageside.tables.names import words
 from cageside.tables.numbers import BadNumber, is_number, to_numbers
 from cageside.tables.row_times import place_rows
 from cageside.tables.sections import SeriesFilter, one_series
-from cageside.tables.table import Block, Row, Table, join_blocks
-from cageside.tables.time_column import UNITS, TimeColumn
+from cageside.tables.table import Block, Row, Table, join_blocks, tidy
+from cageside.tables.time_column import TimeColumn
 from cageside.tables.time_headings import find_count_column, find_time_column, stated_epoch
+from cageside_models.errors import CagesideError
 from cageside_models.stages import NOT_STAGES, Stage, quality_bits
 
-_SPINDLE_EPOCH = 4.0
 _ROWS_FOR_START = 100
 _PROBABILITY = re.compile(r"(?:p|prob|probability)[ _](.+)|(.+)[ _]prob(?:ability)?", re.I)
 _STATED_START = re.compile(r"\bstart(?: time)?: *(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)", re.I)
@@ -35,14 +36,16 @@ _STATED_START = re.compile(r"\bstart(?: time)?: *(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\
 
 def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scores:
     header, first = layout.header, layout.first
+    table.check_row_count(first)
     stage = choose_scorer(table, layout, options)
-    time = find_time_column(table, header, first, options, taken=layout.stage_columns)
+    taken = [*layout.stage_columns, stage]
+    time = find_time_column(table, header, first, options, taken=taken)
     counter = None if time else find_count_column(table, header, first)
     placing = time.columns if time else () if counter is None else (counter,)
-    length = _column(header, "duration", "dur", "length")
-    end = _column(header, "end", "stop", "endtime", "offset") if time else None
+    reader = SpanReader(table, header, first, options)
     extras = _extra_columns(header, layout, time)
-    needed = [stage, *placing, *(c for c in (length, end) if c is not None), *extras.values()]
+    lengths = [c for c in (reader.length, reader.end if time else None) if c is not None]
+    needed = [stage, *placing, *lengths, *extras.values()]
     blocks = table.blocks(
         first,
         header,
@@ -63,38 +66,47 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         table.path, rows.columns[stage], layout.coding, options, table.warnings, where
     )
     details: dict[str, Any] = {"layout": layout.name}
-    timing = None
-    if time is not None:
-        timing = _explicit_times(table, rows, time, header, (length, end), stages, options)
-    elif length is not None and len(set(rows.columns[length])) > 1:  # bouts, end to end
-        durations = _lengths(table, rows, length, header, 1.0, options)
-        timing = to_microseconds(np.cumsum(durations) - durations), durations
-    lead = 0.0
-    if timing is None:
-        stated = _SPINDLE_EPOCH if layout.name == "SPINDLE" else stated_epoch(table, first - 1)
+    spans = reader.timed(rows, time, stage) if time else reader.end_to_end(rows)
+    if spans is None:
+        stated = stated_epoch(table, header, first) or layout.epoch
         if time is not None:  # a fresh one, since reading a column winds its clock on
-            time = find_time_column(table, header, first, options, taken=layout.stage_columns)
+            time = find_time_column(table, header, first, options, taken=taken)
         own = replace(options, epoch=None) if stated else options
         epoch, onsets, lead = place_rows(table, rows, time, counter, own, stated)
-        timing = onsets, np.full(len(onsets), epoch)
+        spans = Spans(onsets, np.full(len(onsets), epoch), lead)
         _warn_of_late_start(table, rows, time, counter, epoch)
         if time is None and not stated:
             details["timed"] = False
-    if time and time.ambiguous_date and options.start is None:
-        raise table.error(rows.lines[0], time.ambiguous_date)
+    _check_lengths(table, spans, layout)
+    start = None
+    if time and options.start is None:
+        # SleepSign follows the computer's locale, and its files are of use without their date.
+        if time.ambiguous_date and layout.name != "SleepSign":
+            raise table.error(rows.lines[0], time.ambiguous_date)
+        time.warn_of_start()
     if time and time.time_of_day is not None:
         details["time_of_day"] = time.time_of_day
-    start = time.start + timedelta(seconds=lead) if time and time.start else None
-    start = start or _start_beside(table, rows, extras.get("time"), timing[0], layout, options)
+    if time and time.start:
+        start = time.start + timedelta(seconds=round(spans.lead, 3 if time.numeric else 6))
+    start = start or _start_beside(table, rows, extras.get("time"), spans.onsets, layout, options)
 
     scores = Scores(
-        *timing, stages, start, quality=quality, details=details, warnings=table.warnings
+        *spans[:2], stages, start, quality=quality, details=details, warnings=table.warnings
     )
     return as_epochs(table.path, _with_extras(table, rows, scores, extras), options.epoch, where)
 
 
-def _column(header: Row, *names: str) -> int | None:
-    return next((i for i, label in enumerate(header) if set(words(label)) & set(names)), None)
+def _check_lengths(table: Table, spans: Spans, layout: Layout) -> None:
+    if 0 < (usual := np.median(spans.durations)) < EPOCH_SECONDS[0] / 2:
+        raise CagesideError(
+            f"{table.path}: its rows last about {usual:.2g} s, too short for a stage; give one row "
+            "an epoch or a bout, or name the unit of its times, as in 'Start (h)'"
+        )
+    if layout.rows and layout.rows != len(spans.onsets):
+        table.warnings.append(
+            f"{table.path}: it has {len(spans.onsets):,} epochs, and its header says "
+            f"{layout.rows:,}; they were counted from its start"
+        )
 
 
 def _extra_columns(header: Row, layout: Layout, time: TimeColumn | None) -> dict[Any, int]:
@@ -116,7 +128,7 @@ def _without_cut_stage(
 ) -> Block:
     """Drop a last line that ends inside its stage's name."""
     last = rows.columns[stage][-1].strip().casefold()
-    if not table.cut_short or stage != len(layout.header) - 1 or len(rows.lines) < 2:
+    if not table.cut_short or stage != len(tidy(layout.header)) - 1 or len(rows.lines) < 2:
         return rows
     others = {cell.strip().casefold() for cell in set(rows.columns[stage][:-1])}
     known = last and meaning(last, {**layout.coding, **parse_coding(options.coding)})
@@ -128,83 +140,11 @@ def _without_cut_stage(
     return Block(rows.lines[:-1], [column[:-1] for column in rows.columns], 0)
 
 
-def _explicit_times(
-    table: Table,
-    rows: Block,
-    time: TimeColumn,
-    header: Row,
-    length_and_end: tuple[int | None, int | None],
-    stages: NDArray[np.int8],
-    options: ReadOptions,
-) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
-    """Onsets and durations where each row has its own, and None where rows are even epochs."""
-    named_onset = bool({"onset", "start", "begin"} & set(words(time.label)))
-    length, end = length_and_end
-    tick = 1.0  # the seconds in one count of the column
-    if length is not None or end is not None:
-        tick = _epoch_if_counted(table, time.label, options) or tick
-        time.unit = time.unit or tick  # bouts are too uneven to infer it from
-    seconds = time.seconds(rows)
-    if time.numeric and (named_onset or length is not None) and not time.start and time.first < 3e8:
-        seconds = seconds + time.first - (tick if tick != 1 and time.first == tick else 0)
-    steps = np.diff(seconds)
-    if length is not None:
-        durations = _lengths(table, rows, length, header, time.unit if time.numeric else 1, options)
-    elif end is not None and time.numeric:
-        starts = table.numbers(rows, time.columns[0])
-        durations = (table.numbers(rows, end) - starts) * (time.unit or 1.0)
-    elif end is not None:
-        durations = (_clock(rows, end) - _clock(rows, time.columns[-1])) % 86400
-    elif len(steps) > 3 and np.diff(stages).all() and np.ptp(steps) > 1 and steps.min() > 0:
-        durations = np.append(steps, steps.min())  # a row for each change of stage
-    elif time.numeric and named_onset and len(steps) and steps.min() > 0 and time.first:
-        return seconds, np.full(len(seconds), np.median(steps))
-    else:
-        return None
-    # Even epochs are placed by their starts alone, which survives rounded times and clock changes.
-    even = np.mean(np.abs(durations - np.median(durations)) <= 1) > 0.9
-    if len(steps) and not time.numeric and (even or np.mean(steps == 0) > 0.3):
-        return None
-    until_next = np.append(steps, np.median(steps) if len(steps) else np.nan)
-    if (
-        length is None
-        and len(steps)
-        and np.mean(np.abs(steps - durations[:-1] - tick) < 1e-6) > 0.9
-    ):
-        durations = durations + tick  # the end is the last second or epoch inside the bout
-    return to_microseconds(seconds), to_microseconds(np.where(durations > 0, durations, until_next))
-
-
-def _epoch_if_counted(table: Table, label: str, options: ReadOptions) -> float | None:
-    """The epoch length, if a heading such as `start epoch` counts in epochs."""
-    named = set(words(label))
-    if not named & {"epoch", "epochs"} or named & {"time", *UNITS} or words(label)[0] == "epoch":
-        return None
-    if options.epoch is None:
-        raise EpochUnknown.of(table.path)
-    return options.epoch
-
-
-def _lengths(
-    table: Table, rows: Block, column: int, header: Row, usual: float | None, options: ReadOptions
-) -> NDArray[np.float64]:
-    if ":" in rows.columns[column][0]:
-        return _clock(rows, column)
-    unit = TimeColumn(table, header[column], [column], options).unit
-    unit = unit or _epoch_if_counted(table, header[column], options) or usual
-    return table.numbers(rows, column) * (unit or 1.0)
-
-
-def _clock(rows: Block, column: int) -> NDArray[np.float64]:
-    stamps = map(dates.STAMP.fullmatch, rows.columns[column])
-    return np.array([dates.clock_seconds(stamp) if stamp else np.nan for stamp in stamps])
-
-
 def _warn_of_late_start(
     table: Table, rows: Block, time: TimeColumn | None, counter: int | None, epoch: float
 ) -> None:
     if time is not None:
-        late = time.numeric and not time.start and epoch < time.first < 3e8
+        late = time.numeric and not time.start and epoch < time.first < UNIX_TIME
     else:
         late = counter is not None and table.numbers(rows, counter)[0] > 1
     if late:

@@ -31,6 +31,7 @@ STAMP = re.compile(
 _PACKED = re.compile(
     r"((?:19|20)\d\d-?[01]\d-?[0-3]\d)[ _T-]?([0-2]\d)-?([0-5]\d)-?([0-5]\d(?:\.\d+)?)"
 )
+_YEAR_FIRST = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_/.]?([01]\d)[-_/.]?([0-3]\d)")
 _DOTTED = re.compile(r"(\S+) +(\d\d?)\.([0-5]\d)\.([0-5]\d(?:[.,]\d+)?)")
 _ELAPSED = re.compile(r"(\d+) days?,? (\d\d?)(:.+)")
 _DAY_NUMBERS = ((20_000, 80_000, 25_569), (710_000, 770_000, 719_529))  # Excel's, MATLAB's
@@ -88,14 +89,22 @@ def from_day_number(days: float) -> datetime | None:
 
 
 def is_date(text: str) -> bool:
-    return bool(_readings(text))
+    return ":" not in text and bool(_readings(text))
 
 
 class Calendar:
     """Reads the dates of one file. Each date may rule out some orders of day, month and year."""
 
-    def __init__(self, stated: str | None = None, usual: str | None = None) -> None:
-        """`stated` is the user's date order. `usual` is the format's, used only to break a tie."""
+    def __init__(
+        self, stated: str | None = None, usual: str | None = None, titles: str = ""
+    ) -> None:
+        """`stated` is the user's date order.
+
+        A tie is broken by a date such as 20260302 in `titles`, and else by the format's `usual`.
+        """
+        self._named = {
+            _readings("-".join(found)).get("ymd") for found in _YEAR_FIRST.findall(titles)
+        }
         self._orders = [stated] if stated else ["dmy", "mdy", "ymd"]
         self._usual = usual
         self._seen: dict[str, dict[str, int]] = {}
@@ -132,9 +141,21 @@ class Calendar:
         days = {self._seen[self.first][order] for order in self._likely()}
         return ORIGIN + timedelta(days=days.pop()) if len(days) == 1 else None
 
+    @property
+    def assumed(self) -> bool:
+        """Whether only the format's usual order tells the first date."""
+        days = {self._seen[self.first][order] for order in self._possible()}
+        return len(days) > 1 and self.first_day() is not None
+
+    def _possible(self) -> list[str]:
+        if "." in self.first and "dmy" in self._orders:  # no country writes month.day.year
+            return ["dmy"]
+        named = [order for order in self._orders if self._seen[self.first][order] in self._named]
+        return named or self._orders
+
     def _likely(self) -> list[str]:
-        usual = "dmy" if "." in self.first else self._usual  # no country writes month.day.year
-        return [usual] if usual in self._orders else self._orders
+        possible = self._possible()
+        return [self._usual] if self._usual in possible else possible
 
     def _steps(self, order: str) -> tuple[int, ...]:
         days = [readings[order] for readings in self._seen.values()]
@@ -168,15 +189,3 @@ def parse_moment(text: str, order: str | None = None, usual: str | None = None) 
         return None
     day = calendar.first_day()
     return day + timedelta(seconds=clock_seconds(stamp)) if day else None
-
-
-def is_clock_change(before: datetime, hours: int) -> bool:
-    """Whether summer time starts (+1) or ends (-1) somewhere on the hour nearest to `before`."""
-    hour = before + timedelta(seconds=90)
-    return (
-        abs(hours) == 1
-        and hour.weekday() == 6
-        and hour.hour <= 4
-        and hour.minute < 3
-        and hour.month in (3, 4, 9, 10, 11)
-    )

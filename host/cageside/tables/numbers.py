@@ -15,6 +15,11 @@ _MISSING = re.compile(
     r"|[-–—.?]+|#?n/?a|-?nan|null|none|missing|[-+]?inf(inity)?|#[\w/]+[!?]", re.I
 )
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# A number, or a date that may start with a weekday or a month.
+_VALUE = re.compile(
+    r"\W*(\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)\D*\d.*:)",
+    re.I,
+)
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
@@ -40,6 +45,11 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(_readings(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell starts as a number, a date or a time does."""
+    return bool(_VALUE.match(cell))
 
 
 def _readings(cell: str) -> dict[str, float]:

@@ -31,7 +31,12 @@ def parquet_table(path: Path) -> Table:
             columns = [map(cell_text, column_values(column).tolist()) for column in batch.columns]
             yield from map(list, zip(*columns, strict=True))
 
-    return Table(path, "Parquet", rows, decimal="point")
+    def count() -> int:
+        import pyarrow.parquet
+
+        return 1 + int(pyarrow.parquet.read_metadata(path).num_rows)
+
+    return Table(path, "Parquet", rows, decimal="point", count=count)
 
 
 def column_values(column: Any) -> NDArray[Any]:

@@ -33,9 +33,12 @@ class _Run:
 class StepEstimator:
     """Takes times a block at a time, and keeps only where each unbroken run starts and ends."""
 
-    def __init__(self, place: str, expected: float | None = None) -> None:
-        """`place` starts a message about a row, as in `x.csv, line`."""
-        self._place, self._expected = place, expected
+    def __init__(self, place: str, expected: float | None = None, *, sure: bool = False) -> None:
+        """`place` starts a message about a row, as in `x.csv, line`.
+
+        With `sure`, the expected step is the recorder's own, and holds against rounded times.
+        """
+        self._place, self._expected, self._sure = place, expected, sure
         self._runs: list[_Run] = []
         self._rows = 0
         self._typical = self._tolerance = self._scatter = 0.0
@@ -111,7 +114,7 @@ class StepEstimator:
             return None
         step = float(sum(run.last_time - run.first_time for run in self._runs) / rows)
         error = self._scatter * len(self._runs) ** 0.5 / rows + 1e-9 * step
-        if self._expected and abs(self._expected - step) <= error:
+        if self._expected and abs(self._expected - step) <= error + self._sure * step / 1000:
             return self._expected
         for digits in range(9):
             for simple in (round(step, digits), 1 / (round(1 / step, digits) or np.inf)):

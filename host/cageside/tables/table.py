@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,10 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.interrupts import stop_if_pressed
-from cageside._base.limits import MAX_EPOCHS, MAX_LINE_CHARACTERS, check_limit
+from cageside._base.limits import MAX_EPOCHS, check_limit
 from cageside._base.read_options import ReadOptions
-from cageside.tables.numbers import BadNumber, find_decimal_mark, is_missing, is_number, to_numbers
-from cageside.tables.text import find_encoding, open_text, plain
+from cageside.tables.delimited import count_lines, find_delimiter, read_lines, split_rows
+from cageside.tables.numbers import (
+    BadNumber,
+    find_decimal_mark,
+    is_missing,
+    is_number,
+    is_value,
+    to_numbers,
+)
+from cageside.tables.text import find_encoding, plain
 from cageside_models.errors import CagesideError
 
 Row = list[str]
@@ -25,11 +32,6 @@ HEAD_ROWS = 200  # titles and the header must end within these
 _BLOCK_CELLS = 15_000  # larger blocks are slower, as the garbage collector walks their rows
 _NUMERIC = frozenset("0123456789-")
 _UNIT = re.compile(r"[-–%]|[(\[].*[)\]]|[uμmn]?V\S*|sec|min|ms|Hz|dB|a\.?u\.?|hh:mm\S*")
-# A number, or a date that may start with a weekday or a month.
-_VALUE = re.compile(
-    r"\W*(\d|(mon|tue|wed|thu|fri|sat|sun|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)\D*\d.*:)",
-    re.I,
-)
 
 
 class Block(NamedTuple):
@@ -50,12 +52,19 @@ class Table:
     delimiter: str = ""
     decimal: str | None = None
     cut_short: bool = False  # the last line has no line end
+    count: Callable[[], int] | None = None  # of the rows that are not empty, where that is quick
     warnings: list[str] = field(default_factory=list)
     head: list[Row] = field(init=False)
+    widths: list[int] = field(init=False)  # of the head's rows, with their empty last cells
     titles: dict[int, list[Row]] = field(default_factory=dict)  # above each repeated header
 
     def __post_init__(self) -> None:
-        self.head = [tidy(row) for row in islice(self.rows(), HEAD_ROWS)]
+        rows = self.rows()
+        head = list(islice(rows, HEAD_ROWS))
+        if not all(_mostly_values(tidy(row)) for row in head[HEAD_ROWS // 2 :: 20]):
+            head += islice(rows, HEAD_ROWS)  # so that there is data under a header that comes late
+        self.head = list(map(tidy, head))
+        self.widths = list(map(len, head))
         if self.decimal is None:
             cells = (cell for row in self.head if _mostly_values(row) for cell in row[:32])
             self.decimal = find_decimal_mark(cells, self.delimiter)
@@ -66,6 +75,28 @@ class Table:
 
     def error(self, line: int, problem: str) -> CagesideError:
         return CagesideError(f"{self.place} {line}: {problem}")
+
+    def warn(self, warning: str) -> None:
+        """Keep a warning once, though a column may be read twice."""
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def check_header_row(self, index: int | None) -> None:
+        """Refuse a header past the limit; None is for a table in which none was found."""
+        if index is None:
+            has_data = any(row and _mostly_values(row) for row in self.head[:HEAD_ROWS])
+            index = 0 if has_data else len(self.head) - 1
+        if index >= HEAD_ROWS:
+            raise CagesideError(
+                f"{self.path}: it has no header in its first {HEAD_ROWS} lines, which is the "
+                "limit; delete lines above the header"
+            )
+
+    def check_row_count(self, first: int) -> None:
+        """Refuse more rows from row `first` than a table of epochs may have, before any is kept."""
+        if self.count:
+            titles = sum(width > 0 for width in self.widths[:first])
+            check_limit(self.path, "rows", self.count() - titles, MAX_EPOCHS)
 
     def numbers(self, block: Block, column: int) -> NDArray[np.float64]:
         """A column's values, NaN where missing."""
@@ -155,7 +186,7 @@ class Table:
     def _block(self, lines: list[int], rows: list[Row], header: Row, section: int) -> Block:
         stop_if_pressed()
         columns: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
-        for column in columns[len(header) :]:
+        for column in columns[len(header) :] if self.delimiter else ():
             # Numbers past the header mean that cells have slid, most often by a decimal comma.
             for line, cell in zip(lines, column if any(column) else (), strict=False):
                 if is_number(cell):
@@ -188,11 +219,6 @@ def tidy(row: Row) -> Row:
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def is_value(cell: str) -> bool:
-    """Whether a cell starts as a number, a date or a time does."""
-    return bool(_VALUE.match(cell))
 
 
 def _mostly_values(cells: Row) -> bool:
@@ -236,65 +262,19 @@ def open_table(
     encoding = find_encoding(path, options.encoding)
     if encoding is None:
         raise CagesideError(f"{path}: it is not a table; save it as CSV or .xlsx")
-    delimiter = _find_delimiter(list(islice(_lines(path, encoding), HEAD_ROWS)))
+    delimiter = find_delimiter(list(islice(read_lines(path, encoding), 2 * HEAD_ROWS)))
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 4))
         cut_short = not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
     return Table(
         path,
         {",": "CSV", ";": "CSV", "\t": "TSV"}.get(delimiter, "text"),
-        lambda: _split(path, encoding, delimiter),
+        lambda: split_rows(path, encoding, delimiter),
         delimiter,
         options.decimal,
         cut_short,
+        # A row takes two bytes at least, so only a large file can be past the limit.
+        count=(lambda: count_lines(path, encoding))
+        if path.stat().st_size > 2 * MAX_EPOCHS
+        else None,
     )
-
-
-def _lines(path: Path, encoding: str) -> Iterator[str]:
-    with open_text(path, encoding) as file:
-        rest = ""
-        while text := file.read(1 << 17):
-            *lines, rest = (rest + text.replace("\0", "").replace("\x1a", "")).split("\n")
-            check_limit(path, "characters in a line", len(rest), MAX_LINE_CHARACTERS)
-            yield from lines
-        if rest:
-            yield rest
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    if lines and (stated := re.match(r'"?sep=(.)', lines[0], re.I)):
-        return stated[1]
-    # Titles come first, so the later lines show the layout.
-    body = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip()]
-    body = body[len(body) // 2 :]
-    for delimiter in "\t;|,":
-        if 2 * sum(delimiter in line for line in body) > len(body):
-            return delimiter
-    spaced = [line.split() for line in body]
-    if 2 * sum(len(cells) > 1 and any(map(is_value, cells)) for cells in spaced) > len(body):
-        return " "
-    return ","
-
-
-def _split(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
-    lines = _lines(path, encoding)
-    if delimiter == " ":
-        lines = map(str.strip, lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    count = 0
-    try:
-        for row in reader:
-            count += 1
-            if count < reader.line_num:  # a quoted cell that spans lines
-                if max(cell.count(delimiter) for cell in row) > 2 * (reader.line_num - count):
-                    raise csv.Error
-                yield row
-                yield from [[]] * (reader.line_num - count)
-                count = reader.line_num
-            else:
-                yield row
-    except csv.Error:
-        raise CagesideError(
-            f"{path}, line {max(count, 1)}: a quotation mark is not closed, or a cell is far too "
-            "long; correct it"
-        ) from None

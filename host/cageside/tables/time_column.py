@@ -5,22 +5,26 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import takewhile
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
-from cageside.tables import dates
+from cageside.tables import dates, summer_time
 from cageside.tables.names import words
-from cageside.tables.numbers import is_missing, is_number
+from cageside.tables.numbers import is_missing, is_number, is_value
+from cageside.tables.short_times import counts_minutes
 from cageside.tables.table import Block, Table
+from cageside_models.errors import CagesideError
 
 UNITS = {
     word: seconds
     for seconds, names in (
-        (1e-6, "us μs usec"),
-        (1e-3, "ms msec millis milliseconds"),
+        (1e-6, "us μs usec microsec microseconds"),
+        (1e-3, "ms msec msecs millis millisec millisecs millisecond milliseconds"),
         (1.0, "s sec secs second seconds onset"),
         (60.0, "min mins minute minutes"),
         (3600.0, "h hr hrs hour hours zt"),
@@ -29,7 +33,14 @@ UNITS = {
     for word in names.split()
 }
 _UNIT_NAMES = {1e-3: "milliseconds", 60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
+_Seconds = TypeVar("_Seconds", float, NDArray[np.float64])
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
+
+
+def unit_of(label: str) -> float | None:
+    """The seconds in the unit that a heading names."""
+    named = words(re.sub(r"(?i)(milli|micro)\W?s", lambda found: f"{found[1].lower()}s", label))
+    return next((UNITS[word] for word in reversed(named) if word in UNITS), None)
 
 
 class TimeColumn:
@@ -47,12 +58,15 @@ class TimeColumn:
     ) -> None:
         """`columns` is one column; or a date's and a time's; or hours, minutes and seconds."""
         self.table, self.label, self.columns = table, label.strip(), tuple(columns)
-        self.unit: float | None = next((UNITS[w] for w in words(label)[::-1] if w in UNITS), None)
+        self.unit = unit_of(label)
         self.names_unit = self.unit is not None
         self.numeric = False
         self.first = 0.0  # seconds: the first number, or the first time of day
-        self._of_epochs = of_epochs
-        self._calendar = dates.Calendar(options.date_order, usual_order)
+        self.of_bouts = False  # rows are uneven, and the caller deals with summer time
+        self._of_epochs, self._epoch = of_epochs, options.epoch
+        above = takewhile(lambda row: not any(map(is_value, row[:1])), table.head[:60])
+        titles = " ".join([table.path.name, *(cell for row in above for cell in row)])
+        self._calendar = dates.Calendar(options.date_order, usual_order, titles)
         self._day: datetime | None = None
         self._dated = self._zoned = self._begun = False
         self._period = 86400.0  # at which a clock without a date starts again
@@ -66,29 +80,79 @@ class TimeColumn:
             return None
         return _which_order(self._calendar.first)
 
+    def warn_of_start(self) -> None:
+        """Say so if the date leaves the start unknown, or if its order was assumed."""
+        if self.ambiguous_date:
+            doubt = f"its start is left unknown, as {self.ambiguous_date}"
+        elif self._dated and self._calendar.assumed:
+            doubt = (
+                f"{self._calendar.first!r} was read as {self.day:%d %B}, in this program's usual "
+                "order; if that is wrong, give --date-order dmy, mdy or ymd"
+            )
+        else:
+            return
+        self.table.warnings.append(f"{self.table.path}: {doubt}")
+
+    @property
+    def day(self) -> datetime | None:
+        """Midnight before the first row, if the column gives its date."""
+        return self._day or (self._calendar.first_day() if self._dated else None)
+
     @property
     def start(self) -> datetime | None:
         """The local time of the first row, if the column gives it beyond doubt."""
-        day = self._day or (self._calendar.first_day() if self._dated else None)
-        return day + timedelta(seconds=round(self.first, 3 if self.numeric else 6)) if day else None
+        since_midnight = timedelta(seconds=round(self.first, 3 if self.numeric else 6))
+        return self.day + since_midnight if self.day else None
 
     @property
     def time_of_day(self) -> float | None:
-        """Seconds since midnight of the first row, where the column is a clock with no date."""
-        clock = not self.numeric and not self._dated and self._period == 86400
-        return self.first if clock and 60 <= self.first < 86400 else None
+        """Seconds since midnight of the first row, where the clock has no sure date."""
+        if self.numeric or self.day or self._period != 86400:
+            return None
+        return self.first if (self._dated or self.first >= 60) and self.first < 86400 else None
+
+    @property
+    def is_wall_clock(self) -> bool:
+        """Whether summer time would move these times."""
+        return bool(self._day) if self.numeric else not self._zoned and self._period == 86400
+
+    @property
+    def in_minutes(self) -> bool:
+        """Whether 07:20 is minutes and seconds here."""
+        return self._period == 3600
+
+    def seconds_until(self, block: Block, column: int) -> NDArray[np.float64]:
+        """From each row's time to that in another column, which is read alike. After `seconds`."""
+        own = self.columns[-1]
+        if self.numeric:
+            spans = self.table.numbers(block, column) - self.table.numbers(block, own)
+            return spans * (self.unit or 1.0)
+        spans = np.full(len(block.lines), np.nan)
+        for row, (start, end) in enumerate(
+            zip(self._cells(block), block.columns[column], strict=True)
+        ):
+            a, b = _stamp(start), _stamp(end)
+            if not b and not is_missing(end):
+                raise self._not_a_time(block.lines[row], end)
+            if not a or not b:
+                continue
+            begins = self._clock(dates.clock_seconds(a))
+            span = self._clock(dates.clock_seconds(b)) - begins
+            if a["zone"] and b["zone"]:
+                span -= dates.zone_seconds(b["zone"]) - dates.zone_seconds(a["zone"])
+            if a["date"] and b["date"]:
+                if a["date"] != b["date"]:
+                    self._learn({row: b["date"]}, block)
+                    days = map(self._calendar.days_since_first, (a["date"], b["date"]))
+                    span -= 86400 * (next(days) - next(days))
+            elif self.in_minutes or not summer_time.repeats_hour(None, begins, begins + span):
+                span += self._period * (span < 0)
+            spans[row] = span
+        return spans
 
     def seconds(self, block: Block) -> NDArray[np.float64]:
         """Seconds from the first row of the first block; NaN where a row has no time."""
-        cells = block.columns[self.columns[0]]
-        if len(self.columns) == 2:
-            pairs = zip(cells, block.columns[self.columns[1]], strict=True)
-            cells = [f"{day.removesuffix('T00:00:00')} {clock}" for day, clock in pairs]
-        elif len(self.columns) == 3:
-            parts = zip(*(block.columns[column] for column in self.columns), strict=True)
-            cells = [":".join(part.strip().zfill(2) for part in row) for row in parts]
-        if dates.respelled(cells[0]) != cells[0]:
-            cells = list(map(dates.respelled, cells))
+        cells = self._cells(block)
         if not self._begun:
             self.numeric = is_number(next((c for c in cells if not is_missing(c)), ""))
         seconds = self._from_numbers(block) if self.numeric else self._from_stamps(block, cells)
@@ -101,6 +165,20 @@ class TimeColumn:
         if not self.numeric or self.unit == 86400 or "zt" in words(self.label):
             seconds[known] = self._unwound(seconds[known], np.array(block.lines)[known])
         return seconds - self.first
+
+    def _cells(self, block: Block) -> Sequence[str]:
+        cells = block.columns[self.columns[0]]
+        if len(self.columns) == 2:
+            pairs = zip(cells, block.columns[self.columns[1]], strict=True)
+            cells = [f"{day.removesuffix('T00:00:00')} {clock}" for day, clock in pairs]
+        elif len(self.columns) == 3:
+            parts = zip(*(block.columns[column] for column in self.columns), strict=True)
+            cells = [":".join(part.strip().zfill(2) for part in row) for row in parts]
+        return cells if dates.respelled(cells[0]) == cells[0] else list(map(dates.respelled, cells))
+
+    def _not_a_time(self, line: int, cell: str) -> CagesideError:
+        problem = f"{cell.strip()[:40]!r} is not a time; write it as the others are"
+        return self.table.error(line, problem)
 
     def _from_numbers(self, block: Block) -> NDArray[np.float64]:
         values = self.table.numbers(block, self.columns[0])
@@ -118,9 +196,12 @@ class TimeColumn:
             return 1.0
         step = float(np.median(steps[steps > 0]))
         if not self._of_epochs:
-            return 1e-3 if values[0] > 1e11 else 1.0
-        if dates.from_day_number(values[0]) and step < 1e-3:
+            in_days = np.ptp(values) / len(values) < 1e-6  # as seconds, it would be over 1 MHz
+            return 86400.0 if in_days else 1e-3 if values[0] > 1e11 else 1.0
+        if dates.from_day_number(values[0]) and step < (0.5 if self.of_bouts else 1e-3):
             return 86400.0
+        if self.of_bouts:  # too uneven to tell another unit by
+            return 1.0
         shortest, longest = EPOCH_SECONDS
         for unit in (1.0, *_UNIT_NAMES):
             if 0.99 * shortest <= step * unit <= 1.01 * longest:
@@ -150,10 +231,19 @@ class TimeColumn:
             elif dates.is_date(cells[row]):  # spreadsheets drop the time at midnight
                 seconds[row], days[row] = 0.0, cells[row].strip()
             elif not all(map(is_missing, cells[row].split())):
-                problem = f"{cells[row].strip()[:40]!r} is not a time; write it as the others are"
-                raise self.table.error(block.lines[row], problem)
+                raise self._not_a_time(block.lines[row], cells[row])
         if not days and not self._dated:
-            return self._from_clock(seconds, [stamp for stamp in stamps if stamp])
+            found = [stamp for stamp in stamps if stamp]
+            if not self._begun and counts_minutes(self.table, self.label, found, self._epoch):
+                self._period = 3600.0
+            return self._clock(seconds)
+        self._learn(days, block)
+        self._dated = True
+        since = {text: 86400 * self._calendar.days_since_first(text) for text in set(days.values())}
+        seconds[list(days)] += [since[text] for text in days.values()]
+        return seconds
+
+    def _learn(self, days: dict[int, str], block: Block) -> None:
         try:
             self._calendar.learn(days.values())
         except ValueError as error:
@@ -163,10 +253,6 @@ class TimeColumn:
             if isinstance(error, dates.AmbiguousDate):
                 problem = _which_order(text)
             raise self.table.error(line, problem) from None
-        self._dated = True
-        since = {text: 86400 * self._calendar.days_since_first(text) for text in set(days.values())}
-        seconds[list(days)] += [since[text] for text in days.values()]
-        return seconds
 
     def _from_iso(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
         """The usual case, parsed by NumPy many times faster."""
@@ -182,17 +268,9 @@ class TimeColumn:
         seconds: NDArray[np.float64] = (times - midnight) / np.timedelta64(1, "s")
         return seconds
 
-    def _from_clock(
-        self, seconds: NDArray[np.float64], stamps: list[re.Match[str]]
-    ) -> NDArray[np.float64]:
-        """07:04 is minutes and seconds if it changes with every row, else hours and minutes."""
-        short = bool(stamps) and not any(stamp["third"] or stamp["half"] for stamp in stamps)
-        if not self._begun and short and np.mean(np.diff(seconds, prepend=np.nan) != 0) > 0.75:
-            self._period = 3600.0
-        if self._period == 3600:
-            fraction = seconds % 60
-            return (seconds - fraction) / 60 + fraction
-        return seconds
+    def _clock(self, seconds: _Seconds) -> _Seconds:
+        """What was read as hours and minutes, in the units of this column."""
+        return (seconds - seconds % 60) / 60 + seconds % 60 if self.in_minutes else seconds
 
     def _unwound(
         self, seconds: NDArray[np.float64], lines: NDArray[np.int_]
@@ -204,25 +282,29 @@ class TimeColumn:
         for row in np.flatnonzero(np.abs(steps) > 1800):
             hours = round(steps[row] / 3600)
             one_row_on = 0 < steps[row] - 3600 * hours <= 60
-            if not self._dated and steps[row] < -self._period / 2:
-                shifts[row] = self._period
-            elif not self._dated and hours == -12 and one_row_on:  # a 12-hour clock
+            # A bout may last most of a day, so there any long step back is a new day.
+            back = min(2 * 3600, self._period / 2) if self.of_bouts else self._period / 2
+            if not self._dated and hours == -12 and one_row_on:  # a 12-hour clock
                 shifts[row] = 43200
-            elif one_row_on and not self._zoned and self._clock_changed(before[row], hours):
+            elif not self._dated and not self._day and steps[row] < -back:
+                shifts[row] = self._period
+            elif self._zoned or self.of_bouts:
+                continue
+            elif one_row_on and summer_time.changes_at(self.day, before[row], hours):
                 shifts[row] = -3600 * hours
-                self.table.warnings.append(
-                    f"{self.table.path}: the clock moves {hours:+d} h at line {lines[row]}; this "
-                    "was read as a change of summer time, so durations are true"
-                )
+                self.table.warn(summer_time.change_warning(self.table.place, lines[row], hours))
+            elif summer_time.change_within(self.day, before[row], seconds[row]):
+                self.table.warn(summer_time.doubt_warning(self.table.place, lines[row]))
         total = self._shift + np.cumsum(shifts)
         self._last, self._shift = float(seconds[-1]), float(total[-1])
         return seconds + total
 
-    def _clock_changed(self, before: float, hours: int) -> bool:
-        day = self._calendar.first_day() if self._dated else None
-        if day is None:
-            return hours == -1 and before % 3600 >= 3540 and before % 86400 < 4 * 3600
-        return dates.is_clock_change(day + timedelta(seconds=before), hours)
+
+def _stamp(cell: str) -> re.Match[str] | None:
+    cell = dates.respelled(cell)
+    stamp = dates.STAMP.fullmatch(cell)
+    # Spreadsheets drop the time at midnight.
+    return stamp or (dates.STAMP.fullmatch(f"{cell} 0:00") if dates.is_date(cell) else None)
 
 
 def _which_order(date: str) -> str:

@@ -12,7 +12,7 @@ from cageside.tables import dates
 from cageside.tables.names import words
 from cageside.tables.numbers import is_number, to_numbers
 from cageside.tables.table import Row, Table
-from cageside.tables.time_column import UNITS, TimeColumn
+from cageside.tables.time_column import UNITS, TimeColumn, unit_of
 
 _TIME_WORDS = {
     "time",
@@ -29,16 +29,30 @@ _END_WORDS = {"end", "endtime", "stop", "offset", "duration", "length"}
 _COUNT = re.compile(
     r"(epochs?|page|sample|row|index|idx|no|nr|n)( ?(no|nr|num|number|index|idx|id))?"
 )
-_STATED_EPOCH = re.compile(
-    r"epoch[ _]*(length|duration|size|time|len|sec)\D{0,14}(\d+([.,]\d+)?)", re.I
+_NUMBER = r"(?P<number>\d+(?:[.,]\d+)?)"
+_SECONDS = rf"(?<![\w.,]){_NUMBER}[ -]?(?:s|secs?|seconds?)(?![a-z])"
+EPOCH_IN_HEADING = re.compile(_SECONDS.replace(r"\w", r"a-z\d"), re.I)  # as in EMG (RMS; 10s)
+_STATED_EPOCH = tuple(
+    re.compile(pattern, re.I)
+    for pattern in (
+        rf"epoch[ _]*(?:length|duration|size|time|len|sec)(?P<before>\D{{0,14}})"
+        rf"(?:0?0:00:)?{_NUMBER}(?![\d:]) ?(?P<after>[a-z]*)",
+        rf"{_SECONDS} epochs?",
+        rf"epochs?\W+(?:of )?{_SECONDS}",
+    )
 )
 _LENGTH = re.compile(r"(duration|epoch (length|duration))( (s|sec|seconds))?")
 
 
 def names_time(label: str) -> bool:
     """Whether a heading is that of a time, such as `Time (s)`, `onset` or `seconds`."""
-    named = set(words(label)) - {"epoch"}
+    named = set(words(label)) - {"epoch", "milli"}
     return bool(named & _TIME_WORDS or (named and named <= set(UNITS)))
+
+
+def names_count(label: str) -> bool:
+    """Whether a heading is that of a row's number, such as `Epoch No.`"""
+    return bool(_COUNT.fullmatch(" ".join(words(label))))
 
 
 def find_time_column(
@@ -79,7 +93,7 @@ def find_time_column(
     if not columns:
         unread = [c for c, label in enumerate(header) if set(words(label)) & _TIME_WORDS]
         if unread := [c for c in unread if c not in taken and table.sample(first, c)]:
-            table.warnings.append(
+            table.warn(
                 f"{table.path}: column {header[unread[0]].strip()!r} could not be read as times, "
                 "so the rows were taken to follow each other without gaps"
             )
@@ -90,18 +104,18 @@ def find_time_column(
         columns,
         options,
         of_epochs=of_epochs,
-        usual_order=usual_order(table),
+        usual_order="mdy" if program_of(table) == "Sirenia" else None,
     )
 
 
-def usual_order(table: Table) -> str | None:
-    """The date order of the program that wrote a table, where that is known."""
+def program_of(table: Table) -> str | None:
+    """The program that wrote a table, where its headings tell."""
     for row in table.head[:60]:
         names = {"".join(words(cell)) for cell in row[:8]}
         if "resultanalysisfilename" in names or {"epochno", "stage", "time"} <= names:
-            return "dmy"  # SleepSign
+            return "SleepSign"
         if {"epoch", "starttime", "endtime", "score"} <= names or "timefromstart" in names:
-            return "mdy"  # Sirenia
+            return "Sirenia"
     return None
 
 
@@ -110,8 +124,7 @@ def find_count_column(table: Table, header: Row, first: int) -> int | None:
     found = [
         column
         for column, label in enumerate(header)
-        if _COUNT.fullmatch(" ".join(words(label)))
-        or (not column and words(label) in ([], ["unnamed", "0"]))
+        if names_count(label) or (not column and words(label) in ([], ["unnamed", "0"]))
     ]
     found.sort(key=lambda column: "epoch" not in header[column].casefold())
     for column in found:
@@ -122,14 +135,19 @@ def find_count_column(table: Table, header: Row, first: int) -> int | None:
     return None
 
 
-def stated_epoch(table: Table, header_row: int) -> float | None:
-    """An epoch length in the lines above the header, or in a column of equal durations."""
-    for row in table.head[: max(header_row, 0)]:
-        if stated := _STATED_EPOCH.search(" ".join(row)):
-            return float(stated[2].replace(",", ".")) or None
-    for column, label in enumerate(table.head[header_row] if header_row >= 0 else []):
+def stated_epoch(table: Table, header: Row, first: int) -> float | None:
+    """An epoch length in the titles, in a column of equal durations, or in the headings."""
+    for row in table.head[:first]:
+        text = " ".join(row)
+        if stated := next(filter(None, (p.search(text) for p in _STATED_EPOCH)), None):
+            around = stated.groupdict()
+            unit = unit_of(f"{around.get('before', '')} {around.get('after', '')}") or 1.0
+            return float(stated["number"].replace(",", ".")) * unit or None
+    for column, label in enumerate(header):
         if _LENGTH.fullmatch(" ".join(words(label))):
-            cells = set(table.sample(header_row + 1, column))
+            cells = set(table.sample(first, column))
             if len(cells) == 1 and is_number(cell := cells.pop()):
                 return max(0.0, float(to_numbers([cell], table.decimal or "point")[0])) or None
-    return None
+    found = (EPOCH_IN_HEADING.search(label) for label in header)
+    named = {float(match["number"].replace(",", ".")) for match in found if match}
+    return (named.pop() or None) if len(named) == 1 else None

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from cageside._base.read_options import NO_OPTIONS, ReadOptions
+from cageside.readers.bands.scale import named_scale
 from cageside.readers.channels import is_none, of_animal, role_of
 from cageside.tables.names import FIRST, find_named, listing, spaced, words
 from cageside.tables.table import Row
+from cageside.tables.time_headings import EPOCH_IN_HEADING
 from cageside_models.epochs import BANDS_HZ, Measure, Role
 from cageside_models.errors import CagesideError
 
@@ -41,6 +43,9 @@ _HERTZ = r"(\d+(?:[.,]\d+)?)"
 _RANGE = re.compile(rf"(?<![a-z\d.]){_HERTZ}\s*(?:hz)?\s*(?:[-–—~_]|to)\s*{_HERTZ}\s*(?:hz)?")
 _FREQUENCY = re.compile(rf"{_HERTZ}[\s_]*(hz)?\W*$")
 _UNIT = re.compile(r"(?<![a-z])[uμmn]?v\s*(\^?2|\*\*2)?(\s*/\s*hz)?(?![a-z])|log\s*_?10")
+_OVER_TOTAL = re.compile(r"/\W*tot", re.I)  # as NeuroScore writes a share: (Delta)/(total)
+# What programs call a column that has no name. Its number is no frequency.
+_UNNAMED = re.compile(r"(v|var|col|column|unnamed|s|sample|c|ch|chan|channel)[ _:.]*\d+", re.I)
 _PERCENTILE = re.compile(r"\d+(th)?[ _]?(percentile|quantile)|(?<![a-z])[pq]\d\d")
 _RELATIVE = {"rel", "relative", "pct", "percent", "percentage", "fraction", "frac", "norm"}
 _RELATIVE |= {"normalized", "normalised", "ratio", "share"}
@@ -49,6 +54,7 @@ _DERIVED = {"z", "zscore", "zscored", "score", "scaled", "smooth", "smoothed"}
 _PARTS = {"low", "high", "lo", "hi", "slow", "fast", "mid", "lower", "upper"}
 _PLAIN = {"power", "pow", "pwr", "band", "bandpower", "abs", "absolute", "psd", "fft", "hz", "db"}
 _PLAIN |= {"log", "ln", "mean", "p", "f", "x", "freq", "bin", "total", "of", "au", "spectrum"}
+_NO_CHANNEL = _PLAIN | _RELATIVE | _DERIVED | _PARTS
 _STATISTICS = [
     "rms",
     "integral",
@@ -77,11 +83,11 @@ class Heading:
 
 
 def is_relative(label: str) -> bool:
-    return "%" in label or bool(_RELATIVE & set(words(label)))
+    return "%" in label or bool(_RELATIVE & set(words(label)) or _OVER_TOTAL.search(label))
 
 
 def _plain(label: str) -> str:
-    return spaced(label).casefold()
+    return spaced(EPOCH_IN_HEADING.sub(" ", label)).casefold()
 
 
 def _steps(label: str) -> int:
@@ -91,6 +97,8 @@ def _steps(label: str) -> int:
 
 
 def _heading(column: int, label: str) -> Heading | None:
+    if _UNNAMED.fullmatch(label):
+        return None
     text = _UNIT.sub(" ", _plain(label))
     names = _BAND.findall(text)
     if len({_measure(name) for name in names}) > 1 or role_of(label) in ("emg", "em"):
@@ -106,9 +114,13 @@ def _heading(column: int, label: str) -> Heading | None:
     rest = words(_BAND.sub(" ", text))
     if (not names and not hertz) or {"peak", "frequency", "t", "time", "temp"} & set(rest):
         return None
-    channel = " ".join(word for word in rest if word not in _PLAIN | _RELATIVE | _DERIVED | _PARTS)
+    channel = _channel(rest)
     name = names[0] if names else None
     return Heading(column, channel, name, hertz, _steps(label), bool(_PARTS & set(rest)))
+
+
+def _channel(rest: list[str]) -> str:
+    return " ".join(word for word in rest if word not in _NO_CHANNEL)
 
 
 def _measure(name: str | None) -> Measure | None:
@@ -118,6 +130,7 @@ def _measure(name: str | None) -> Measure | None:
 def eeg_headings(header: Row) -> list[Heading]:
     """The columns named for bands, or else those named for frequencies; none if too few."""
     found = [h for column, label in enumerate(header) if label and (h := _heading(column, label))]
+    found = _with_one_name(found)
     nearest: dict[object, int] = {}
     for h in sorted(found, key=lambda heading: heading.steps):
         nearest.setdefault((h.channel, _measure(h.name)), h.steps)
@@ -140,6 +153,30 @@ def eeg_headings(header: Row) -> list[Heading]:
             return _numbered(spectrum)
     others = any(role_of(label) == "emg" or _ratio(label) for label in header)
     return _numbered(named) if len(measures) > 1 or (Measure.DELTA in measures and others) else []
+
+
+def _with_one_name(headings: list[Heading]) -> list[Heading]:
+    """Bands that name no channel are those of the only one named, if its are in another form."""
+    forms: dict[str, set[int]] = {}
+    for heading in headings:
+        if heading.name:
+            forms.setdefault(heading.channel, set()).add(heading.steps)
+    if len(forms) != 2 or "" not in forms or len({min(steps) for steps in forms.values()}) == 1:
+        return headings
+    return [replace(h, channel=h.channel or max(forms)) if h.name else h for h in headings]
+
+
+def total_column(header: Row, share: int) -> int | None:
+    """The column of total power of which a band's column is a share, if there is one."""
+    own = _heading(share, header[share])
+    if own is None or own.steps != 2 or named_scale(header[share]):
+        return None
+    for column, label in enumerate(header):
+        text = _RANGE.sub(" ", _UNIT.sub(" ", _plain(label)))
+        is_total = "total" in words(text) and not _BAND.search(text) and not _steps(label)
+        if is_total and _channel(words(text)) in (own.channel, f"eeg {own.channel}".strip(), ""):
+            return column
+    return None
 
 
 def _numbered(headings: list[Heading]) -> list[Heading]:

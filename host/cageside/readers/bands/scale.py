@@ -40,6 +40,8 @@ def looks_logarithmic(columns: list[NDArray[np.float64]]) -> bool:
     if min(map(len, columns)) < _ENOUGH_ROWS:
         return False
     low, middle, high = np.array([np.percentile(values, [2, 50, 98]) for values in columns]).T
+    if high.max() <= 1:  # as logarithms, every band would keep between the same narrow bounds
+        return False
     if (high - low).max() > 35 or (high <= low).any():  # wider than decibels get
         return False
     tails = (high - middle) / np.maximum(middle - low, 1e-300)
