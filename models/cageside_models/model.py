@@ -8,8 +8,8 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -70,8 +70,10 @@ class Model:
             self._describe(json.loads(self._members[_DESCRIPTION]))
             self._test_windows = self._array(_TEST_WINDOWS)
             self._test_answers = self._array(_TEST_ANSWERS)
-            self._runtime = self._open_runtime()
-            self._check_shapes()
+            self._kernel, self._refusal = self._open_in_c()
+            network = self._kernel or self._runtime
+            self._input_shape = network.input_shape
+            self._check_shapes(network.output_shape)
         except _DAMAGE as error:
             raise self._damaged() from error
 
@@ -89,13 +91,13 @@ class Model:
     @property
     def row_shape(self) -> tuple[int, ...]:
         """The shape of one epoch's input."""
-        return self._runtime.input_shape[1:]
+        return self._input_shape[1:]
 
     def predict(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
         """[window, context, *row] to [window, context, stage], the same for any batch."""
-        if windows.shape[1:] != self._runtime.input_shape:
+        if windows.shape[1:] != self._input_shape:
             raise CagesideError(
-                f"{self.source}: it takes windows of shape {self._runtime.input_shape}, not "
+                f"{self.source}: it takes windows of shape {self._input_shape}, not "
                 f"{windows.shape[1:]}; train it again with this version of Cageside"
             )
         return self._runtime.run(windows)
@@ -114,29 +116,16 @@ class Model:
 
     def in_c(self) -> NetworkKernel:
         """The network as the C kernels run it, self-tested. A logger takes its `weights`."""
-        if self.architecture not in _IN_C:
-            raise CagesideError(
-                f"{self.source}: it is a {self.architecture}, and only {' and '.join(_IN_C)} run "
-                "without LiteRT; use a model of those architectures"
-            )
-        try:
-            network = NetworkKernel(mls_net_weights(self.tflite, self.input.lag))
-            error = np.abs(network.run(self._test_windows) - self._test_answers).max()
-        except _DAMAGE as cause:
-            raise self._damaged() from cause
-        if not error <= self._tolerance:
-            raise CagesideError(
-                f"{self.source}: it fails its self-test without LiteRT (answers are out by "
-                f"{error:.2f}); train it again, or use it where LiteRT is installed"
-            )
-        return network
+        if self._kernel is None:
+            raise CagesideError(f"{self.source}: {self._refusal}; use a {_IN_C[0]}")
+        return self._kernel
 
     def fastest(self) -> Model:
         """The same model on the C network if that runs it, whose answers differ by rounding."""
+        if self._kernel is None:
+            return self
         model = object.__new__(Model)
-        vars(model).update(vars(self))
-        with suppress(CagesideError):
-            model._runtime = self.in_c()
+        vars(model).update(vars(self), _runtime=self._kernel)
         return model
 
     def weights(self) -> dict[str, NDArray[np.float32]]:
@@ -159,15 +148,30 @@ class Model:
     def save(self, path: Path | str) -> None:
         write_whole(Path(path), self.content)
 
-    def _open_runtime(self) -> Runtime | NetworkKernel:
+    @cached_property
+    def _runtime(self) -> Runtime | NetworkKernel:
+        """LiteRT wherever it is installed. It is opened late, as `fastest` has no use for it."""
         if find_litert():
-            return Runtime(self.tflite)
+            try:
+                return Runtime(self.tflite)
+            except _DAMAGE as error:
+                raise self._damaged() from error
+        if self._kernel is None:
+            raise CagesideError(f"{self.source}: {self._refusal}; for LiteRT, {GET_LITERT}")
+        return self._kernel
+
+    def _open_in_c(self) -> tuple[NetworkKernel | None, str]:
+        """The C network, or else why it cannot run this model."""
         if self.architecture not in _IN_C:
-            raise CagesideError(
-                f"{self.source}: a {self.architecture} model needs LiteRT, which is not installed; "
-                f"{GET_LITERT}"
-            )
-        return self.in_c()
+            return None, f"it is a {self.architecture}, which runs only in LiteRT"
+        try:
+            kernel = NetworkKernel(mls_net_weights(self.tflite, self.input.lag))
+            error = np.abs(kernel.run(self._test_windows) - self._test_answers).max()
+        except _DAMAGE:
+            return None, f"without LiteRT its graph does not read as a {self.architecture}"
+        if not error <= self._tolerance:
+            return None, f"it fails its self-test without LiteRT (answers are out by {error:.2f})"
+        return kernel, ""
 
     def _damaged(self) -> CagesideError:
         return CagesideError(f"{self.source}: it is not a Cageside model, or is damaged; {_REMEDY}")
@@ -211,16 +215,16 @@ class Model:
             dict(declared["options"]),
         )
 
-    def _check_shapes(self) -> None:
+    def _check_shapes(self, output_shape: tuple[int, ...]) -> None:
         answer = (self.input.context, len(self.stages) or 1)
         if not (
-            0 <= self.input.lag < self.input.context == self._runtime.input_shape[0]
+            0 <= self.input.lag < self.input.context == self._input_shape[0]
             and (self.input.epoch_seconds is None or self.input.epoch_seconds > 0)
             and set(self.input.roles) <= set(ROLES)
             and bool(self.stages) == (self.quantity is None)
             and len(set(self.stages) - set(NOT_STAGES)) == len(self.stages)
-            and self._runtime.output_shape == answer
-            and self._test_windows.shape[1:] == self._runtime.input_shape
+            and output_shape == answer
+            and self._test_windows.shape[1:] == self._input_shape
             and self._test_answers.shape == (len(self._test_windows), *answer)
         ):
             raise ValueError("the description does not fit the graph")
