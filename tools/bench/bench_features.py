@@ -1,14 +1,12 @@
-"""The features of a day, against SciPy; and what the box's small pushes cost."""
+"""The features of a day, by rate and type; and what the box's small pushes cost."""
 
-import time
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
 
-from cageside_kernels import simd_path, simd_paths
-from models.tests.features_reference import reference_measures
-from models.tests.features_signals import as_type, extractor, measure, mouse, wave
+from cageside_kernels import simd_paths
+from models.tests.features_signals import as_type, extractor, mouse, wave
 
 SECONDS = 1200
 
@@ -22,25 +20,6 @@ def push_a_day(samples, rate):
     features = extractor(samples, rate)
     for _ in range(86_400 // SECONDS):
         features.push(samples)
-
-
-def cpu_seconds(work):
-    started = time.process_time()
-    work()
-    return time.process_time() - started
-
-
-@pytest.mark.benchmark(group="24 h x 3 signals at 500 Hz, whole in memory")
-def test_against_scipy(benchmark, note):
-    day = {role: np.tile(values, 86_400 // SECONDS) for role, values in stretch(500).items()}
-    ours, theirs = partial(measure, day, 500), partial(reference_measures, day, 500)
-    benchmark.pedantic(ours, rounds=5)
-    # In turns, so that a change in the machine's load or temperature falls on both.
-    kernels, scipy = np.min([(cpu_seconds(ours), cpu_seconds(theirs)) for _ in range(5)], axis=0)
-    note(
-        f"Features of a day at 500 Hz, best of 5: {simd_path()} kernels {kernels:.3f} s, "
-        f"SciPy {scipy:.2f} s, {scipy / kernels:.1f} times as fast"
-    )
 
 
 @pytest.mark.benchmark(group="24 h x 3 signals, by rate")
