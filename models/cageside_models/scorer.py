@@ -12,10 +12,17 @@ from cageside_models.calibration import Calibration
 from cageside_models.calibration.observations import LOOKBACK, log_measures, observe
 from cageside_models.calibration.running import RunningCalibration
 from cageside_models.calibration.whole import WholeCalibration
+from cageside_models.checks.fit import LiveMisfit, calibration_quality
+from cageside_models.checks.plausibility import (
+    LivePlausibility,
+    are_rodent_stages,
+    mark_implausible,
+)
+from cageside_models.checks.presence import LiveScreen
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.inputs import encode
 from cageside_models.model import Model, ModelInput
-from cageside_models.stages import Quality, Stage
+from cageside_models.stages import UNUSABLE, Quality, Stage
 
 Rows = NDArray[np.float32]
 
@@ -35,6 +42,9 @@ class LiveScorer:
     ) -> None:
         self._model = model
         self._running = RunningCalibration(epoch_seconds, calibration, frozen=frozen)
+        self._screen = LiveScreen(epoch_seconds)
+        self._plausibility = LivePlausibility(epoch_seconds)
+        self._misfit = LiveMisfit(calibration, epoch_seconds) if frozen and calibration else None
         self._recent = Epochs.empty(epoch_seconds)
         self._count = 0
         self._owed = _decide(model, 0, _no_answers(model), np.empty(0, np.uint16), self._recent)
@@ -47,10 +57,11 @@ class LiveScorer:
         """The live stage of each new epoch, and the final stages that they complete."""
         nothing = _rows_of(self._owed, 0, 0)
         live, final = [replace(nothing, first=self._count)], [nothing]
-        for run in self._running.follow(epochs):
-            newest, settled = self._advance(run)
-            live.append(newest)
-            final.append(settled)
+        for screened in self._screen.push(epochs):
+            for run in self._running.follow(screened.epochs):
+                newest, settled = self._advance(run)
+                live.append(newest)
+                final.append(settled)
         return Decisions.join(live), Decisions.join(final)
 
     def learn(self) -> None:
@@ -61,10 +72,11 @@ class LiveScorer:
         """The live stage that an epoch would get if it came next. Nothing is remembered."""
         if not len(trailing):
             return replace(_rows_of(self._owed, 0, 0), first=self._count)
-        answers, quality = self._answer(Epochs.join([self._recent, trailing]), len(trailing))
-        return _decide(
-            self._model, self._count, answers[:, -1], quality[-len(trailing) :], trailing
-        )
+        count, trailing = len(trailing), self._screen.peek(trailing)
+        seen = Epochs.join([self._recent, trailing])
+        answers, quality = self._answer(seen, count)
+        live = _decide(self._model, self._count, answers[:, -1], quality[-count:], trailing)
+        return self._checked(live, seen, learn=False)
 
     def finish(self) -> Decisions:
         """The final stages of the last epochs, which no later ones will follow."""
@@ -82,6 +94,7 @@ class LiveScorer:
         seen = Epochs.join([self._recent, run])
         answers, quality = self._answer(seen, count)
         live = _decide(model, self._count, answers[:, -1], quality[-count:], run)
+        live = self._checked(live, seen, learn=True)
         self._count += count
         self._recent = seen[-(model.input.context + LOOKBACK) :]
 
@@ -101,6 +114,13 @@ class LiveScorer:
         self._owed = _rows_of(waiting, ready, len(waiting))
         return live, _rows_of(waiting, 0, ready)
 
+    def _checked(self, live: Decisions, seen: Epochs, *, learn: bool) -> Decisions:
+        if self._misfit:
+            live = self._misfit.mark(live, seen, learn=learn)
+        if are_rodent_stages(self._model.stages):
+            live = self._plausibility.mark(live, learn=learn)
+        return live
+
     def _answer(self, seen: Epochs, count: int) -> tuple[Rows, NDArray[np.uint16]]:
         """The network's answers for the windows that end at each of the last `count` epochs."""
         rows = encode(self._model.input, seen, self.calibration)
@@ -109,7 +129,8 @@ class LiveScorer:
 
 
 def score_whole(model: Model, whole: WholeCalibration, blocks: Iterable[Epochs]) -> Decisions:
-    """Final stages of a recording whose epochs come in `blocks`, with all of it calibrated."""
+    """Final stages of a recording whose epochs come in `blocks`, screened and calibrated."""
+    model = model.fastest()
     context, lag = model.input.context, model.input.lag
     stride = context - lag - context // 4
     parts: list[Decisions] = []
@@ -143,7 +164,10 @@ def score_whole(model: Model, whole: WholeCalibration, blocks: Iterable[Epochs])
         held = block
         stage(last=False)
     stage(last=True)
-    return Decisions.join(parts)
+    decisions = Decisions.join(parts)
+    if are_rodent_stages(model.stages):
+        return mark_implausible(decisions, whole.epoch_seconds)
+    return decisions
 
 
 def encode_whole(spec: ModelInput, epochs: Epochs) -> Rows:
@@ -175,10 +199,10 @@ def _predict(model: Model, rows: Rows, ends: NDArray[np.intp]) -> Rows:
 
 
 def _quality(epochs: Epochs, calibration: Calibration) -> NDArray[np.uint16]:
-    quality = epochs.quality.copy()
+    quality = epochs.quality | np.uint16(calibration_quality(calibration, epochs.seconds))
     quality[calibration.artifacts(observe(log_measures(epochs)))] |= int(Quality.ARTIFACT)
-    if calibration.provisional:
-        quality |= int(Quality.PROVISIONAL)
+    unexplained = ~(epochs.measures[:, Measure.DELTA] > 0) & (quality & int(UNUSABLE) == 0)
+    quality[unexplained] |= int(Quality.GAP)
     return quality
 
 
@@ -187,9 +211,9 @@ def _decide(
 ) -> Decisions:
     probabilities = answers / answers.sum(axis=1, keepdims=True)
     stages = np.array(model.stages, np.int8)[probabilities.argmax(axis=1)]
-    stages[quality & int(Quality.ARTIFACT) != 0] = Stage.ARTIFACT
     unmeasured = ~(epochs.measures[:, Measure.DELTA] > 0)
     stages[unmeasured] = Stage.UNSCORED
+    stages[quality & int(Quality.ARTIFACT) != 0] = Stage.ARTIFACT
     probabilities[unmeasured] = np.nan
     return Decisions(first, stages, probabilities, quality)
 

@@ -48,10 +48,11 @@ class Quality(IntFlag):
     GAP = 8  # samples are missing
     MAINS = 16  # hum outweighs the signal, before the notch
     ARTIFACT = 32  # the EEG is far larger than this animal's ever is
-    BAD_EMG = 64  # the EMG is flat, so the stage rests on the EEG alone
+    BAD_EMG = 64  # the EMG is flat, noise or hum, so the stage rests on the EEG alone
     NO_SIGNAL = 128  # the EEG channel holds noise, hum or drift, and no brain signal
     IMPLAUSIBLE = 256  # healthy mice do not sleep like this
     INDISTINCT = 512  # calibration found states that are barely apart
+    MISFIT = 1024  # the animal's states are not those of the frozen calibration
 
 
 UNUSABLE = Quality.FLAT | Quality.CLIPPED | Quality.GAP | Quality.ARTIFACT | Quality.NO_SIGNAL

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside._base.progress import Progress
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels
 from cageside.recording import BandTable, Source
 from cageside_models.calibration.relative import against_unlisted_power
+from cageside_models.checks.presence import screen_whole
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.features import FeatureExtractor
@@ -52,3 +54,29 @@ def measure(
         yield extractor.push(samples)
         if progress:
             progress((block + 1) / blocks)
+
+
+def measure_whole(
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    mains: int | None = None,
+    progress: Progress | None = None,
+) -> Epochs:
+    """All the epochs, with NaN and a quality bit wherever a lead was off."""
+    return screen_whole(Epochs.join(list(measure(source, options, mains=mains, progress=progress))))
+
+
+def with_samples(
+    epochs: Epochs,
+    source: Source,
+    options: ReadOptions,
+    *,
+    mains: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[Epochs]:
+    """These `epochs` of `source`, a block at a time, with their samples read again."""
+    first = 0
+    for block in measure(source, options, mains=mains, keep_samples=True, progress=progress):
+        yield replace(epochs[first : first + len(block)], samples=block.samples)
+        first += len(block)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.progress import Progress
-from cageside.analysis.measures import measure
+from cageside.analysis.measures import measure_whole, with_samples
 from cageside.comparison import agreement
 from cageside.learning.examples import (
     EYES,
@@ -78,7 +78,7 @@ class EpochExample(Example):
     def _blocks(self, spec: ModelInput, hidden: Hidden) -> Iterator[Epochs]:
         if not spec.needs_samples:
             return iter([_hide(self.epochs, hidden)])
-        blocks = measure(self.source.open(), self.options, mains=self.mains, keep_samples=True)
+        blocks = with_samples(self.epochs, self.source.open(), self.options, mains=self.mains)
         return (_hide(block, hidden) for block in blocks)
 
 
@@ -90,7 +90,7 @@ def with_second_eeg_first(example: EpochExample) -> EpochExample:
     labels = [channel.label for channel in opened.channels]
     name = labels[index] if labels.count(labels[index]) == 1 else str(index + 1)
     options = replace(example.options, eeg=name, eeg2="none")
-    epochs = Epochs.join(list(measure(opened, options, mains=example.mains)))
+    epochs = measure_whole(opened, options, mains=example.mains)
     stages = np.where(epochs.measures[:, Measure.DELTA] > 0, example.labels, Stage.UNSCORED)
     return _example(example.source, options, example.mains, epochs, stages.astype(np.int8))
 
@@ -145,10 +145,9 @@ def _load(
     options = replace(options, epoch=seconds or _labelled_epoch(scores))
     if mains is None and is_box_folder(opened.path):
         mains = read_info(opened.path).mains
-    blocks = list(measure(opened, options, mains=mains, progress=progress))
-    if not sum(map(len, blocks)):
+    epochs = measure_whole(opened, options, mains=mains, progress=progress)
+    if not len(epochs):
         raise CagesideError(f"{source.path}: it is shorter than one epoch; leave it out")
-    epochs = Epochs.join(blocks)
     if not (epochs.measures[:, Measure.THETA] > 0).any():
         raise CagesideError(
             f"{source.path}: it has no theta power, which scoring needs; check the EEG channel, "

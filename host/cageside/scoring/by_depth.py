@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside._base.progress import Progress
+from cageside.analysis.measures import measure_whole
 from cageside.readers import ReadOptions
 from cageside.recording import BandTable, Recording
 from cageside.scores import Scores
 from cageside.scoring.depth_eeg import DepthEeg, describe_run
+from cageside.scoring.doubts import absence_doubts
 from cageside_models.depth.arousals import windows_touched
 from cageside_models.depth.model import DepthModel
+from cageside_models.depth.staging import epoch_means
 from cageside_models.depth.windows import SECONDS
 from cageside_models.errors import CagesideError
 from cageside_models.model import Model
@@ -51,10 +55,14 @@ def score_by_depth(
         raise CagesideError(
             f"{source.path}: it holds no whole epoch of {seconds:g} s; give a longer recording"
         )
-    probabilities = stager.refine(stager.votes(eeg.depth(opened, progress), count))
+    depth = eeg.depth(opened, progress)
+    absent = _absent_windows(eeg.recording, options, len(depth))
+    probabilities = stager.refine(stager.votes(np.where(absent, np.nan, depth), count))
     stages = stager.likeliest(probabilities)
     gaps = np.array(eeg.recording.gaps, np.float64).reshape(-1, 2)
     quality = np.where(stages == Stage.UNSCORED, Quality.FLAT, Quality.OK)
+    no_signal = epoch_means(absent[:, None].astype(np.float64), count, seconds)[:, 0] > 0
+    quality[no_signal] = Quality.NO_SIGNAL
     quality[windows_touched(gaps * (SECONDS / seconds), count)] = Quality.GAP
     return Scores(
         onsets=np.arange(count, dtype=np.float64) * seconds,
@@ -67,7 +75,14 @@ def score_by_depth(
         details={**describe_run(eeg, model), "epoch_seconds": seconds, "rules": asdict(rules)},
         warnings=[
             *source.warnings,
+            *absence_doubts(source.path, no_signal, seconds),
             f"{source.path}: these stages rest on EEG depth alone, which tells REM poorly; "
             "check them before use",
         ],
     )
+
+
+def _absent_windows(recording: Recording, options: ReadOptions, count: int) -> NDArray[np.bool_]:
+    epochs = measure_whole(recording, replace(options, emg="none", em="none", epoch=SECONDS))
+    absent = epochs.quality[:count] & int(Quality.NO_SIGNAL) != 0
+    return np.pad(absent, (0, count - len(absent)))

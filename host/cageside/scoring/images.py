@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from cageside._base.extras import require_extra
 from cageside._base.progress import Progress
-from cageside.analysis.measures import measure
+from cageside.analysis.measures import measure_whole, with_samples
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_recording
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.score_files.align import check_fit, stages_on_grid
 from cageside.score_files.reading import read_labels
 from cageside.scoring.score import score
 from cageside_models.calibration.whole import WholeCalibration
-from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.inputs import IMAGE_KIND, ModelInput
 from cageside_models.inputs.image import PAPER_OPTIONS
@@ -65,8 +64,9 @@ def write_images(
         stages = stages_on_grid(given, *grid)
 
     options = ReadOptions(epoch=seconds).over(options)
-    whole = WholeCalibration(Epochs.join(list(measure(recording, options, mains=mains))))
-    blocks = measure(recording, options, mains=mains, keep_samples=True, progress=progress)
+    epochs = measure_whole(recording, options, mains=mains)
+    whole = WholeCalibration(epochs)
+    blocks = with_samples(epochs, recording, options, mains=mains, progress=progress)
     images = (image for rows, _, _ in encode_blocks(spec, whole, blocks) for image in rows)
     chosen, counts = _spread_evenly(stages, most), Counter[str]()
     out.parent.mkdir(parents=True, exist_ok=True)

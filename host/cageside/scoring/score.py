@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,22 +12,27 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS
 from cageside._base.progress import Progress, within
-from cageside.analysis.measures import measure
+from cageside.analysis.measures import measure, with_samples
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
-from cageside.recording import BandTable, Recording, Source
+from cageside.recording import BandTable, Source
 from cageside.score_files.align import check_fit, stages_on_grid
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
+from cageside.scoring.doubts import input_doubts, result_doubts
+from cageside.scoring.live import models_of_box, replay
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.fit import applies
 from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.calibration.whole import WholeCalibration
+from cageside_models.checks.fit import mark_misfit
+from cageside_models.checks.plausibility import are_rodent_stages
+from cageside_models.checks.presence import screen_whole
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
 from cageside_models.model import DEFAULT_MODEL, Model, read_model
 from cageside_models.rules import NO_RULES, Rules
 from cageside_models.scorer import LiveScorer, score_whole
-from cageside_models.stages import NOT_STAGES, Quality
+from cageside_models.stages import Quality, Stage
 from cageside_models.version import VERSION
 
 if TYPE_CHECKING:
@@ -73,9 +78,9 @@ def score(
         Called with the share of the work done.
     """
     check_choices(mains, calibration, frozen, labels, live, rules)
-    model = model_from(model)
     if isinstance(calibration, str | Path):
         calibration = Calibration.load(calibration)
+    chosen, model = model is not None, model_from(model)
     if isinstance(source, str | Path):
         source = open_input(Path(source), options)
     if model.quantity == "depth":
@@ -87,8 +92,22 @@ def score(
     as_recorded = box and (live or (box.frozen and labels is None))
     if box and box.calibration and calibration is None and as_recorded:
         calibration, frozen = box.calibration, box.frozen
-    share = 0.2 if live or model.input.needs_samples else 1
-    measured = measure_recording(source, options, mains, model, within(progress, 0, share))
+    ran = box.models if box and live else ()
+    changes = {} if chosen else models_of_box(source.path, ran)
+    model = changes.pop(0, model)
+    needs_samples = any(each.input.needs_samples for each in (model, *changes.values()))
+    share = 0.2 if live or needs_samples else 1
+    measured = measure_recording(
+        source, options, mains, model, within(progress, 0, share), screened=not live
+    )
+    if chosen and any(each.sha256 != model.sha256 for each in ran):
+        measured.warnings.append(
+            f"{source.path}: the box ran another model than {model.source}, so these are not the "
+            "stages that it gave; leave out --model for those"
+        )
+    anchors = None if labels is None else _anchors(measured, labels, options)
+    if anchors is not None:
+        measured = measured.without(anchors == Stage.ARTIFACT)
     epochs = measured.epochs
     if frozen and calibration is not None and not calibration.epochs_seen:
         raise CagesideError("the frozen calibration has seen no signal; use another baseline")
@@ -97,17 +116,16 @@ def score(
             f"{source.path}: the calibration given is of other channels or another gain, so this "
             "recording was calibrated by itself"
         )
-    blocks = measured.blocks(within(progress, share, 1))
+    blocks = measured.blocks(within(progress, share, 1), samples=needs_samples)
     if live:
         scorer = LiveScorer(
             model, epoch_seconds=epochs.seconds, calibration=calibration, frozen=frozen
         )
-        decisions = Decisions.join([scorer.push(block)[0] for block in blocks])
-        calibration = scorer.calibration
+        decisions, calibration = replay(scorer, blocks, changes), scorer.calibration
     else:
-        anchors = None if labels is None else _anchors(measured, labels, options)
         whole = WholeCalibration(epochs, known=calibration, frozen=frozen, labels=anchors)
         decisions, calibration = score_whole(model, whole, blocks), whole.calibration
+        decisions = mark_misfit(decisions, epochs, calibration) if frozen else decisions
     return measured.scores(
         decisions, calibration, rules, live=live, frozen=frozen, anchored=labels is not None
     )
@@ -128,11 +146,17 @@ class MeasuredRecording:
     epochs: Epochs
     warnings: list[str]
 
-    def blocks(self, progress: Progress) -> Iterator[Epochs]:
-        """The epochs again, with their samples if the model reads those."""
-        if self.model.input.needs_samples:
-            yield from measure(
-                self.source, self.options, mains=self.mains, keep_samples=True, progress=progress
+    def without(self, artifacts: NDArray[np.bool_]) -> MeasuredRecording:
+        """With these epochs marked as Artifact, and their measures kept from all that follows."""
+        measures = np.where(artifacts[:, None], np.float32("nan"), self.epochs.measures)
+        quality = self.epochs.quality | artifacts * np.uint16(Quality.ARTIFACT)
+        return replace(self, epochs=replace(self.epochs, measures=measures, quality=quality))
+
+    def blocks(self, progress: Progress, *, samples: bool = False) -> Iterator[Epochs]:
+        """The epochs again, with their samples if those are asked for or the model reads them."""
+        if samples or self.model.input.needs_samples:
+            yield from with_samples(
+                self.epochs, self.source, self.options, mains=self.mains, progress=progress
             )
             return
         for start in range(0, len(self.epochs), _BLOCK_EPOCHS):
@@ -168,7 +192,7 @@ class MeasuredRecording:
             "rules": asdict(rules),
             "calibration": calibration.as_dict(),
         }
-        doubts = _doubts(source, self.epochs, decisions, calibration, frozen)
+        doubts = result_doubts(source, self.epochs, decisions, calibration)
         return Scores(
             onsets=np.arange(len(decisions), dtype=np.float64) * seconds,
             durations=np.full(len(decisions), seconds),
@@ -183,9 +207,18 @@ class MeasuredRecording:
 
 
 def measure_recording(
-    source: Source, options: ReadOptions, mains: int | None, model: Model, progress: Progress
+    source: Source,
+    options: ReadOptions,
+    mains: int | None,
+    model: Model,
+    progress: Progress,
+    *,
+    screened: bool = True,
 ) -> MeasuredRecording:
-    """What the user leaves open is filled in from the box that recorded it, then the model."""
+    """What the user leaves open is filled in from the box that recorded it, then the model.
+
+    `screened` takes out what a lost lead recorded; a `LiveScorer` does that for itself.
+    """
     if box := _box_settings(source.path):
         options, mains = options.over(ReadOptions(epoch=box.epoch_seconds)), mains or box.mains
     options = options.over(ReadOptions(epoch=model.input.epoch_seconds or DEFAULT_EPOCH_SECONDS))
@@ -194,7 +227,9 @@ def measure_recording(
     warnings = [*source.warnings, *_check_model(model, source, options, seconds)]
     epochs = Epochs.join(list(measure(source, options, mains=mains, progress=progress)))
     _check_measures(source, epochs)
-    return MeasuredRecording(source, options, mains, model, epochs, warnings)
+    sound = screen_whole(epochs)
+    warnings += input_doubts(source, options, sound, for_rodents=are_rodent_stages(model.stages))
+    return MeasuredRecording(source, options, mains, model, sound if screened else epochs, warnings)
 
 
 def _anchors(
@@ -273,35 +308,3 @@ def _channel_names(source: Source, options: ReadOptions) -> dict[str, str]:
     if isinstance(source, BandTable):
         return dict(source.columns)
     return {role: source.channels[i].label for role, i in choose_channels(source, options).items()}
-
-
-def _doubts(
-    source: Source, epochs: Epochs, decisions: Decisions, calibration: Calibration, frozen: bool
-) -> Iterator[str]:
-    """What someone should know before these stages go into a paper."""
-    path = source.path
-    if frozen and calibration.misfits(epochs):
-        yield (
-            f"{path}: most epochs are unlike any state of the frozen calibration; check that it "
-            "is of this animal at this gain"
-        )
-    if (unstaged := np.isin(decisions.stages, NOT_STAGES).mean()) > 0.1:
-        yield f"{path}: {unstaged:.0%} of epochs are flat, missing or artefact; look at the signal"
-    if unstaged == 1:
-        return
-    delta, gamma = epochs.measures[:, [Measure.DELTA, Measure.GAMMA]].T
-    if isinstance(source, Recording) and np.mean(gamma > delta) > 0.5:
-        yield (
-            f"{path}: its EEG has more gamma than delta, as an EMG has; check that --eeg and "
-            "--emg name the right channels"
-        )
-    if np.isnan(epochs.measures[:, Measure.EMG_RMS]).mean() > max(0.5, unstaged):
-        yield (
-            f"{path}: scored without EMG, which costs some accuracy and makes REM much less "
-            "sure; if there is an EMG channel, name it with --emg"
-        )
-    if decisions.quality[-1] & Quality.PROVISIONAL:
-        yield (
-            f"{path}: stages are provisional, since too little {calibration.lacking} was seen to "
-            "calibrate on; --calibration takes this animal's calibration from a longer recording"
-        )

@@ -1,0 +1,97 @@
+#include <float.h>
+#include <string.h>
+
+#include "cs_features.h"
+#include "cs_math.h"
+#include "cs_presence.h"
+#include "presence_weights.h"
+
+#define UNITS CS_PRESENCE_UNITS
+
+/* Log odds of a loss. A lead is lost above the first and stays so down to the second, so that a
+ * close call does not flicker. Under the third, nothing is suspected. */
+#define LOST 1.5f
+#define FOUND (-1.0f)
+#define CLEAR (-4.0f)
+
+void cs_presence_init(cs_presence *state, float epoch_seconds)
+{
+    memset(state, 0, sizeof *state);
+    state->log_seconds = cs_logf(epoch_seconds / 4.0f);
+    state->root_seconds = sqrtf(epoch_seconds);
+}
+
+/* weights[inputs + 1][outputs] ends with the biases. Each sum is added up in one order, so vector
+ * and scalar code give the same bits. */
+#define DENSE(weights, in, inputs, out, outputs)                                                   \
+    do {                                                                                           \
+        memcpy(out, weights[inputs], sizeof weights[inputs]);                                      \
+        for (int i = 0; i < (inputs); i++)                                                         \
+            for (int o = 0; o < (outputs); o++)                                                    \
+                out[o] += weights[i][o] * in[i];                                                   \
+    } while (0)
+
+/* A layer of rectifiers, then one step of a GRU; gives the log odds for the EEG and the EMG. */
+static void weigh(const float *cues, float *units, float *odds)
+{
+    float hidden[PRESENCE_HIDDEN], fresh[3 * UNITS], kept[3 * UNITS], gates[2 * UNITS];
+    DENSE(CUE_WEIGHTS, cues, CS_PRESENCE_CUES, hidden, PRESENCE_HIDDEN);
+    for (int h = 0; h < PRESENCE_HIDDEN; h++)
+        hidden[h] = hidden[h] > 0.0f ? hidden[h] : 0.0f;
+    DENSE(INPUT_WEIGHTS, hidden, PRESENCE_HIDDEN, fresh, 3 * UNITS);
+    DENSE(RECURRENT_WEIGHTS, units, UNITS, kept, 3 * UNITS);
+    for (int g = 0; g < 2 * UNITS; g++)
+        gates[g] = cs_sigmoidf(fresh[g] + kept[g]);
+    for (int u = 0; u < UNITS; u++) {
+        float candidate = cs_tanhf(fresh[2 * UNITS + u] + gates[u] * kept[2 * UNITS + u]);
+        units[u] = candidate + gates[UNITS + u] * (units[u] - candidate);
+    }
+    DENSE(OUTPUT_WEIGHTS, units, UNITS, odds, 2);
+}
+
+/* Returns how many epochs late this is, if it is the epoch at which a loss is recognised. */
+static uint16_t judge(cs_lead *lead, float odds)
+{
+    bool was_lost = lead->lost;
+    uint16_t before = lead->suspected;
+    lead->lost = odds > (was_lost ? FOUND : LOST);
+    lead->suspected = odds < CLEAR || lead->lost ? 0 : (uint16_t)(before + (before < UINT16_MAX));
+    return lead->lost && !was_lost ? before : 0;
+}
+
+static bool is_measured(float value)
+{
+    return value >= FLT_MIN && value <= FLT_MAX;
+}
+
+void cs_presence_push(cs_presence *state, const float *measures, size_t count, uint16_t *quality,
+                      cs_presence_late *late)
+{
+    for (size_t i = 0; i < count; i++, measures += CS_MEASURES) {
+        float cues[CS_PRESENCE_CUES], odds[2];
+        late[i] = (cs_presence_late){0, 0};
+        if (!is_measured(measures[CS_DELTA]))
+            continue;
+        cs_presence_cues(state, measures, 1, cues);
+        weigh(cues, state->units, odds);
+        late[i].eeg = judge(&state->eeg, odds[0]);
+        if (state->eeg.lost)
+            quality[i] |= CS_NO_SIGNAL;
+        if (!is_measured(measures[CS_EMG_RMS]))
+            continue;
+        late[i].emg = judge(&state->emg, odds[1]);
+        if (state->emg.lost)
+            quality[i] |= CS_BAD_EMG;
+    }
+}
+
+void cs_presence_blank(float *measures, const uint16_t *quality, size_t count)
+{
+    for (size_t i = 0; i < count; i++, measures += CS_MEASURES) {
+        if (quality[i] & CS_BAD_EMG)
+            measures[CS_EMG_RMS] = measures[CS_EMG_TONE] = NAN;
+        if (quality[i] & CS_NO_SIGNAL)
+            for (int m = 0; m < CS_MEASURES; m++)
+                measures[m] = NAN;
+    }
+}
