@@ -44,10 +44,12 @@ def score_lines(
     ]
     if live_stages is not None:
         columns.append([LABELS[stage] for stage in live_stages.tolist()])
-    return "".join([",".join(row) + "\n" for row in zip(*columns, strict=True)])
+    return "\n".join([*map(",".join, zip(*columns, strict=True)), ""])
 
 
 def _seconds(values: NDArray[np.float64]) -> list[str]:
+    if len(values) > 1 and np.all(values == values[0]):
+        return _seconds(values[:1]) * len(values)
     if np.all(values == np.rint(values)):
         return list(map(str, values.astype(np.int64).tolist()))
     return [f"{value:.6f}".rstrip("0").rstrip(".") for value in values.tolist()]

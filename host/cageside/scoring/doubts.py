@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,14 +64,14 @@ def _looks_swapped(recording: Recording, eeg: int, emg: int) -> bool:
     if top < _FAST_HZ[0] + 5 or not all(map(len, pieces)):
         return False
     # A rectified EMG is all slow waves, but it never goes below zero, though it comes near.
-    rectified = [np.median(rows.min(axis=1)) >= 0 for rows in pieces]
+    rectified = [_quantile(rows.min(axis=1)) >= 0 for rows in pieces]
     if rectified[0] != rectified[1]:
         return bool(rectified[0] and pieces[0].min() < 0.5 * pieces[0].mean())
     slow_to_fast = []
     for rows, rate in zip(pieces, rates, strict=True):
         kernel = BandPower(rate, rows.shape[1], [_SLOW_HZ, (_FAST_HZ[0], top)])
         slow, fast = kernel.push((rows - rows.mean(axis=1, keepdims=True)).ravel()).T
-        slow_to_fast.append(np.median(slow / np.maximum(fast, 1e-60)))
+        slow_to_fast.append(_quantile(slow / np.maximum(fast, 1e-60)))
     return bool(slow_to_fast[1] > _SWAPPED_RATIO * slow_to_fast[0])
 
 
@@ -93,9 +94,15 @@ def _looks_human(label: str, epochs: Epochs) -> bool:
     delta, theta, alpha = np.log(densities[(densities > 0).all(axis=1)]).T
     return bool(
         len(delta)
-        and np.quantile(theta - delta, 0.1, method="lower") < _HUMAN_THETA_TO_DELTA
-        and np.median(theta - alpha) < _HUMAN_THETA_TO_ALPHA
+        and _quantile(theta - delta, 0.1) < _HUMAN_THETA_TO_DELTA
+        and _quantile(theta - alpha) < _HUMAN_THETA_TO_ALPHA
     )
+
+
+def _quantile(values: NDArray[np.floating[Any]], share: float = 0.5) -> float:
+    """NumPy's own takes 10 ms to import what it needs."""
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])
 
 
 def result_doubts(

@@ -16,6 +16,7 @@ from cageside.analysis.measures import measure, with_samples
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
 from cageside.recording import BandTable, Source
 from cageside.score_files.align import check_fit, stages_on_grid
+from cageside.score_files.identity import content_of
 from cageside.score_files.reading import read_labels
 from cageside.scores import Scores
 from cageside.scoring.doubts import input_doubts, result_doubts
@@ -184,6 +185,7 @@ class MeasuredRecording:
                 "sha256": model.sha256,
             },
             "channels": _channel_names(source, self.options),
+            "content": content_of(source, self.options),
             "epoch_seconds": seconds,
             "mains": self.mains or "auto",
             "live": live,
