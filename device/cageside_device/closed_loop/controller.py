@@ -11,7 +11,15 @@ from dataclasses import dataclass
 from datetime import time as clock_time
 from typing import Any
 
-from cageside_device.closed_loop.rules import Ended, Trial, Trials, Verdict, pulse_level
+from cageside_device.closed_loop.rules import (
+    Ended,
+    Trial,
+    Trials,
+    Verdict,
+    began_text,
+    ended_text,
+    pulse_level,
+)
 from cageside_device.config.settings import Rule
 
 log = logging.getLogger(__name__)
@@ -109,10 +117,10 @@ class Controller:
         if isinstance(change, Trial):
             self._holds[trials] = _Hold(now, lease_ends)
             # Logged at once, so that a power cut during the trial cannot hide it.
-            text = (
-                f"{trials.rule.name}: trial {change.number} began, "
-                f"{'sham' if change.sham else trials.rule.output}, {verdict.stage.label} "
-                f"p={verdict.probability:.2f}, delay {delay * 1000:.0f} ms"
+            rule = trials.rule
+            output = "sham" if change.sham else rule.output
+            text = began_text(
+                rule.name, change.number, output, verdict.stage, verdict.probability, delay
             )
             self._log_event(change.onset, "trial", text, 0.0)
         elif change is not None:
@@ -124,7 +132,7 @@ class Controller:
         self._holds.pop(trials, None)
         if ended is not None:
             trial = ended.trial
-            text = f"{trials.rule.name}: trial {trial.number} ended by {ended.reason}"
+            text = ended_text(trials.rule.name, trial.number, ended.reason)
             self._log_event(trial.onset, "sham" if trial.sham else "trigger", text, ended.duration)
 
     def _run(self) -> None:

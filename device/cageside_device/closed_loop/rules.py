@@ -46,6 +46,18 @@ def is_sham(rule: Rule, cage: str, number: int) -> bool:
     return int.from_bytes(digest[:8], "big") < rule.sham * 2**64
 
 
+def began_text(
+    name: str, number: int, output: str, stage: Stage, probability: float, delay: float
+) -> str:
+    """The text of a trial's first event. `output` is "sham" for a sham; `delay` is in seconds."""
+    evidence = f"{stage.label} p={probability:.2f}, delay {delay * 1000:.0f} ms"
+    return f"{name}: trial {number} began, {output}, {evidence}"
+
+
+def ended_text(name: str, number: int, reason: str) -> str:
+    return f"{name}: trial {number} ended by {reason}"
+
+
 class Trials:
     """The state of one rule. A sham trial goes through all of it, like any other."""
 

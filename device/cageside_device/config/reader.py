@@ -51,7 +51,7 @@ def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
         root.fail("it has no [box] table; begin with [box], then name, data_dir and control")
     box = TomlTable(root.values["box"], f"{source}: [box]")
     box.allow_only(_BOX_KEYS)
-    _shared(box)
+    read_shared(box)
     listed = root.tables("cage", "cage")
     if len(listed) > MAX_CAGES:
         root.fail(f"it has {len(listed)} cages; a box takes at most {MAX_CAGES}")
@@ -66,7 +66,7 @@ def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
     return settings
 
 
-def _shared(table: TomlTable) -> dict[str, Any]:
+def read_shared(table: TomlTable) -> dict[str, Any]:
     mains = table.values.get("mains", "auto")
     if mains not in (50, 60, "auto"):
         table.refuse("mains", '50, 60 or "auto"')
@@ -85,7 +85,7 @@ def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) ->
     name = table.name()
     amplifier = table.choice("amplifier", list(AMPLIFIERS))
     options = {key: value for key, value in values.items() if key not in _CAGE_KEYS}
-    rules = _rules(table, AMPLIFIERS[amplifier].output_lines)
+    rules = read_rules(table, AMPLIFIERS[amplifier].output_lines)
     outputs = tuple({rule.output for rule in rules if rule.gpio_line is None})
     try:
         stream = create_driver(amplifier, options, outputs=outputs).stream
@@ -99,7 +99,7 @@ def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) ->
         amplifier=amplifier,
         port=table.text("port", "the amplifier's serial device"),
         options=options,
-        channels=_channels(table, stream.labels),
+        channels=read_channels(table, stream.labels),
         epoch=table.number("epoch", 1, 30, 4),
         calibration=baseline,
         frozen=table.flag("freeze_calibration"),
@@ -107,12 +107,12 @@ def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) ->
         gpio_chip=box.text("gpio_chip", "the chip's label") if "gpio_chip" in box else None,
         autostart=table.flag("autostart"),
         schedule=_schedule(table),
-        animal=_animal(table),
-        **_shared(table),
+        animal=read_animal(table),
+        **read_shared(table),
     )
 
 
-def _channels(table: TomlTable, labels: Sequence[str]) -> dict[str, Role]:
+def read_channels(table: TomlTable, labels: Sequence[str]) -> dict[str, Role]:
     given = table.values.get("channels")
     if not isinstance(given, dict):
         table.refuse("channels", f'each channel\'s role, such as {{ {labels[0]} = "eeg" }}')
@@ -141,7 +141,7 @@ def _schedule(table: TomlTable) -> Schedule:
     return Schedule(start, stop)
 
 
-def _animal(table: TomlTable) -> dict[str, Any]:
+def read_animal(table: TomlTable) -> dict[str, Any]:
     given = table.values.get("animal", {})
     details = {"id": given} if isinstance(given, str) else given
     if not isinstance(details, dict) or not all(map(_is_plain, details.values())):
@@ -154,8 +154,10 @@ def _is_plain(value: object) -> bool:
     return finite or isinstance(value, str | int | datetime | date | time)
 
 
-def _rules(cage: TomlTable, amplifier_lines: Sequence[str]) -> tuple[Rule, ...]:
-    listed = cage.tables("trigger", "cage.trigger")
+def read_rules(
+    cage: TomlTable, amplifier_lines: Sequence[str], heading: str = "cage.trigger"
+) -> tuple[Rule, ...]:
+    listed = cage.tables("trigger", heading)
     if len(listed) > _MAX_RULES:
         cage.fail(f"it has {len(listed)} triggers; a cage takes at most {_MAX_RULES}")
     rules = tuple(

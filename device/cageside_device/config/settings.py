@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -73,6 +73,10 @@ class Rule:
         """The line's offset on the GPIO chip; None for an output of the amplifier."""
         is_gpio = self.output.startswith(GPIO_PREFIX)
         return int(self.output[len(GPIO_PREFIX) :]) if is_gpio else None
+
+    def described(self) -> dict[str, Any]:
+        """The rule as recording.json gives it."""
+        return {**asdict(self), "stage": self.stage.label, "hours": self.hours and str(self.hours)}
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Frame:
         return Frame(kind, self.session, self.sequence, body, data)
 
 
-def encode(frame: Frame) -> bytes:
+def encode(frame: Frame, *, deflate: bool = True) -> bytes:
     """The bytes on the wire. The leading delimiter cuts off whatever junk came before."""
     body = json.dumps(frame.body, separators=(",", ":"), allow_nan=False).encode()
     payload = _U32.pack(len(body)) + body + frame.data
@@ -60,7 +60,7 @@ def encode(frame: Frame) -> bytes:
         raise ValueError(f"a message of {len(payload)} bytes is over the limit of {MAX_PAYLOAD}")
     flags = 0
     # Text shrinks severalfold; samples hardly do, and would only cost the box time.
-    if len(payload) >= _WORTH_DEFLATING and frame.data.isascii():
+    if deflate and len(payload) >= _WORTH_DEFLATING and frame.data.isascii():
         deflated = zlib.compress(payload, 3)
         if len(deflated) < len(payload):
             payload, flags = deflated, _DEFLATED

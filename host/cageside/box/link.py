@@ -45,6 +45,11 @@ class Refused(CagesideError):
 class ControlLine:
     """Opens the port when first needed, and again after `release`. Safe to share among threads."""
 
+    device = "box"  # in messages; also the name of its command
+    deflates = True  # the device can read a compressed request
+    first_contact = "that cageside-box is running"
+    absent_port = "check the cable, or leave out --port to search for the box"
+
     def __init__(self, port: str, baud: int = DEFAULT_BAUD, timeout: float = 4.0) -> None:
         self.port = port
         self.baud = baud
@@ -96,12 +101,12 @@ class ControlLine:
     def silence(self) -> NoAnswer:
         if self._hello is None:
             return NoAnswer(
-                f"{self.port}: no box answers on this port; check the cable, the port's name, "
-                "--baud, and that cageside-box is running"
+                f"{self.port}: no {self.device} answers on this port; check the cable, the port's "
+                f"name, --baud, and {self.first_contact}"
             )
         return NoAnswer(
-            f"{self.port}: the box stopped answering; check the cable, and see with "
-            "'cageside box status' whether the command took effect"
+            f"{self.port}: the {self.device} stopped answering; check the cable, and see with "
+            f"'cageside {self.device} status' whether the command took effect"
         )
 
     def _call(
@@ -116,15 +121,16 @@ class ControlLine:
                     self._hello = None
                     if restart.may_have_run:
                         raise NoAnswer(
-                            f"{self.port}: the box restarted during '{command}', so it was not "
-                            "sent again; see with 'cageside box status' whether it took effect"
+                            f"{self.port}: the {self.device} restarted during '{command}', so it "
+                            f"was not sent again; see with 'cageside {self.device} status' "
+                            "whether it took effect"
                         ) from None
 
     def _exchange(self, body: Mapping[str, object], data: bytes, *, retry: bool = True) -> Frame:
         self._sequence += 1
         request = Frame(Kind.REQUEST, self._session, self._sequence, body, data)
         try:
-            wire = encode(request)
+            wire = encode(request, deflate=self.deflates)
         except ValueError as error:
             raise CagesideError(f"{body['command']}: {error}; send less") from None
         port = self._open()
@@ -145,10 +151,10 @@ class ControlLine:
 
     def _accept(self, reply: Frame, resent: bool) -> Frame:
         if reply.version != PROTOCOL_VERSION:
-            older = "the box" if reply.version < PROTOCOL_VERSION else "this computer"
+            older = f"the {self.device}" if reply.version < PROTOCOL_VERSION else "this computer"
             raise CagesideError(
-                f"{self.port}: the box speaks protocol {reply.version} and this computer "
-                f"{PROTOCOL_VERSION}; upgrade Cageside on {older}"
+                f"{self.port}: the {self.device} speaks protocol {reply.version} and this "
+                f"computer {PROTOCOL_VERSION}; upgrade Cageside on {older}"
             )
         if reply.kind is Kind.REFUSAL:
             if reply.body.get("code") == "restarted":
@@ -204,7 +210,8 @@ class ControlLine:
                 self._decoder, self._opened = FrameDecoder(), time.monotonic()
             except (OSError, ValueError) as error:
                 if not _is_busy(error):
-                    raise NoAnswer(f"{self.port}: {_why_not_open(error)}") from None
+                    cause = _why_not_open(error, self.absent_port)
+                    raise NoAnswer(f"{self.port}: {cause}") from None
                 if time.monotonic() >= give_up:
                     raise PortInUse(
                         f"{self.port}: another program is using this port; close that program"
@@ -228,10 +235,10 @@ def _is_busy(error: Exception) -> bool:
     return denied or getattr(error, "errno", None) in _BUSY
 
 
-def _why_not_open(error: Exception) -> str:
+def _why_not_open(error: Exception, absent_port: str) -> str:
     number = getattr(error, "errno", None)
     if number == errno.ENOENT or "FileNotFoundError" in str(error):
-        return "there is no such port; check the cable, or leave out --port to search for the box"
+        return f"there is no such port; {absent_port}"
     if number == errno.EACCES:
         return "you may not use this port; add yourself to the group 'dialout' and log in again"
     if isinstance(error, ValueError):

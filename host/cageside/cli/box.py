@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _LINE_FLAGS = ("--port", "--baud")
 
 
-class _Group(TyperGroup):
+class LineGroup(TyperGroup):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Take --port and --baud after the subcommand too, where people often put them."""
         line: list[str] = []
@@ -37,7 +37,7 @@ class _Group(TyperGroup):
         return super().parse_args(ctx, line + rest)
 
 
-command = typer.Typer(cls=_Group, rich_markup_mode=None)
+command = typer.Typer(cls=LineGroup, rich_markup_mode=None)
 
 Cages = Annotated[
     list[str] | None, typer.Argument(metavar="[CAGE]...", help="Default: every cage.")

@@ -61,6 +61,7 @@ class ScoringSettings:
     calibration: Calibration | None  # at the first sample
     frozen: bool
     models: tuple[ModelUsed, ...] = ()  # in the order in which they ran
+    history_epochs: int | None = None  # that calibration looked back over, if not the usual
 
 
 @dataclass(eq=False, kw_only=True)
@@ -148,7 +149,11 @@ def scoring_settings(path: Path) -> ScoringSettings:
 
         calibration = Calibration.from_json(read_text(source), source)
     models = tuple(_models_used(Path(path), info))
-    return ScoringSettings(info.epoch_seconds, info.mains, calibration, info.frozen, models)
+    history = info.details.get("history_epochs")
+    history = history if type(history) is int and history > 0 else None
+    return ScoringSettings(
+        info.epoch_seconds, info.mains, calibration, info.frozen, models, history
+    )
 
 
 def _models_used(folder: Path, info: RecordingInfo) -> Iterator[ModelUsed]:
@@ -201,6 +206,11 @@ def open_box_folder(path: Path) -> BoxRecording:
         warnings.append(
             f"{path}: the box's clock was corrected while it recorded, which puts the start at "
             f"{str(corrected)[:19]}; give that as --start if it is right"
+        )
+    elif isinstance(set_by := info.details.get("clock"), dict) and set_by.get("source") == "wrong":
+        warnings.append(
+            f"{path}: the recorder's clock was not set, so its start ({info.origin}) is a guess; "
+            "give the true one as --start"
         )
     return BoxRecording(
         path=path,
