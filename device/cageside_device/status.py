@@ -91,6 +91,11 @@ def _cage_status(cage: Cage) -> dict[str, Any]:
     unknown = [{"rms": None, "quality": "unknown"}] * len(cage.stream.labels)
     streaming = running is not None and amplifier["state"] == "streaming"
     measured = running.signal.quality() if running and streaming else unknown
+    off = amplifier["details"].get("powered_down", "").split()
+    measured = [
+        {"rms": None, "quality": "off"} if label in off else quality
+        for label, quality in zip(cage.stream.labels, measured, strict=True)
+    ]
     status = {
         "name": settings.name,
         "state": state,

@@ -19,8 +19,10 @@ def numbered(first, count, channels):
 
 
 class Bench:
-    def __init__(self, kind="pinnacle-8206hr", outputs=(), emulator=None, **settings):
+    def __init__(self, kind="pinnacle-8206hr", outputs=(), emulator=None, scored=None, **settings):
         self.driver = create_driver(kind, settings, outputs)
+        if scored:
+            self.driver.power_down_unused(scored)
         self.emulator = emulator or create_emulator(kind)
         self.status = self.driver.status
         self.rate = self.driver.stream.rate

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cageside.emulators.devices import Pinnacle8206HREmulator
+from cageside.emulators.pinnacle import Pinnacle8206HREmulator
 from cageside_device.amplifiers import create_driver, pod
 from cageside_device.amplifiers.driver import Edge
 from cageside_models.errors import CagesideError
@@ -208,3 +208,21 @@ def test_no_noise_breaks_a_driver_for_good(kind, noise):
             break
     assert bench.status.state == "streaming"
     bench.finish()
+
+
+def test_a_pin_that_an_earlier_configuration_drove_is_an_input_again():
+    earlier = Bench(outputs=["TTL2"]).connect()
+    earlier.finish()
+    bench = Bench(emulator=earlier.emulator).connect()
+    bench.emulator.inputs = 0b10
+    bench.run(0.1)
+    assert bench.of(Edge) == [Edge(0, "TTL2", True)]
+
+
+def test_a_cytons_unused_channels_are_powered_down_and_out_of_the_bias():
+    settings = {"bipolar": ["CH3"], "extra_channels": ["CH8"]}
+    bench = Bench("openbci-cyton", scored=["CH1"], **settings).connect()
+    assert [request for request in bench.sent if request.startswith(b"x")] == [
+        b"x2161000X", b"x3060100X", b"x4161000X", b"x5161000X", b"x6161000X", b"x7161000X",
+    ]  # fmt: skip
+    assert bench.status.details["powered_down"] == "CH2 CH4 CH5 CH6 CH7"

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -75,10 +76,45 @@ def test_uneven_stamps_and_late_delivery_are_no_gap_but_a_new_sender_is():
     assert gaps(driver.receive(rows(np.arange(50) / 500), 35.1)) == [(2000, 2500, "unplugged")]
 
 
+def sent_in_chunks(pushed, size, *, lost=(), one_by_one=False):
+    """Gaps and length of a 500 Hz stream whose chunks are stamped as they are `pushed`."""
+    driver, events = LslDriver({"rate": 500}), []
+    back_dated = np.zeros(size) if one_by_one else np.arange(1 - size, 1) / 500
+    for number, now in enumerate(np.maximum.accumulate(pushed).tolist()):
+        if number not in lost:
+            events += driver.receive(b"", now) + driver.receive(rows(now + back_dated), now)
+    return gaps(events + driver.stop(now)), driver.status.samples
+
+
+@pytest.mark.parametrize("ppm", [-3000, 3000])
+@pytest.mark.parametrize(("size", "one_by_one"), [(20, False), (50, True), (500, False)])
+def test_chunks_that_are_late_or_come_in_bursts_are_no_loss(ppm, size, one_by_one):
+    random, count = np.random.default_rng(0), 3000
+    pushed = np.arange(count) * size / 500 * (1 + ppm / 1e6) + random.uniform(0, 0.005, count)
+    pushed += (random.random(count) < 0.03) * random.uniform(0.06, 0.1, count)
+    pushed[500::700] += [0.5, 3, 10, 1]  # the sender is held up, and then sends all that it has
+    slow = slice(200, 200 + 3000 // size)  # and here it takes 6 s to make up for 2
+    pushed[slow] += np.linspace(2, 0, 3000 // size)
+    assert sent_in_chunks(pushed, size, one_by_one=one_by_one) == ([], count * size)
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_lateness_that_stays_is_a_loss_of_that_length_in_that_place(one_by_one):
+    random = np.random.default_rng(0)
+    pushed = np.arange(1500) * 0.04 + random.uniform(0, 0.004, 1500)
+    pushed += (random.random(1500) < 0.03) * 0.08
+    lost = {*range(200, 202), *range(600, 625), *range(1000, 1100)}
+    found, length = sent_in_chunks(pushed, 20, lost=lost, one_by_one=one_by_one)
+    assert [cause for _, _, cause in found] == ["lost", "lost", "stall"]
+    expected = [(4000, 40), (12_000, 500), (20_000, 2000)]
+    assert np.array([gap[:2] for gap in found]) == pytest.approx(np.array(expected), abs=2)
+    assert length == pytest.approx(30_000, abs=2)
+
+
 @given(st.lists(st.lists(st.floats(width=32), min_size=4, max_size=4), max_size=20))
 def test_any_numbers_give_a_sound_time_line(values):
     driver, at = LslDriver({"rate": 500}), 0
-    for event in driver.receive(np.array(values, np.float64).tobytes(), 1.0):
+    for event in driver.receive(np.array(values, np.float64).tobytes(), 1.0) + driver.stop(1.0):
         if isinstance(event, Samples | Gap):
             assert event.first == at
             at += event.count if isinstance(event, Gap) else len(event.counts)

@@ -138,9 +138,12 @@ def replay(
     baud: int = 115_200,
     wait: float = 20.0,
     progress: Progress | None = None,
+    preamplifier: str | None = None,
 ) -> Replayed:
     """Wait for a box on `port`, play all of `source`, and return when the box has read it."""
-    emulator = create_emulator(amplifier, gain=gain, full_scale=full_scale)
+    emulator = create_emulator(
+        amplifier, gain=gain, full_scale=full_scale, preamplifier=preamplifier
+    )
     samples = source if isinstance(source, RecordingSource) else RecordingSource(source)
     if not wait > 0:
         raise CagesideError(f"--wait {wait:g} is too short; give it in seconds")
@@ -154,7 +157,7 @@ def replay(
             confirmed = False
     warnings = [] if confirmed else [f"{line.name}: the box did not confirm the last samples"]
     if samples.clipped_share > _CLIPPED_SHARE:
-        sensitive = amplifier == DEFAULT_AMPLIFIER and gain != 10
+        sensitive = amplifier.startswith("pinnacle") and stream.full_scale < 1000
         remedy = "; use gain 10 here and on the box" if sensitive else ""
         warnings.append(
             f"{samples.recording.path}: {samples.clipped_share:.1%} of it is clipped at the "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from cageside_device.amplifiers.driver import StreamFormat
 from cageside_device.amplifiers.options import Options
@@ -25,7 +25,7 @@ def cyton_stream(gain: int) -> StreamFormat:
 
 class Cyton(PacketDriver):
     name = "openbci-cyton"
-    settings = ("rate", "gain", "bipolar")
+    settings = ("rate", "gain", "bipolar", "extra_channels")
     reply_seconds = 1.5  # a soft reset takes over half a second
 
     def __init__(self, options: Mapping[str, object], outputs: Sequence[str] = ()) -> None:
@@ -33,10 +33,18 @@ class Cyton(PacketDriver):
         given.whole("rate", RATE, (RATE,))
         self._gain = given.whole("gain", 24, GAINS)
         self._bipolar = given.names("bipolar", (), LABELS)
+        self._extra = given.names("extra_channels", (), LABELS)
+        self._off: list[str] = []
         super().__init__(cyton_stream(self._gain), PacketDecoder.cyton(), (), outputs)
         self.status.details["gain"] = str(self._gain)
         self._text = b""
         self._answered_at = -1.0  # when the board last answered a probe
+
+    def power_down_unused(self, scored: Collection[str]) -> None:
+        # An open input drifts to the rail, and through the bias drive it disturbs the others.
+        used = {*scored, *self._bipolar, *self._extra}
+        self._off = [label for label in LABELS if label not in used]
+        self.status.details["powered_down"] = " ".join(self._off)
 
     def _set_up(self) -> Iterator[SetUpStep]:
         self._answered_at = -1.0
@@ -46,8 +54,11 @@ class Cyton(PacketDriver):
         yield SetUpStep(b"cd", lambda reply: b"default" in reply)
         for number, label in enumerate(LABELS, 1):
             shared = label not in self._bipolar
-            if self._gain != 24 or not shared:
-                request = f"x{number}0{GAINS.index(self._gain)}01{shared:d}0X"
+            off = label in self._off
+            if self._gain != 24 or not shared or off:
+                # The input (1 is shorted), then whether it joins the bias, SRB2 and SRB1.
+                wiring = "1000" if off else f"01{shared:d}0"
+                request = f"x{number}{off:d}{GAINS.index(self._gain)}{wiring}X"
                 yield _expecting(request.encode(), f"Channel set for {number}".encode())
 
     def _request_stream(self, on: bool) -> bytes:

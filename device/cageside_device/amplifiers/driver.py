@@ -6,7 +6,7 @@ A driver does no I/O and reads no clock. `now` is always monotonic seconds, give
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
@@ -140,6 +140,9 @@ class Driver(ABC):
     @abstractmethod
     def stop(self, now: float) -> list[Event]:
         """Give up any samples held back, put the outputs low and end the stream."""
+
+    def power_down_unused(self, scored: Collection[str]) -> None:  # noqa: B027
+        """Call before `opened`. Most amplifiers' unused inputs do no harm, and stay on."""
 
     def set_output(self, line: str, high: bool, now: float) -> list[Event]:
         """Drive one of the outputs that the driver was made with. High needs a live stream."""

@@ -11,25 +11,19 @@ from threading import Thread
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cageside_device.amplifiers.driver import (
-    Cause,
     Driver,
     Event,
-    Gap,
-    Samples,
     State,
     StreamFormat,
 )
 from cageside_device.amplifiers.headstage import DEFAULT_LABELS, FULL_SCALES
+from cageside_device.amplifiers.lsl_numbering import StampNumbering
 from cageside_device.amplifiers.numbering import STALL_SECONDS
 from cageside_device.amplifiers.options import Options
+from cageside_device.remedies import install_remedy
 from cageside_models.errors import CagesideError
-
-_STAMP_JITTER_SECONDS = 0.05  # outlets that stamp whole chunks are this uneven
-_LONGEST_JUMP_SECONDS = 3600
-_INSTALL = 'in the Cageside folder run: pip install ".[lsl]"'
 
 
 class LslDriver(Driver):
@@ -50,10 +44,9 @@ class LslDriver(Driver):
                 float(given.whole("full_scale", 100_000, FULL_SCALES)),
             )
         )
-        self._stamp: float | None = None
         self._heard = 0.0
-        self._cause: Cause | None = None
-        self._held = np.zeros(len(self.stream.labels), np.int32)
+        channels = len(self.stream.labels)
+        self._numbering = StampNumbering(self.stream.rate, channels, self.status, self._emit)
 
     def opened(self, now: float) -> list[Event]:
         self._enter("connecting")
@@ -64,10 +57,12 @@ class LslDriver(Driver):
         rows = rows[np.isfinite(rows[:, 0]) & ~np.isnan(rows[:, 1:]).all(axis=1)]
         if len(rows):
             self._enter("streaming")
-            self._take(rows[:, 0], self.stream.to_counts(rows[:, 1:]), now)
+            silence = now - self._heard if self.status.samples else 0.0
+            self._numbering.add(rows[:, 0], self.stream.to_counts(rows[:, 1:]), silence)
+            self._heard = now
         elif self.status.state == "streaming" and now - self._heard >= STALL_SECONDS:
             self.status.stalls += 1
-            self._cause = "stall"
+            self._numbering.interrupt("stall")
             self._enter(
                 "stalled", "the LSL stream has gone silent; check the program that sends it"
             )
@@ -76,44 +71,22 @@ class LslDriver(Driver):
     def closed(self, problem: str, now: float, state: State = "unplugged") -> list[Event]:
         if self.status.state in ("streaming", "stalled"):
             self.status.unplugs += 1
-            self._cause = "unplugged"
+            self._numbering.interrupt("unplugged")
         self._enter(state, problem)
         return self._take_events()
 
     def stop(self, now: float) -> list[Event]:
+        self._numbering.interrupt("stall")
         self._enter("stopped")
         return self._take_events()
 
-    def _take(self, stamps: NDArray[np.float64], counts: NDArray[np.int32], now: float) -> None:
-        rate, status = self.stream.rate, self.status
-        silence = 0.0 if self._stamp is None else now - self._heard
-        excess = (
-            np.diff(stamps, prepend=stamps[0] if self._stamp is None else self._stamp) - 1 / rate
-        )
-        # Another sender, or one that has restarted, has another clock.
-        foreign = (excess < -STALL_SECONDS) | (excess > silence + _LONGEST_JUMP_SECONDS)
-        foreign[0] |= self._cause == "unplugged"
-        excess[foreign] = max(1 / rate, silence - len(stamps) / rate)
-        lost = foreign | (excess > _STAMP_JITTER_SECONDS)
-        starts = sorted({0, *np.flatnonzero(lost).tolist()})
-        for start, stop in zip(starts, [*starts[1:], len(stamps)], strict=True):
-            if lost[start]:
-                cause = self._cause or ("reset" if foreign[start] else "lost")
-                count = round(excess[start] * rate)
-                self._events.append(Gap(status.samples, count, cause, self._held))
-                status.samples += count
-                status.lost_samples += count
-                status.gaps += 1
-                status.resets += cause == "reset"
-            self._events.append(Samples(status.samples, counts[start:stop]))
-            status.samples += stop - start
-            self._held, self._cause = counts[stop - 1], None
-        self._stamp, self._heard = float(stamps[-1]), now
+    def _emit(self, event: Event) -> None:
+        self._events.append(event)
 
 
 def require_pylsl() -> None:
     if find_spec("pylsl") is None:
-        raise CagesideError(f"the amplifier lsl needs pylsl, which is not installed; {_INSTALL}")
+        raise CagesideError(f"the amplifier lsl needs pylsl; {install_remedy('pylsl')}")
 
 
 class LslLink:

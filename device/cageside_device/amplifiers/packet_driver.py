@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cageside_device.amplifiers.driver import Cause, Driver, Event, Send, StreamFormat
 from cageside_device.amplifiers.numbering import STALL_SECONDS, SampleNumbering
 from cageside_kernels.packets import PacketDecoder
@@ -22,7 +25,11 @@ CHECK_CABLE = "check its cable, its power and the cage's port"
 
 @dataclass(frozen=True)
 class SetUpStep:
-    """One request of the set-up. `answered` sees each reply, and raises to refuse the device."""
+    """One request of the set-up.
+
+    `answered` is given each reply. It returns True once the step is done, and raises to refuse
+    the device.
+    """
 
     request: bytes
     answered: Callable[[bytes], bool]
@@ -58,7 +65,7 @@ class PacketDriver(Driver):
         self._steps: deque[SetUpStep] = deque()
         self._attempts = 0
         self._port_open = False
-        self._sampling = False  # the stream has been asked for, so its packets are ours
+        self._sampling = False  # we have asked for the stream, so its packets are to be kept
         self._due = self._heard = 0.0
 
     @abstractmethod
@@ -69,11 +76,15 @@ class PacketDriver(Driver):
 
     @abstractmethod
     def _probe(self, now: float) -> None:
-        """Ask after a silent amplifier, in a way that costs no sample if it is only late."""
+        """Query a silent amplifier. The query must cost no sample if the stream is only late."""
 
     @abstractmethod
     def _handle_other_bytes(self, other: bytes, now: float) -> None:
         """Take the bytes that were not data packets."""
+
+    def _to_stored(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
+        """The decoder's rows with the channels of `stream`, where the two differ."""
+        return rows
 
     def _drive(self, lines: Sequence[str], now: float) -> None:
         """Send the levels of these outputs."""
@@ -97,7 +108,7 @@ class PacketDriver(Driver):
                 self._heard = now
                 if self._sampling:
                     self._enter("streaming")
-                    self._numbering.add(rows, regular, now)
+                    self._numbering.add(self._to_stored(rows), regular, now)
             if other:
                 self._handle_other_bytes(other, now)
         self._numbering.settle(now)

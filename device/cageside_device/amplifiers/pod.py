@@ -6,11 +6,14 @@ import re
 from enum import IntEnum
 
 TYPE_8206HR = 0x30
+TYPE_8401HR = 0x31
 _PACKET = re.compile(rb"\x02([0-9A-F]{4,20})([0-9A-F]{2})\x03")
 _LONGEST = 24
 
 
 class Command(IntEnum):
+    """Up to 101, every amplifier's. From 102 up, the 8206-HR's own."""
+
     NACK = 1
     PING = 2
     RESET = 3
@@ -25,6 +28,28 @@ class Command(IntEnum):
     GET_TTL_IN = 105
     GET_TTL_PORT = 106
     GET_FILTER_CONFIG = 107
+
+
+class Command8401(IntEnum):
+    """The 8401-HR's own commands."""
+
+    GET_HIGHPASS = 102
+    SET_HIGHPASS = 103
+    GET_LOWPASS = 104
+    SET_LOWPASS = 105
+    GET_DC_MODE = 106
+    SET_DC_MODE = 107
+    GET_BIAS = 112
+    SET_BIAS = 113
+    SET_INPUT_GROUND = 121
+    GET_INPUT_GROUND = 122
+    SET_TTL_CONFIG = 127
+    GET_TTL_CONFIG = 128
+    SET_TTL_OUTS = 129
+    GET_SECOND_STAGE = 130
+    SET_SECOND_STAGE = 131
+    SET_MUX_MODE = 132
+    GET_MUX_MODE = 133
 
 
 def packet(command: int, payload: str = "") -> bytes:

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,11 @@ class Session:
         """Starts at once. The recording's folder appears with the first sample."""
         self.settings = settings
         self.link = create_link(
-            settings.amplifier, settings.port, settings.options, settings.amplifier_outputs
+            settings.amplifier,
+            settings.port,
+            settings.options,
+            settings.amplifier_outputs,
+            settings.channels,
         )
         self.signal = RecentSignal(self.link.stream)
         self.stages = RecentStages()
@@ -250,7 +254,7 @@ class Session:
             "port": settings.port,
             "amplifier_details": dict(self.link.status.details),
             "clock": self._clock_details,
-            "triggers": [_described_rule(rule) for rule in settings.rules],
+            "triggers": [rule.described() for rule in settings.rules],
             **_described(settings),
         }
         info = layout.RecordingInfo(
@@ -328,7 +332,3 @@ def _described(settings: CageSettings) -> dict[str, Any]:
         "lights": lights and {"on": f"{lights.begin:%H:%M}", "off": f"{lights.end:%H:%M}"},
         "schedule": str(settings.schedule) or None,
     }
-
-
-def _described_rule(rule: Rule) -> dict[str, Any]:
-    return {**asdict(rule), "stage": rule.stage.label, "hours": rule.hours and str(rule.hours)}

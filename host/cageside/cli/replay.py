@@ -27,14 +27,17 @@ def command(
     amplifier: Annotated[
         str,
         typer.Option(
-            "--as", metavar="AMPLIFIER", help="pinnacle-8206hr, openbci-cyton or headstage."
+            "--as",
+            metavar="AMPLIFIER",
+            help="pinnacle-8206hr, pinnacle-8401hr, openbci-cyton or headstage.",
         ),
     ] = "pinnacle-8206hr",
     speed: Annotated[
         float, typer.Option(metavar="X", help="Times real time; 0 is as fast as the box reads.")
     ] = 1.0,
     gain: Annotated[
-        int | None, typer.Option(metavar="10|100", help="The cage's gain, if not 100 (8206-HR).")
+        int | None,
+        typer.Option(metavar="10|100", help="The cage's gain, if it sets one (Pinnacle)."),
     ] = None,
     full_scale: Annotated[
         int | None,
@@ -44,6 +47,10 @@ def command(
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for the box.")
     ] = 20.0,
+    preamplifier: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="The cage's preamplifier, if not 8406-SE (8401-HR)."),
+    ] = None,
 ) -> None:
     """Play a recording to a box, as an amplifier would send it.
 
@@ -61,6 +68,7 @@ def command(
             speed=speed,
             gain=gain,
             full_scale=full_scale,
+            preamplifier=preamplifier,
             baud=baud,
             wait=wait,
             progress=advance,

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.progress import Progress
-from cageside.emulators.devices import Emulator
+from cageside.emulators.emulator import Emulator
 from cageside.emulators.lines import Line
 from cageside_device.amplifiers.driver import StreamFormat
 from cageside_models.errors import CagesideError
@@ -79,6 +79,7 @@ class Player:
         self._order = itertools.count()
         self._lock = threading.Lock()
         self._dropping = self._damaging = self._outputs = 0
+        self._square_waves: dict[int, float] = {}  # Hz, by the bit of a TTL input
         self._stopping = threading.Event()
 
     def drop(self, count: int, at: int | None = None) -> None:
@@ -124,6 +125,11 @@ class Player:
         bit = 1 << int(line.removeprefix("TTL")) - 1
         emulator = self.emulator
         self._plan(at, lambda: setattr(emulator, "inputs", emulator.inputs & ~bit | bit * high))
+
+    def pulse_input(self, line: str, hertz: float, at: int | None = None) -> None:
+        """Put a square wave on a TTL input, as a camera does; 0 Hz ends it."""
+        bit = int(line.removeprefix("TTL")) - 1
+        self._plan(at, lambda: self._square_waves.update({bit: hertz}))
 
     def stop(self) -> None:
         self._stopping.set()
@@ -200,6 +206,7 @@ class Player:
         stop = min(due, planned, self.position + min(most, _MOST_PACKETS))
         if stop > self.position:
             counts = self._source.counts(self.emulator.stream, self.position, stop)
+            self.emulator.pulses = self._pulses(stop) if self._square_waves else 0
             packets = self.emulator.encode(counts)
             if self._dropping:
                 self._dropping -= len(packets)
@@ -211,6 +218,14 @@ class Player:
                 self.writes.append((time.monotonic(), stop))
             self.position = stop
         return stop < due
+
+    def _pulses(self, stop: int) -> NDArray[np.uint8]:
+        samples = np.arange(self.position, stop)
+        levels = np.zeros(len(samples), np.uint8)
+        for bit, hertz in self._square_waves.items():
+            half_periods = (samples * (2 * hertz) / self._rate).astype(np.int64)
+            levels |= ((half_periods & 1) << bit).astype(np.uint8)
+        return levels
 
     def _exchange(self, timeout: float) -> int:
         written, received = self._line.exchange(self._unsent, timeout)

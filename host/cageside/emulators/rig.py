@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside.emulators.devices import Emulator, create_emulator
+from cageside.emulators.devices import create_emulator
+from cageside.emulators.emulator import Emulator
 from cageside.emulators.lines import Line, PseudoTerminal
 from cageside.emulators.player import CountsSource, Player, Source
 
