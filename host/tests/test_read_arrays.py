@@ -11,6 +11,7 @@ from cageside._base.limits import check_duration, reading
 from cageside.analysis.measures import measure
 from cageside.info import describe_file
 from cageside.readers import ReadOptions, choose_channels, open_recording
+from cageside.study.paths import recordings_at
 from cageside_models.epochs import Epochs, Measure
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Quality
@@ -116,6 +117,7 @@ def test_fieldtrip_trials_keep_their_places(opened, by_sampleinfo):
     [
         {"data": WAVES, "labels": cell("EEG", "EMG"), "isi": 4.0, "isi_units": "ms"},
         {"EEG": EEG, "EMG": EMG, "eeg_frequency": 250.0},
+        {"EEG": EEG, "EMG": EMG, "time_ms": np.arange(4000) * 4.0},
         {"EEG": EEG, "EMG": EMG, "SampleRateHz": "250 Hz"},
         {"data": {"label": cell("EEG", "EMG"), "trial": cell(WAVES.T), "fsample": 250.0}},
         {"EEG": EEG, "EMG": EMG, "fs": 250.0, "states": np.repeat([1.0, 2, 3], 40)},
@@ -207,6 +209,7 @@ def test_eeg_and_emg_in_separate_files(tmp_path):
     with pytest.raises(CagesideError, match="no channel is labelled as EEG"):
         choose_channels(open_recording(other))
     assert len(open_recording(path, ReadOptions(emg="none")).channels) == 1
+    assert recordings_at(tmp_path) == [path]
     by_name = open_recording(path)
     assert_late_emg(by_name, ReadOptions(), eeg, emg)
     options = ReadOptions(emg=other.rename(tmp_path / "second.edf").name)

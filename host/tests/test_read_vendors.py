@@ -208,3 +208,21 @@ def test_open_ephys_files_with_gaps_of_their_own_and_a_damaged_stamp(tmp_path):
     assert_placed(recording, 0, np.r_[0:2048, 4096:6144], samples[[0, 1, 3, 4]].ravel(), 0.195)
     assert_placed(recording, 1, np.r_[1024:2048, 3072:4096], samples[:2].ravel(), 0.195)
     assert recording.gaps == ((2.048, 2.048),) and len(recording.warnings) == 2
+
+
+@pytest.mark.parametrize(
+    ("digits", "clock"), [("92540", (9, 25, 40)), ("705", (7, 0, 5)), ("12345", None)]
+)
+def test_an_unpadded_time_is_used_only_if_it_has_one_meaning(tmp_path, digits, clock):
+    path = tmp_path / "EEG.continuous"
+    reader_files.open_ephys(path, counts(1, 1024), [0])
+    path.write_bytes(path.read_bytes().replace(b"235920';", f"{digits}';".encode().ljust(8)))
+    assert open_recording(path).start == (clock and datetime(2026, 3, 17, *clock))
+
+
+@pytest.mark.parametrize("step", [0, 30])
+def test_stamps_that_count_no_samples_lose_none(tmp_path, step):
+    vendor_files.oebin(tmp_path, SAMPLES.T, step * np.arange(2560))
+    recording = open_recording(tmp_path)
+    assert_placed(recording, 0, np.arange(2560), EEG, 0.25)
+    assert "cannot be found" in recording.warnings[0]

@@ -29,6 +29,7 @@ from cageside_models.errors import CagesideError
 from cageside_models.runs import true_runs
 
 BLOCK_SAMPLES = 1 << 17
+_END_SLACK_SECONDS = 0.1  # channels of one recorder seldom stop on the same sample
 
 Fetch = Callable[[int, int], NDArray[Any]]  # stored samples from `start` to `stop`
 
@@ -187,7 +188,7 @@ def from_arrays(
     channels = []
     for index, trace in enumerate(kept):
         end = trace.segments[-1].end
-        if end + 1 / trace.rate < last:
+        if end + max(1 / trace.rate, _END_SLACK_SECONDS) < last:
             kept[index] = replace(trace, lost=merged([*trace.lost, (end, last + step - end)]))
             end = last + step
         signal = Signal(trace.rate, trace.scale, trace.offset, trace.limits)

@@ -22,7 +22,7 @@ from cageside._base.extras import require_extra
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, Fetch, end_to_end, from_arrays
 from cageside.readers.raw_files import RawFile
-from cageside.readers.stamps import StampedRun, as_segments, in_order, note_unplaced, stamped_runs
+from cageside.readers.stamps import StampedRun, as_segments, placed, stamped_runs
 from cageside.recording import Recording
 from cageside_models.errors import CagesideError
 
@@ -192,10 +192,9 @@ def _read_part(path: Path, warnings: list[str]) -> _Part | None:
             traces = [_in_blocks(data, channel, kinds, block) for channel in listed]
             if data.is_cut:
                 warnings.append(f"{path}: it is cut short; read its {data.count:,} whole blocks")
-    if not traces or not (runs := _unwrapped(stamped_runs(stamps, count))):
+    if not traces or not count:
         return None
-    runs = in_order(path, runs, rate, warnings)
-    note_unplaced(path, runs, count, rate, warnings)
+    runs = placed(path, _unwrapped(stamped_runs(stamps, count)), count, rate, warnings)
     return _Part(path, rate, count, traces, runs)
 
 

@@ -218,7 +218,7 @@ def _events(path: Path, nwb: Any, origin: float) -> list[Event]:
             for start, stop, kind, text in zip(*columns, strict=True):
                 events.append(Event(round(start - origin, 9), round(stop - start, 9), kind, text))
         for item in nwb.objects.values():
-            if item.neurodata_type == "AnnotationSeries" and item.timestamps is not None:
+            if type(item).__name__ == "AnnotationSeries" and item.timestamps is not None:
                 events += [
                     Event(round(float(time) - origin, 9), 0.0, "annotation", str(text))
                     for time, text in zip(item.timestamps[:], item.data[:], strict=False)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from cageside._base.limits import MAX_CHANNELS, check_limit
 from cageside.readers.arrays import ArrayChannel, from_arrays
 from cageside.readers.channels import role_of
 from cageside.readers.raw_files import RawFile
-from cageside.readers.stamps import StampedRun, as_segments, in_order, note_unplaced, stamped_runs
+from cageside.readers.stamps import StampedRun, as_segments, placed, stamped_runs
 from cageside.recording import Recording
 from cageside.tables.dates import parse_moment
 from cageside.tables.text import decode
@@ -73,12 +74,12 @@ def open_continuous(path: Path) -> Recording:
     """A folder, or any one of its files together with the others of its session."""
     warnings: list[str] = []
     files = _session_files(path)
-    placed = [(file, runs) for file in files if (runs := _runs(file, warnings))]
-    if not placed:
+    filled = [(file, runs) for file in files if (runs := _runs(file, warnings))]
+    if not filled:
         raise CagesideError(f"{path}: it has no samples, only a header; give another recording")
     spans = [
         np.array([runs[0].stamp, runs[-1].stamp + runs[-1].length]) / file.number("sampleRate")
-        for file, runs in placed
+        for file, runs in filled
     ]
     firsts, ends = np.transpose(spans)
     if firsts.max() >= ends.min():
@@ -86,7 +87,7 @@ def open_continuous(path: Path) -> Recording:
     if np.ptp(ends) > 0.1:
         warnings.append(f"{path}: its files end unevenly; what a channel lacks is a gap in it")
     traces = []
-    for file, runs in placed:
+    for file, runs in filled:
         rate = file.number("sampleRate")
         traces.append(
             ArrayChannel(
@@ -100,7 +101,7 @@ def open_continuous(path: Path) -> Recording:
                 segments=as_segments(runs, rate, firsts.min() * rate),
             )
         )
-    return from_arrays(path, "Open Ephys", traces, start=placed[0][0].created, warnings=warnings)
+    return from_arrays(path, "Open Ephys", traces, start=filled[0][0].created, warnings=warnings)
 
 
 def _session_files(path: Path) -> list[_File]:
@@ -131,8 +132,20 @@ def _described(path: Path) -> _File:
 
 
 def _created(text: str | None) -> datetime | None:
-    """'02-Mar-2026 07:00:00' or '1-Nov-2019 122540'. The latter with fewer digits is ambiguous."""
-    return parse_moment(re.sub(r" (\d\d)(\d\d)(\d\d)$", r" \1:\2:\3", text or ""))
+    """'02-Mar-2026 07:00:00', or '1-Nov-2019 92540' with no zeros before any of its numbers."""
+    day, _, digits = (text or "").rpartition(" ")
+    if not digits.isdecimal():
+        return parse_moment(text or "")
+    clocks = {
+        (int(parts[0]), int(parts[1]), int(parts[2]))
+        for a, b in product((1, 2), repeat=2)
+        if re.fullmatch(r"\d\d?", (parts := (digits[:a], digits[a : a + b], digits[a + b :]))[2])
+        and (len(digits) == 6 or all(part == str(int(part)) for part in parts))
+    }
+    possible = [clock for clock in clocks if clock[0] < 24 and max(clock) < 60]
+    if len(possible) != 1:
+        return None
+    return parse_moment("{} {}:{:02}:{:02}".format(day, *possible[0]))
 
 
 def _runs(file: _File, warnings: list[str]) -> list[StampedRun]:
@@ -144,6 +157,4 @@ def _runs(file: _File, warnings: list[str]) -> list[StampedRun]:
         warnings.append(f"{path}: it is cut short; read its {count:,} whole records")
     rate = file.number("sampleRate")
     found = stamped_runs(file.records.values("stamp"), count, _RECORD_SAMPLES)
-    runs = in_order(path, found, rate, warnings, _RECORD_SAMPLES)
-    note_unplaced(path, runs, count * _RECORD_SAMPLES, rate, warnings)
-    return runs
+    return placed(path, found, count * _RECORD_SAMPLES, rate, warnings, _RECORD_SAMPLES)

@@ -19,7 +19,7 @@ import numpy as np
 from cageside._base.limits import MAX_CHANNELS, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, end_to_end, from_arrays
 from cageside.readers.raw_files import RawFile
-from cageside.readers.stamps import StampedRun, as_segments, in_order, note_unplaced, stamped_runs
+from cageside.readers.stamps import StampedRun, as_segments, placed, stamped_runs
 from cageside.recording import Event, Recording
 from cageside.tables.text import decode, read_text
 from cageside_models.errors import CagesideError
@@ -94,12 +94,16 @@ def _streams(structure: Path, warnings: list[str]) -> list[_Stream]:
             warnings.append(f"{path}: it is missing, so its channels were left out")
             continue
         channels = tuple(
-            (name := str(c["channel_name"]), float(c["bit_volts"]), c.get("units") or _unit(name))
+            (
+                name := str(c["channel_name"]),
+                float(c["bit_volts"]) or 1.0,
+                c.get("units") or _unit(name),
+            )
             for c in described["channels"]
         )
         check_limit(structure, "channels", len(channels), MAX_CHANNELS)
         rate = float(described["sample_rate"])
-        data = RawFile(path, np.dtype(("<i2", (len(channels),))))
+        data = RawFile(path, np.dtype(("<i2", (described.get("num_channels", len(channels)),))))
         if data.count:
             name = described.get("stream_name") or path.parent.name
             streams.append(_Stream(name, rate, channels, data, _runs(data, rate, warnings)))
@@ -135,15 +139,13 @@ def _runs(data: RawFile, rate: float, warnings: list[str]) -> list[StampedRun]:
     if data.is_cut or numbers.count > count:
         warnings.append(f"{data.path}: it is cut short; read its {count / rate:,.10g} s")
     runs = stamped_runs(numbers.values(), min(count, numbers.count))
-    if (extra := count - numbers.count) > 0:
+    if runs and (extra := count - numbers.count) > 0:
         warnings.append(
             f"{numbers.path}: it is cut short, so samples lost in the last {extra / rate:,.6g} s "
             "cannot be found"
         )
         runs[-1] = runs[-1]._replace(length=count - runs[-1].stored_at)
-    runs = in_order(data.path, runs, rate, warnings)
-    note_unplaced(data.path, runs, count, rate, warnings)
-    return runs or [StampedRun(0, 0, count)]
+    return placed(data.path, runs, count, rate, warnings)
 
 
 def _events(structures: Sequence[Path], origin: float, usual_rate: float) -> list[Event]:
@@ -162,7 +164,7 @@ def _events(structures: Sequence[Path], origin: float, usual_rate: float) -> lis
                 onsets = np.round(numbers.values()(0, count) / rate - origin, 9).tolist()
                 texts = map(_event_text, values.values()(0, count).tolist())
                 events += [
-                    Event(onset, 0.0, "annotation", text)
+                    Event(onset, 0.0, "ttl" if values.record.kind == "i" else "annotation", text)
                     for onset, text in zip(onsets, texts, strict=True)
                 ]
     return events

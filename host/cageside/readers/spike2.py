@@ -123,21 +123,22 @@ def _chain(
     """A channel's blocks, and whether all are there. A crash leaves more than the header counts."""
     size = file.seek(0, 2)
     blocks: list[_Block] = []
-    position, owner, latest = first * unit, None, -1
+    position, owner, latest, seen = first * unit, None, -1, 0
     while 0 < position <= size - _BLOCK.size:
         file.seek(position)
         following, tick, _, channel, items = _BLOCK.unpack(file.read(_BLOCK.size))
         channel &= ~0x100  # this bit is a level channel's state
-        if tick <= latest or owner not in (None, channel) or not items:
+        # Past the header's count, a block must show that it belongs.
+        if tick < latest or (seen >= stated and (tick == latest or owner not in (None, channel))):
             break
-        owner, latest, position = channel, tick, position + _BLOCK.size
+        owner, latest, position, seen = channel, tick, position + _BLOCK.size, seen + 1
         present = min(items, (size - position) // item_bytes)
         if present:
             blocks.append(_Block(position, tick, present))
         if present < items:
             return blocks, False
         position = following * unit
-    return blocks, len(blocks) >= stated
+    return blocks, seen >= stated
 
 
 def _items(path: Path, item: np.dtype[Any], block: _Block, start: int, stop: int) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from cageside.readers.segments import Segment
 
 _RESTART_SECONDS = 1.0  # the gap put where a clock starts again; a shorter step back is an overlap
 _LONE_SECONDS = 86400  # a last stamp later than this after the one before it is damage
+_FEWEST_STAMPS = 8  # that show, if none follows another, that they count something else
 _CHECKED_SAMPLES = 1 << 16  # between two stamps that agree, none is read
 
 
@@ -48,6 +49,8 @@ def _runs_in(stamps: Fetch, start: int, stop: int, each: int) -> Iterator[Stampe
     firsts, lengths = edges[:-1], np.diff(edges)
     # A crash leaves blocks of zeros, which were never samples.
     written = (lengths > 1) | (values[firsts] != 0) | (start + firsts == 0)
+    if each == 1:  # one sample alone has no use, unless its run goes on beyond these
+        written[1:-1] &= lengths[1:-1] > 1
     for at, length in zip(firsts[written].tolist(), lengths[written].tolist(), strict=True):
         yield StampedRun(int(values[at]), (start + at) * each, length * each)
 
@@ -85,13 +88,26 @@ def in_order(
     return kept
 
 
-def note_unplaced(
-    path: Path, runs: Sequence[StampedRun], stored: int, rate: float, warnings: list[str]
-) -> None:
-    if unplaced := stored - sum(run.length for run in runs):
+def placed(
+    path: Path,
+    runs: Sequence[StampedRun],
+    stored: int,
+    rate: float,
+    warnings: list[str],
+    each: int = 1,
+) -> list[StampedRun]:
+    """The runs in order, with a warning about any of the `stored` samples that have no place."""
+    if not runs or (stored > _FEWEST_STAMPS * each and all(run.length <= each for run in runs)):
+        warnings.append(
+            f"{path}: its time stamps do not count its samples, so lost samples cannot be found"
+        )
+        return [StampedRun(0, 0, stored)]
+    kept = in_order(path, runs, rate, warnings, each) or [runs[0]]
+    if unplaced := stored - sum(run.length for run in kept):
         warnings.append(
             f"{path}: left out {unplaced / rate:,.6g} s whose time stamps are damaged or repeated"
         )
+    return kept
 
 
 def as_segments(runs: Sequence[StampedRun], rate: float, origin: float) -> tuple[Segment, ...]:

@@ -97,7 +97,8 @@ def _signals(path: Path, variables: Variables) -> dict[str, Any]:
     arrays = {
         name: value
         for name, value in variables.items()
-        if _is_long(value) and _plain(name) not in _NOT_SIGNALS and not _times_of(name)
+        if _is_long(value) and _plain(name) not in _NOT_SIGNALS
+        if not (_times_of(name) and _rises(column_of(path, value)))
     }
     coded = {name for name in arrays if not role_of(name) and _holds_codes(path, arrays[name])}
     lengths = {max(array.shape) for name, array in arrays.items() if name not in coded}
@@ -121,6 +122,11 @@ def _holds_codes(path: Path, array: Any) -> bool:
         if len(seen) > _MOST_CODES or (values != np.round(values)).any():
             return False
     return bool(seen)
+
+
+def _rises(fetch: Fetch) -> bool:
+    """Times do; a signal named as in EEG_ts does not."""
+    return bool((np.diff(fetch(0, _FEWEST_SAMPLES).astype(np.float64)) >= 0).all())
 
 
 def _times_of(name: str) -> str:
@@ -214,13 +220,18 @@ def _stated_rates(variables: Variables, name: str) -> list[float]:
 def _time_vector(path: Path, variables: Variables, name: str) -> Fetch | None:
     count = max(variables[name].shape)
     fitting = [
-        (not _times_of(other), value)
+        (_times_of(other), column_of(path, value))
         for other, value in _around(variables, name)
         if _is_long(value)
         and np.prod(value.shape) == count
-        and (_plain(other) in _TIMES or _times_of(other) in _own_names(name))
+        and (_plain(other) in _TIMES or _times_of(other) in {*_own_names(name), *_SECONDS})
+        and _rises(column_of(path, value))
     ]
-    return column_of(path, min(fitting, key=lambda pair: pair[0])[1]) if fitting else None
+    if not fitting:
+        return None
+    word, fetch = min(fitting, key=lambda pair: pair[0] not in _own_names(name))
+    unit = _SECONDS.get(word, 1.0)
+    return fetch if unit == 1 else lambda start, stop: fetch(start, stop) * np.float64(unit)
 
 
 def _timing(

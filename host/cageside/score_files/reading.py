@@ -76,6 +76,10 @@ def _read(path: Path, options: ReadOptions) -> Scores:
     container = container_of(path, options)
     if container == "edf":
         return others.read_edf_stages(path, options)
+    if container == "nwb":
+        from cageside.score_files.nwb import read_nwb_stages
+
+        return read_nwb_stages(path, options)
     if container in ("matlab", "numpy"):
         return others.read_array_stages(path, container, options)
     if container != "vendor" and (scores := read_table_stages(path, options)) is not None:

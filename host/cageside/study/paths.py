@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from cageside.readers.second_file import partner_of
 from cageside.score_files import find_labels, scores_path
 from cageside.study.companions import is_companion
 
@@ -46,7 +47,8 @@ def recordings_at(path: Path) -> list[Path]:
     """The recordings in a folder, or else the path itself.
 
     A folder holds the box recordings at any depth under it, its own EDF and BDF files, and
-    anything else in it that has labels or scores beside it.
+    anything else in it that has labels or scores beside it; failing those, its NWB files.
+    A file of EMG is part of the file of EEG that is named as it is.
     """
     if not path.is_dir():
         return [path]
@@ -66,4 +68,9 @@ def recordings_at(path: Path) -> list[Path]:
         and (find_labels(p) or scores_path(p).exists())
         and not find_box_recordings(p)
     ]
-    return sorted({*find_box_recordings(path), *signals, *others}) or [path]
+    found = sorted({*find_box_recordings(path), *signals, *others})
+    # Beside other recordings, an NWB file is most likely a copy of one.
+    exported = sorted(p for p in inside if p.suffix.lower() == ".nwb")
+    if all(p in exported for p in found):
+        found = exported
+    return [p for p in found if partner_of(p, "eeg") not in found] or [path]
