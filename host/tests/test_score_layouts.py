@@ -181,3 +181,23 @@ def test_an_array_of_stages_beside_its_epoch_length(tmp_path):
     assert (scores.labels, scores.epoch_seconds) == (STAGES, 2.5)
     chosen = read_scores(tmp_path / "x.mat", ReadOptions(coding="accusleep", scorer="b"))
     assert chosen.labels == ["NREM"] * 24
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#DIV/0!"])
+def test_unscored_first_rows_keep_their_place(tmp_path, cell):
+    scores = read(tmp_path, [cell, cell, *map(str, DIGITS)], epoch=4, coding="accusleep")
+    assert scores.labels == ["Unscored"] * 2 + STAGES
+
+
+def test_a_note_under_the_header_is_no_epoch(tmp_path):
+    rows = [f"{moment(4 * n)},{stage}," for n, stage in enumerate(STAGES)]
+    scores = read(tmp_path, ["Time,Stage,Remarks", ",,checked", *rows])
+    assert (scores.labels, scores.start) == (STAGES, START)
+
+
+def test_a_stage_and_a_number_are_visbrains_only_if_the_number_can_be_an_end(tmp_path):
+    for number in (2, 1):  # each bout's end, and its onset
+        scores = read(tmp_path, [f"{bout[0]},{bout[number]}" for bout in bouts()])
+        assert scores.labels[:21] == STAGES[:21]
+    counted = [f"{stage},{n + 1}" for n, stage in enumerate(STAGES)]
+    assert read(tmp_path, counted, epoch=4).duration == 96

@@ -201,3 +201,38 @@ def test_sirenias_usual_order_is_used_with_a_warning(tmp_path):
     rows = [f"{n + 1},02/03/2026 07:00:{n}0,02/03/2026 07:00:{n + 1}0,1,Wake" for n in range(5)]
     scores = read(tmp_path, ["Epoch #,Start Time,End Time,Score #, Score", *rows])
     assert scores.start == datetime(2026, 2, 3, 7) and "--date-order" in scores.warnings[0]
+
+
+def test_a_missing_duration_is_filled_only_where_rows_follow_on(tmp_path):
+    rows = ["onset,duration,stage", "0,,Wake", "600,{},NREM", "1200,{},REM"]
+    assert spans(read(tmp_path, [row.format(600) for row in rows]))[0] == (0, 600, "Wake")
+    with pytest.raises(CagesideError, match="line 2: it has no onset, or no duration"):
+        read(tmp_path, [row.format(20) for row in rows])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["1:10:00,1:20:00,W", "1:19:00,1:25:00,NR", "1:25:00,1:27:00,R"], "inside another row"),
+        (["7:00:00,7:09:00,W", "22:00:00,22:09:00,W", "7:09:00,7:20:00,NR"], "grouped by stage"),
+    ],
+)
+def test_rows_out_of_order_are_no_change_of_clock_or_day(tmp_path, rows, message):
+    with pytest.raises(CagesideError, match=message):
+        read(tmp_path, ["start,end,stage", *rows])
+
+
+def test_bands_and_stages_with_late_onsets_stay_together(tmp_path):
+    rows = [f"{600 + 4 * n},9,8,7,6,5,4,Wake" for n in range(9)]
+    scores = read(tmp_path, [",".join(["onset", *BANDS, "stage"]), *rows])
+    measured = np.flatnonzero(open_input(tmp_path / "x.csv").epochs.quality == 0)
+    assert (measured * 4).tolist() == scores.onsets.tolist() == list(range(600, 636, 4))
+
+
+@pytest.mark.parametrize("heading", ["onset", "Date", ""])
+def test_day_numbers_under_any_likely_heading(tmp_path, heading):
+    start = datetime(2026, 3, 2, 7)
+    rows = [f"{day_number(start + timedelta(seconds=20 * n))},Wake" for n in range(30)]
+    scores = read(tmp_path, [f"{heading},stage", *rows])
+    assert (scores.epoch_seconds, scores.duration) == (20, 600)
+    assert scores.start == start

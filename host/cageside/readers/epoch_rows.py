@@ -43,16 +43,13 @@ def find_epoch_rows(table: Table) -> EpochRows | None:
         found = EpochRows(header, index + 1, columns)
     else:
         found = EpochRows([""] * len(header), index, list(range(len(header))))
-    rows = [row for row in table.head[found.first :] if len(row) > found.columns[-1]][:_ROWS_JUDGED]
+    left = found.columns[0]
+    rows = [row for row in table.head[found.first :] if len(row) > len(header) / 2][:_ROWS_JUDGED]
     if len(rows) < 5:
         return None
+    right = min(found.columns[-1] + 1, *map(len, rows))
     try:
-        values = np.array(
-            [
-                to_numbers(row[found.columns[0] : found.columns[-1] + 1], table.decimal)
-                for row in rows
-            ]
-        )
+        values = np.array([to_numbers(row[left:right], table.decimal) for row in rows])
     except BadNumber:
         return None
     values = values[np.isfinite(values).all(axis=1)]

@@ -12,7 +12,7 @@ from cageside._base.read_options import ReadOptions
 from cageside.readers.channels import role_of
 from cageside.tables.dates import is_date, parse_moment
 from cageside.tables.numbers import is_missing, is_number, is_value, to_numbers
-from cageside.tables.table import Row, Table, is_units
+from cageside.tables.table import Row, Table, is_comment, is_units
 from cageside.tables.time_column import unit_of
 from cageside.tables.time_headings import names_time, program_of
 from cageside.tables.unnamed_columns import whole_header
@@ -65,7 +65,7 @@ def find_signal_layout(table: Table, options: ReadOptions) -> SignalLayout | Non
     elif at > 1 and any(map(role_of, body[at - 2][1])) and any(map(is_number, body[at - 1][1])):
         at -= len(body[at - 2][1]) == len(body[at - 1][1]) == len(body[at][1])  # a bad first row
     first, above = body[at][0], [row for _, row in body[:at]]
-    width = max(sum(not _is_comment(cell) for cell in row) for _, row in body[at : at + 9])
+    width = max(sum(not is_comment(cell) for cell in row) for _, row in body[at : at + 9])
     stated = {row[0].rstrip("= ").casefold(): row for row in above if row[0].endswith("=")}
     if "interval" in stated or "channeltitle" in stated:
         return _labchart(table, stated, first, width, body[at][1])
@@ -86,10 +86,6 @@ def find_signal_layout(table: Table, options: ReadOptions) -> SignalLayout | Non
     start = next(filter(None, (_stated_start(table, row, options) for row in above)), None)
     format = "SleepSign text" if program_of(table) == "SleepSign" else table.format
     return SignalLayout(format, first, header, names, units, _stated_rate(titles) or None, start)
-
-
-def _is_comment(cell: str) -> bool:
-    return cell.startswith("#") and not is_missing(cell)
 
 
 def _stated_rate(titles: str) -> float:
@@ -179,25 +175,33 @@ def find_acqknowledge(table: Table, options: ReadOptions) -> SignalLayout | None
     seconds = float(interval[1].replace(",", ".")) * (unit_of(interval[2]) or 0.0)
     if len(body) < 3 or not seconds:
         raise table.error(at + 1, "this AcqKnowledge header is not whole; export the file again")
-    timed = len(body[0][1]) > channels
-    time, counts = ("Time", list[int]())
-    if not is_value(body[0][1][0]):
-        time = f"Time ({body.pop(0)[1][0]})"
-        cells = [cell.lower().removesuffix("samples").strip() for cell in body[0][1] if cell]
-        if len(cells) == channels and all(cell.isdecimal() for cell in cells):
-            counts = list(map(int, cells))
-            body.pop(0)
+    headings = [] if is_value(body[0][1][0]) else body.pop(0)[1]
+    timed = bool(unit_of(headings[0])) if headings else len(body[0][1]) > channels
+    time = f"Time ({headings[0]})" if headings else "Time"
+    counts = _sample_counts(table, body[0][1], timed, channels) if headings else None
+    if counts is not None:
+        body.pop(0)
     began = [
         line.partition(":")[2] for line in lines[:at] if line.lower().startswith("recording on")
     ]
     return SignalLayout(
         "AcqKnowledge text",
         body[0][0],
-        [""] * (timed + channels),
+        [""] * max(timed + channels, len(headings)),
         [time] * timed + names,
         [""] * timed + units,
         float(f"{1 / seconds:.6g}"),
         _moment(table, began[0], options) if began else None,
         exact_rate=True,
-        counts=dict(enumerate(counts, timed)),
+        counts=dict(enumerate(counts or [], timed)),
     )
+
+
+def _sample_counts(table: Table, row: Row, timed: bool, channels: int) -> list[int] | None:
+    """What the row under AcqKnowledge's headings states; None if it is the first of the samples."""
+    cells = [cell.lower().removesuffix("samples").strip() for cell in row[timed : timed + channels]]
+    numbers = to_numbers([cell for cell in cells if is_number(cell)], table.decimal or "point")
+    whole = len(numbers) == channels and bool(((numbers % 1 == 0) & (numbers > 1)).all())
+    if timed and is_number(row[0]):
+        return None
+    return [int(number) for number in numbers] if whole else [] if timed else None

@@ -153,7 +153,9 @@ def _holds_stages(
         return not signals or changes > 2
     cells = {cell for column in columns for cell in table.sample(layout.first, column)}
     stated = layout.rate or options.rate
-    return not signals and not stated and all(map(_STAGE_CODE.fullmatch, cells))
+    coded = options.scorer or all(map(_STAGE_CODE.fullmatch, cells))
+    measured = all(named[column] & _MEASURE_WORDS for column in columns)
+    return measured or bool(coded and not signals and not stated)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:

@@ -15,13 +15,14 @@ from cageside.score_files.codes import CODINGS, Coding, code_of, is_stage_name
 from cageside.tables.dates import parse_moment
 from cageside.tables.names import find_named, has_words, listing, words
 from cageside.tables.numbers import is_missing, is_number, is_value, to_numbers
-from cageside.tables.table import Row, Table
+from cageside.tables.table import Row, Table, is_comment
 from cageside.tables.text import read_text
 from cageside.tables.time_headings import EPOCH_IN_HEADING, program_of
 from cageside.tables.unnamed_columns import whole_header
 from cageside_models.errors import CagesideError
 
 _SPINDLE_EPOCH = 4.0
+_MOST_CODES = 16  # in a column of stages
 # Headings of a stage column, in order of preference.
 _STAGE_HEADINGS = tuple(
     map(
@@ -56,12 +57,13 @@ def find_layout(table: Table, scorer: str | None = None) -> Layout | None:
     if scorer is None or (layout and _columns_named(table, layout.header, layout.first, scorer)):
         return layout
     for index, row in enumerate(table.head):  # a heading that only the user knows for a stage's
-        if any(map(is_value, row[:1])):
-            break
-        if len(row) >= len(next(filter(None, table.head[index + 1 :]), [])) - 1:
-            header = whole_header(table, index)
-            if columns := _columns_named(table, header, index + 1, scorer):
-                return Layout("stages", header, index + 1, columns, {})
+        if any(map(is_number, row)) or not any(has_words(cell, scorer) for cell in row):
+            continue
+        header = whole_header(table, index)
+        columns = _columns_named(table, header, index + 1, scorer)
+        below = table.sample(index + 1, columns[0]) if columns else []
+        if below and header[columns[0]] not in below and len(set(below)) <= _MOST_CODES:
+            return Layout("stages", header, index + 1, columns, {})
     return layout
 
 
@@ -112,7 +114,8 @@ def _is_code(cell: str) -> bool:
 def _holds_codes(cells: list[str]) -> bool:
     codes = set(cells)
     counts_rows = len(codes) == len(cells) > 3
-    return bool(codes) and not counts_rows and all(map(_is_code, codes))
+    spoilt = sum(cells.count(code) for code in codes if not _is_code(code))
+    return not counts_rows and len(codes) <= _MOST_CODES and spoilt < len(cells) / 10
 
 
 def _is_flag(cells: Iterable[str]) -> bool:
@@ -197,13 +200,17 @@ def _bids_levels(path: Path, header: Row) -> Coding:
 
 def _by_content(table: Table) -> Layout | None:
     """Columns of stage names or small codes, under a header of other words or under none."""
-    body = [(i, row) for i, row in enumerate(table.head) if row and not row[0].startswith("#")]
+    body = [(i, row) for i, row in enumerate(table.head) if row and not is_comment(row[0])]
     if not body:
         return None
     width = int(np.median([len(row) for _, row in body]) + 0.5)
     first = next((i for i, row in body if len(row) == width and any(map(_is_code, row))), None)
     if first is None:
         return None
+    for index, row in reversed([(i, row) for i, row in body if i < first]):
+        if len(row) != width or not is_missing(row[-1]) or set(row[-1]) <= {"-"}:
+            break
+        first = index  # an unscored epoch, such as NaN, before the first code
     samples = [table.sample(first, column) for column in range(width)]
     worded = [c for c in range(width) if _mostly_names(table, first, c)]
     letters = [set(map(code_of, cells)) for cells in samples[1:]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,10 @@ def is_visbrain(table: Table) -> bool:
     if any(re.match(r"\*\s*(duration_sec|datafile)", row[0], re.I) for row in rows[:8]):
         return True
     pairs = [row for row in rows if len(row) == 2 and is_stage_name(row[0]) and is_number(row[1])]
-    return len(rows) == len(pairs) == len({row[1] for row in pairs}) > 0
+    if not len(rows) == len(pairs) == len({row[1] for row in pairs}) > 0:
+        return False
+    # Without the header, the numbers could also be onsets, or count the epochs.
+    return bool(pairs[0][1].strip("0.,")) and all(a[0] != b[0] for a, b in pairwise(pairs))
 
 
 def read_visbrain(table: Table, options: ReadOptions) -> Scores:

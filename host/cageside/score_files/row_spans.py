@@ -15,10 +15,9 @@ from cageside.tables import dates, short_times, summer_time
 from cageside.tables.names import words
 from cageside.tables.numbers import is_missing
 from cageside.tables.table import Block, Row, Table
-from cageside.tables.time_column import UNITS, TimeColumn, unit_of
+from cageside.tables.time_column import UNITS, UNIX_TIME, TimeColumn, unit_of
 
 Seconds = NDArray[np.float64]
-UNIX_TIME = 3e8  # a larger number of seconds is a date, and no onset
 
 
 class Spans(NamedTuple):
@@ -57,26 +56,33 @@ class SpanReader:
         stated = self.length is not None or self.end is not None
         cells = np.array(rows.columns[stage], object)
         changes = len(cells) > 2 and np.mean(cells[1:] != cells[:-1]) > 0.9
-        named_onset = bool({"onset", "start", "begin"} & set(words(time.label)))
         time.of_bouts = bool(stated or changes)
         tick = self._epoch_if_counted(time.label) if stated else None
         time.unit = time.unit or tick
         starts = time.seconds(rows)
         steps = np.diff(starts)
+        if stated and time.time_of_day is not None and _are_grouped(cells, starts):
+            raise self._table.error(
+                rows.lines[0],
+                "its rows are grouped by stage, and their times have no dates; sort them by time",
+            )
         if self.length is not None:
             durations = self._lengths(rows, self.length, time, steps)
         elif self.end is not None:
             durations = time.seconds_until(rows, self.end)
         elif _is_log(steps, changes):
             durations = np.append(steps, np.nan)
-        elif time.numeric and named_onset and time.first and len(steps) and steps.min() > 0:
+        elif time.states_onsets and time.first and len(steps) and steps.min() > 0:
             durations = np.full(len(starts), np.median(steps))
         else:
             return None
         if stated and (not time.numeric or time.day) and self._are_even(steps, durations):
             return None
         if time.numeric and time.day:  # counts of days are rounded
-            starts, durations = np.round(starts + time.first) - time.first, np.round(durations)
+            starts, durations = (
+                np.round(starts + time.first) - round(time.first),
+                np.round(durations),
+            )
         if time.is_wall_clock:
             starts, durations = self._across_summer_time(rows, time, starts, durations)
         durations = self._completed(rows, np.diff(starts), durations, tick)
@@ -115,9 +121,12 @@ class SpanReader:
             )
             return durations
         until_next = np.append(steps, np.median(steps) if len(steps) else np.nan)
+        spare = steps - durations[:-1]
+        stated = spare[durations[:-1] > 0]
+        if len(stated) and np.mean(np.abs(stated) <= (tick or 1)) <= 0.5:
+            until_next[:] = np.nan  # among labels that lie apart, the next one tells nothing
         if self.length is not None:
             return np.where(durations > 0, durations, until_next)
-        spare = steps - durations[:-1]
         if tick:
             durations = durations + tick * (not (np.abs(spare) < 1e-6).any())
         elif len(spare) and np.mean(np.abs(spare - 1) < 1e-6) > 0.9:
@@ -128,7 +137,7 @@ class SpanReader:
         self, rows: Block, time: TimeColumn, starts: Seconds, durations: Seconds
     ) -> tuple[Seconds, Seconds]:
         """True times, where the clock changes inside a bout or between two."""
-        edges = np.column_stack([starts, starts + durations]).ravel() + time.first
+        edges = np.column_stack([starts, starts + durations]).ravel() + round(time.first)
         steps, shifts = np.diff(edges), np.zeros(len(edges))
         in_order = np.count_nonzero(steps < -1) <= 1
         for at in np.flatnonzero((steps < -1) | (steps > summer_time.HOUR - 2)).tolist():
@@ -141,7 +150,7 @@ class SpanReader:
             if an_hour and time.day and at_night:
                 hours = int(np.sign(steps[at]))
             elif summer_time.repeats_hour(time.day, before, after):
-                hours = -1
+                hours = -int(in_bout or steps[at] < -summer_time.HOUR / 2)  # else two rows overlap
             else:
                 hours = int(in_bout and spanned > 0)
             if hours and in_order:
@@ -214,3 +223,9 @@ def _is_log(steps: Seconds, changes: bool) -> bool:
     if len(steps) < 2 or not np.ptp(steps) > 1 or np.count_nonzero(steps <= 0) > changes:
         return False
     return (changes and len(steps) > 3) or bool(steps.min() > EPOCH_SECONDS[1])
+
+
+def _are_grouped(stages: NDArray[np.object_], starts: Seconds) -> bool:
+    """Whether each stage's rows come together, so that a step back in time is no new day."""
+    runs = 1 + np.count_nonzero(stages[1:] != stages[:-1])
+    return bool(1 < runs == len(set(stages)) < len(stages) and np.nanmax(starts) > summer_time.DAY)

@@ -16,7 +16,7 @@ from cageside._base.read_options import ReadOptions
 from cageside.score_files.bouts import as_epochs
 from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
-from cageside.score_files.row_spans import UNIX_TIME, SpanReader, Spans
+from cageside.score_files.row_spans import SpanReader, Spans
 from cageside.scores import Scores
 from cageside.tables import dates
 from cageside.tables.names import words
@@ -24,7 +24,7 @@ from cageside.tables.numbers import BadNumber, is_number, to_numbers
 from cageside.tables.row_times import place_rows
 from cageside.tables.sections import SeriesFilter, one_series
 from cageside.tables.table import Block, Row, Table, join_blocks, tidy
-from cageside.tables.time_column import TimeColumn
+from cageside.tables.time_column import UNIX_TIME, TimeColumn
 from cageside.tables.time_headings import find_count_column, find_time_column, stated_epoch
 from cageside_models.errors import CagesideError
 from cageside_models.stages import NOT_STAGES, Stage, quality_bits
@@ -85,7 +85,7 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
             raise table.error(rows.lines[0], time.ambiguous_date)
         time.warn_of_start()
     if time and time.time_of_day is not None:
-        details["time_of_day"] = time.time_of_day
+        details["time_of_day"] = time.time_of_day + spans.lead
     if time and time.start:
         start = time.start + timedelta(seconds=round(spans.lead, 3 if time.numeric else 6))
     start = start or _start_beside(table, rows, extras.get("time"), spans.onsets, layout, options)

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
+import numpy as np
+from numpy.typing import NDArray
+
 ORIGIN = datetime(1970, 1, 1)  # of local times counted in seconds; no time zone is implied
 
 _MONTHS = {
@@ -86,6 +89,13 @@ def from_day_number(days: float) -> datetime | None:
     """The moment that a spreadsheet or MATLAB means by a count of days, if it is a likely one."""
     origin = next((origin for low, high, origin in _DAY_NUMBERS if low < days < high), None)
     return None if origin is None else ORIGIN + timedelta(days=days - origin)
+
+
+def are_day_numbers(values: NDArray[np.float64]) -> bool:
+    """Whether numbers rise by parts of a day from a likely date."""
+    steps = np.diff(values)
+    rising = len(steps) > 1 and (steps >= 0).all() and steps.any() and np.median(steps) < 0.5
+    return bool(rising and (values % 1).any() and from_day_number(float(values[0])))
 
 
 def is_date(text: str) -> bool:

@@ -147,7 +147,10 @@ class Table:
                     self.titles[section] = [cells for _, cells in held]
                     lines, rows, held, started = [], [], [], False
                     continue
-                if not started and is_units(cells):
+                is_note = (
+                    not keep_empty and len(cells) > needed + 1 and not any(cells[: needed + 1])
+                )
+                if not started and (is_units(cells) or is_note):
                     continue
                 if not _is_data(cells, key) or (held and _is_title(cells, held, rows[-1])):
                     if started:
@@ -225,6 +228,10 @@ def _mostly_values(cells: Row) -> bool:
     return 2 * sum(map(is_value, cells[:32])) >= len(cells[:32])
 
 
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not is_missing(cell)
+
+
 def is_units(cells: Row) -> bool:
     """Whether a row gives the units of the headings above it."""
     return len(cells) > 1 and any(map(_UNIT.fullmatch, cells)) and not any(map(is_value, cells))
@@ -237,7 +244,7 @@ def _is_title(cells: Row, held: list[tuple[int, Row]], data: Row) -> bool:
 
 
 def _is_data(cells: Row, key: int | None) -> bool:
-    if not cells or (cells[0].startswith("#") and not is_missing(cells[0])):
+    if not cells or is_comment(cells[0]):
         return False
     if key is None or (len(cells) > key and is_value(cells[key])):
         return True

@@ -32,6 +32,7 @@ UNITS = {
     )
     for word in names.split()
 }
+UNIX_TIME = 3e8  # a larger number of seconds is a date, and no onset
 _UNIT_NAMES = {1e-3: "milliseconds", 60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
 _Seconds = TypeVar("_Seconds", float, NDArray[np.float64])
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")
@@ -101,7 +102,8 @@ class TimeColumn:
     @property
     def start(self) -> datetime | None:
         """The local time of the first row, if the column gives it beyond doubt."""
-        since_midnight = timedelta(seconds=round(self.first, 3 if self.numeric else 6))
+        digits = 6 if not self.numeric else 0 if self._of_epochs else 3  # day numbers are rounded
+        since_midnight = timedelta(seconds=round(self.first, digits))
         return self.day + since_midnight if self.day else None
 
     @property
@@ -115,6 +117,12 @@ class TimeColumn:
     def is_wall_clock(self) -> bool:
         """Whether summer time would move these times."""
         return bool(self._day) if self.numeric else not self._zoned and self._period == 86400
+
+    @property
+    def states_onsets(self) -> bool:
+        """Whether its numbers count from the recording's start, and not from the first row."""
+        named = {"onset", "start", "begin"} & set(words(self.label))
+        return bool(named) and self.numeric and not self._day and self.first < UNIX_TIME
 
     @property
     def in_minutes(self) -> bool:
@@ -184,6 +192,8 @@ class TimeColumn:
         values = self.table.numbers(block, self.columns[0])
         known = values[np.isfinite(values)]
         if not self._begun and len(known):
+            if words(self.label) == ["onset"] and dates.are_day_numbers(known):
+                self.unit = 86400.0
             self.unit = self.unit or self._infer_unit(known)
             if self.unit == 86400 and (day := dates.from_day_number(int(known[0]))):
                 self._day, self._day_number = day, int(known[0])
@@ -206,7 +216,7 @@ class TimeColumn:
         for unit in (1.0, *_UNIT_NAMES):
             if 0.99 * shortest <= step * unit <= 1.01 * longest:
                 if unit != 1:
-                    self.table.warnings.append(
+                    self.table.warn(
                         f"{self.table.path}: column {self.label!r} names no unit; it was read as "
                         f"{_UNIT_NAMES[unit]}, in which its rows are {step * unit:.2g} s apart"
                     )
@@ -282,11 +292,9 @@ class TimeColumn:
         for row in np.flatnonzero(np.abs(steps) > 1800):
             hours = round(steps[row] / 3600)
             one_row_on = 0 < steps[row] - 3600 * hours <= 60
-            # A bout may last most of a day, so there any long step back is a new day.
-            back = min(2 * 3600, self._period / 2) if self.of_bouts else self._period / 2
             if not self._dated and hours == -12 and one_row_on:  # a 12-hour clock
                 shifts[row] = 43200
-            elif not self._dated and not self._day and steps[row] < -back:
+            elif not self._dated and not self._day and steps[row] < -self._period / 2:
                 shifts[row] = self._period
             elif self._zoned or self.of_bouts:
                 continue

@@ -30,7 +30,7 @@ _COUNT = re.compile(
     r"(epochs?|page|sample|row|index|idx|no|nr|n)( ?(no|nr|num|number|index|idx|id))?"
 )
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+)?)"
-_SECONDS = rf"(?<![\w.,]){_NUMBER}[ -]?(?:s|secs?|seconds?)(?![a-z])"
+_SECONDS = rf"(?<![\w.,]){_NUMBER}[ -]?(?:s|secs?|seconds?)(?![a-z\d])"
 EPOCH_IN_HEADING = re.compile(_SECONDS.replace(r"\w", r"a-z\d"), re.I)  # as in EMG (RMS; 10s)
 _STATED_EPOCH = tuple(
     re.compile(pattern, re.I)
@@ -78,7 +78,9 @@ def find_time_column(
         elif stamp and (not stamp["date"] or dates.is_date(stamp["date"])):
             kinds["stamp" if stamp["date"] else "clock"].append(column)
         # A column that stands still, such as the hour of the day, does not place a row.
-        elif is_number(cell) and names_time(label) and len(set(cells)) > len(cells) / 8:
+        elif (is_number(cell) and names_time(label) and len(set(cells)) > len(cells) / 8) or (
+            named <= {"date", "day"} and _are_day_numbers(table, cells)
+        ):
             kinds["number"].append(column)
     exact = [c for c in kinds["number"] if "onset" in words(header[c])]
     names = [label.strip().casefold().removesuffix("s") for label in header]
@@ -105,6 +107,12 @@ def find_time_column(
         options,
         of_epochs=of_epochs,
         usual_order="mdy" if program_of(table) == "Sirenia" else None,
+    )
+
+
+def _are_day_numbers(table: Table, cells: list[str]) -> bool:
+    return all(map(is_number, cells)) and dates.are_day_numbers(
+        to_numbers(cells, table.decimal or "point")
     )
 
 

@@ -9,7 +9,7 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside._base.limits import EPOCH_SECONDS
+from cageside._base.limits import EPOCH_SECONDS, MAX_EPOCHS, check_limit
 from cageside._base.read_options import ReadOptions
 from cageside.readers.bands.columns import (
     Weights,
@@ -77,7 +77,9 @@ def _has_clock_of_epochs(table: Table, first: int) -> bool:
     for column in range(len(table.head[first - 1])):
         cells = table.sample(first, column)[:10]
         stamps = map(STAMP.fullmatch, cells)
-        if len(set(cells)) == 10 and all(stamp and not stamp["fraction"] for stamp in stamps):
+        if len(set(cells)) == 10 and all(
+            stamp and not int(stamp["fraction"] or 0) for stamp in stamps
+        ):
             return True
     return False
 
@@ -130,7 +132,9 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
         labels[column] = labels[total]
     measures, quality, relative = measure_rows(table, labels, chosen, columns, options)
 
-    slots = np.floor(placed.onsets / placed.epoch_seconds + 0.5 + 1e-6).astype(np.intp)
+    late = max(0.0, time.first + placed.lead) if time and time.states_onsets else 0.0
+    check_limit(table.path, "epochs", (late + placed.onsets[-1]) / placed.epoch_seconds, MAX_EPOCHS)
+    slots = np.floor((late + placed.onsets) / placed.epoch_seconds + 0.5 + 1e-6).astype(np.intp)
     epochs = Epochs(
         placed.epoch_seconds,
         np.full((slots[-1] + 1, len(Measure)), np.nan, np.float32),
