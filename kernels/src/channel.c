@@ -115,8 +115,7 @@ static void load_mended(const channel_plan *channel, const epoch_batch *batch,
     if (lead && view->lacks_lead)
         make_up_lead(channel, batch, view, before, lead, out);
     else if (lead)
-        loops->normalise(view->samples - before * loops->size, lead, view->zero, 1 / view->unit,
-                         out);
+        loops->normalise(view->samples - before * loops->size, lead, view->zero, view->gain, out);
     load_known(batch, view, (size_t)GREATER(from, 0), count - lead, out + lead);
 }
 
@@ -142,7 +141,7 @@ static void load_strip(const channel_plan *channel, const epoch_batch *batch, si
         ptrdiff_t from = (ptrdiff_t)(view->count + skip) - (ptrdiff_t)channel->reach;
         float *staged = batch->work + (channel_work(channel) / 2 * lanes->width + lane * count);
         zero[lane] = direct ? (float)view->zero : 0;
-        gain[lane] = direct ? (float)(1 / view->unit) : 1;
+        gain[lane] = direct ? (float)view->gain : 1;
         rows[lane] = staged;
         if (lane >= batch->count)
             rows[lane] = rows[lane - 1];
@@ -170,27 +169,25 @@ void channel_load(const channel_plan *channel, epoch_batch *batch)
 
 float_section rounded_section(cs_section s)
 {
-    return (float_section){(float)s.b0, (float)(s.b1 / s.b0), (float)(s.b2 / s.b0), (float)s.a1,
-                           (float)s.a2};
+    return (float_section){(float)s.b0, (float)(s.b1 / s.b0), (float)s.a1, (float)s.a2};
 }
 
 void set_lane_section(lane_section *lanes, size_t lane, const float_section *section)
 {
     lanes->gain[lane] = section->gain;
     lanes->b1[lane] = section->b1;
-    lanes->b2[lane] = section->b2;
     lanes->a1[lane] = section->a1;
     lanes->a2[lane] = section->a2;
 }
 
-void channel_filter(const channel_plan *channel, const float_section *sections, size_t count,
-                    epoch_batch *batch)
+void channel_filter(const channel_plan *channel, section_shape shape, const float_section *sections,
+                    size_t count, epoch_batch *batch)
 {
     lane_section spread[MOST_SECTIONS];
     for (size_t k = 0; k < count; k++)
         for (size_t lane = 0; lane < MOST_LANES; lane++)
             set_lane_section(spread + k, lane, sections + k);
-    batch->lanes->filter(spread, count, batch->signal, channel->lead + channel->length);
+    batch->lanes->filter(shape, spread, count, batch->signal, channel->lead + channel->length);
 }
 
 void channel_clip(const channel_plan *channel, cs_percentiles *percentiles, epoch_batch *batch,

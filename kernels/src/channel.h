@@ -29,7 +29,7 @@ typedef struct {
 } channel_design;
 
 typedef struct {
-    float gain, b1, b2, a1, a2; /* as in lane_section */
+    float gain, b1, a1, a2; /* as in lane_section */
 } float_section;
 
 /* What the stored samples of one epoch show. */
@@ -40,6 +40,7 @@ typedef struct {
     size_t start;
     sample_range range; /* of those that are known */
     double zero, unit;  /* stored = loaded * unit + zero, and loaded values are about 1 */
+    double gain;        /* 1 / unit */
     double whole;       /* the share of its samples that are known: numbers, and not marked */
     bool lost;          /* too few are, to measure it */
     bool flat, lacks_lead;
@@ -86,8 +87,8 @@ void channel_clip(const channel_plan *channel, cs_percentiles *percentiles, epoc
 
 float_section rounded_section(cs_section section);
 void set_lane_section(lane_section *lanes, size_t lane, const float_section *section);
-void channel_filter(const channel_plan *channel, const float_section *sections, size_t count,
-                    epoch_batch *batch);
+void channel_filter(const channel_plan *channel, section_shape shape, const float_section *sections,
+                    size_t count, epoch_batch *batch);
 
 static inline float *channel_epochs(const channel_plan *channel, const epoch_batch *batch)
 {

@@ -89,7 +89,7 @@ void load_known(const epoch_batch *batch, const epoch_view *view, size_t first, 
                 float *out)
 {
     const sample_loops *loops = &batch->lanes->types[batch->type];
-    loops->normalise(view->samples + first * loops->size, count, view->zero, 1 / view->unit, out);
+    loops->normalise(view->samples + first * loops->size, count, view->zero, view->gain, out);
     if (view->whole < 1)
         SCANS[batch->type]->blank_unknown(view, first, count, out);
 }
@@ -129,6 +129,7 @@ static epoch_view inspect(const channel_plan *channel, const epoch_batch *batch,
     int exponent;
     frexp(GREATER(view.range.high - view.range.low, LEAST_FLOAT_RANGE), &exponent);
     view.unit = ldexp(1, exponent);
+    view.gain = 1 / view.unit;
 
     size_t lead = channel->reach > view.count ? channel->reach - view.count : 0;
     view.lacks_lead = lead > 0 && (lead > start || !lead_is_sound(loops, &view, lead));

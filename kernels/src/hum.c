@@ -37,7 +37,7 @@ static double folded(double hz, double rate)
 
 static hum_notch design_notch(double rate, double hz, double width_hz)
 {
-    cs_section section = {.b0 = 1};
+    cs_section section = {.b0 = 1, .b2 = 1, .a2 = 1};
     cs_design_notch(rate, hz, width_hz, &section);
     return (hum_notch){rounded_section(section), (float)cos_pi(2 * hz / rate),
                        (float)tan_pi(width_hz / rate)};
@@ -223,7 +223,7 @@ void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *m
     }
 
     /* A lane without a line goes through a section that changes no bit of it. */
-    static const float_section unchanged = {.gain = 1};
+    static const float_section unchanged = {.gain = 1, .a2 = 1};
     lane_section sections[2 + MOST_LINES];
     size_t count = 0;
     for (; count < plan->standing_count; count++)
@@ -237,5 +237,5 @@ void hum_remove(const hum_plan *plan, const channel_plan *channel, hum_memory *m
                              present[lane] >> i & 1 ? &plan->lines[i].notch.section : &unchanged);
         count++;
     }
-    lanes->filter(sections, count, batch->signal, total);
+    lanes->filter(NOTCH, sections, count, batch->signal, total);
 }

@@ -25,9 +25,14 @@
 
 typedef float per_lane[MOST_LANES];
 
-/* gain (1 + b1/z + b2/z^2) / (1 + a1/z + a2/z^2): a cascade applies all its gains at once. */
+/* A section is gain * zeros / (1 + a1/z + a2/z^2). A cascade applies all its gains at once. */
+typedef enum {
+    NOTCH,    /* zeros = 1 + b1/z + 1/z^2. With gain = a2 = 1 and a1 = b1 = 0, it changes no bit. */
+    BAND_PASS /* zeros = 1 - 1/z^2 */
+} section_shape;
+
 typedef struct {
-    per_lane gain, b1, b2, a1, a2;
+    per_lane gain, b1, a1, a2;
 } lane_section;
 
 /* A symmetric low-pass filter, kept as its centre and the pairs of taps that are not zero. */
@@ -71,7 +76,8 @@ typedef struct {
     /* out[i] is centred on in[half + i * step]. */
     void (*decimate)(const low_pass *decimator, const float *in, size_t count, float *out);
     /* In place and from rest, on the signal less its first sample. */
-    void (*filter)(const lane_section *sections, size_t section_count, float *x, size_t count);
+    void (*filter)(section_shape shape, const lane_section *sections, size_t section_count,
+                   float *x, size_t count);
     void (*moments)(const float *x, size_t count, lane_moments *moments);
     void (*detrend)(float *x, size_t count, const lane_moments *moments);
     void (*extremes)(const float *x, size_t count, float *low, float *high);

@@ -38,23 +38,23 @@ static inline pair turn(pair a, const float *twiddles, size_t k)
 }
 
 static ALWAYS_INLINE void butterfly(pair a, pair b, pair c, pair d, float *z, size_t quarter,
-                                    const float *twiddles, size_t k)
+                                    const float *twiddles, size_t k, bool turns)
 {
     pair ac = add_pairs(a, c), bd = add_pairs(b, d), a_c = sub_pairs(a, c), b_d = sub_pairs(b, d);
     pair second = sub_pairs(ac, bd);
     pair first = {add(a_c.re, b_d.im), sub(a_c.im, b_d.re)};
     pair third = {sub(a_c.re, b_d.im), add(a_c.im, b_d.re)};
     store_pair(z, 0, add_pairs(ac, bd));
-    store_pair(z, quarter, k ? turn(second, twiddles, 2 * k) : second);
-    store_pair(z, 2 * quarter, k ? turn(first, twiddles, k) : first);
-    store_pair(z, 3 * quarter, k ? turn(third, twiddles, 3 * k) : third);
+    store_pair(z, quarter, turns ? turn(second, twiddles, 2 * k) : second);
+    store_pair(z, 2 * quarter, turns ? turn(first, twiddles, k) : first);
+    store_pair(z, 3 * quarter, turns ? turn(third, twiddles, 3 * k) : third);
 }
 
 static ALWAYS_INLINE void butterfly_in_place(float *z, size_t quarter, const float *twiddles,
-                                             size_t k)
+                                             size_t k, bool turns)
 {
     butterfly(load_pair(z, 0), load_pair(z, quarter), load_pair(z, 2 * quarter),
-              load_pair(z, 3 * quarter), z, quarter, twiddles, k);
+              load_pair(z, 3 * quarter), z, quarter, twiddles, k, turns);
 }
 
 /* Samples 2k and 2k + 1 under the window, and zeros from `count` on. */
@@ -69,37 +69,49 @@ static ALWAYS_INLINE pair windowed_pair(const float *x, const float *window, siz
     return a;
 }
 
+/* For an odd number of stages. The eight points pass through an array that lives in registers. */
+static ALWAYS_INLINE void last_three_stages(float *z, const float *twiddles, size_t stride)
+{
+    float between[16 * WIDTH];
+    UNROLLED for (size_t j = 0; j < 2; j++)
+        butterfly(load_pair(z, j), load_pair(z, j + 2), load_pair(z, j + 4), load_pair(z, j + 6),
+                  between + 2 * j * WIDTH, 2, twiddles, j * stride, j > 0);
+    UNROLLED for (size_t k = 0; k < 8; k += 2) {
+        pair a = load_pair(between, k), b = load_pair(between, k + 1);
+        store_pair(z, k, add_pairs(a, b));
+        store_pair(z, k + 1, sub_pairs(a, b));
+    }
+}
+
 static void transform(const cs_fft *fft, const float *x, const float *window, size_t count,
                       float *work)
 {
     const float *twiddles = fft->twiddles;
     const size_t size = fft->size, points = size / 2;
     size_t span = points;
-    if (window) {
+    if (window && points > 8) {
         span /= 4;
         for (size_t j = 0; j < span; j++)
             butterfly(windowed_pair(x, window, count, j), windowed_pair(x, window, count, j + span),
                       windowed_pair(x, window, count, j + 2 * span),
                       windowed_pair(x, window, count, j + 3 * span), work + 2 * j * WIDTH, span,
-                      twiddles, 2 * j);
+                      twiddles, 2 * j, true);
     } else {
-        memcpy(work, x, count * WIDTH * sizeof *work);
+        for (size_t i = 0; i < count; i++)
+            store(work + i * WIDTH, mul(load(x + i * WIDTH), all(window ? window[i] : 1)));
         memset(work + count * WIDTH, 0, (size - count) * WIDTH * sizeof *work);
     }
-    for (; span >= 4; span /= 4) {
+    for (; span >= 4 && span != 8; span /= 4) {
         size_t quarter = span / 4, stride = size / span;
         for (size_t start = 0; start < points; start += span) {
             float *z = work + 2 * start * WIDTH;
-            butterfly_in_place(z, quarter, twiddles, 0);
+            butterfly_in_place(z, quarter, twiddles, 0, false);
             for (size_t j = 1; j < quarter; j++)
-                butterfly_in_place(z + 2 * j * WIDTH, quarter, twiddles, j * stride);
+                butterfly_in_place(z + 2 * j * WIDTH, quarter, twiddles, j * stride, true);
         }
     }
-    for (size_t k = 0; span == 2 && k < points; k += 2) {
-        pair a = load_pair(work, k), b = load_pair(work, k + 1);
-        store_pair(work, k, add_pairs(a, b));
-        store_pair(work, k + 1, sub_pairs(a, b));
-    }
+    for (size_t start = 0; span == 8 && start < points; start += 8)
+        last_three_stages(work + 2 * start * WIDTH, twiddles, size / 8);
 }
 
 static inline pair doubled_bin(const cs_fft *fft, const float *work, size_t k)

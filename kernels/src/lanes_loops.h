@@ -83,46 +83,60 @@ static void decimate(const low_pass *given, const float *in, size_t count, float
         decimate_some(&d, d.step, AT(in, d.half + i * d.step), 1, AT(out, i));
 }
 
-/* Direct form I, in which only one multiply-add waits for the section's last output. */
-static ALWAYS_INLINE void filter_some(const lane_section *sections, size_t section_count, vec gain,
-                                      float *x, size_t count)
+/* One sample through the sections, in direct form I. Of each section's input and of the final
+ * output, `last` is the latest value and `before` the one before, which this sample replaces. */
+static ALWAYS_INLINE vec filter_one(section_shape shape, const lane_section *sections,
+                                    size_t section_count, vec value, const vec *last, vec *before)
 {
-    const vec first = load(x);
-    vec last[5], before[5];
-    UNROLLED for (size_t k = 0; k <= section_count; k++)
-        last[k] = before[k] = all(0);
-    for (size_t i = 0; i < count; i++) {
-        vec value = mul(sub(load(AT(x, i)), first), gain);
-        UNROLLED for (size_t k = 0; k < section_count; k++) {
-            const lane_section *s = sections + k;
-            vec sum = add_product(add_product(value, load(s->b2), before[k]), load(s->b1), last[k]);
-            sum = sub_product(sum, load(s->a2), before[k + 1]);
-            before[k] = last[k];
-            last[k] = value;
-            value = sub_product(sum, load(s->a1), last[k + 1]);
-        }
-        before[section_count] = last[section_count];
-        last[section_count] = value;
-        store(AT(x, i), value);
+    UNROLLED for (size_t k = 0; k < section_count; k++) {
+        const lane_section *s = sections + k;
+        const vec a2 = load(s->a2), old = before[k], old_output = before[k + 1];
+        before[k] = value;
+        if (shape == BAND_PASS)
+            value = sub_product(sub(value, old), a2, old_output);
+        else
+            value = add(add_product(sub_product(old, a2, old_output), load(s->b1), last[k]), value);
+        value = sub_product(value, load(s->a1), last[k + 1]);
     }
+    return before[section_count] = value;
 }
 
-static void filter(const lane_section *sections, size_t section_count, float *x, size_t count)
+/* Two samples a turn, with the two histories trading places, so that nothing is copied. */
+static ALWAYS_INLINE void filter_some(section_shape shape, const lane_section *sections, size_t n,
+                                      vec gain, float *x, size_t count)
+{
+    const vec first = load(x);
+    vec odd[5], even[5];
+    UNROLLED for (size_t k = 0; k <= n; k++)
+        odd[k] = even[k] = all(0);
+    for (; count >= 2; count -= 2, x = AT(x, 2)) {
+        vec a = mul(sub(load(x), first), gain), b = mul(sub(load(AT(x, 1)), first), gain);
+        store(x, filter_one(shape, sections, n, a, odd, even));
+        store(AT(x, 1), filter_one(shape, sections, n, b, even, odd));
+    }
+    if (count)
+        store(x, filter_one(shape, sections, n, mul(sub(load(x), first), gain), odd, even));
+}
+
+static void filter(section_shape shape, const lane_section *sections, size_t left, float *x,
+                   size_t count)
 {
     FLUSH_DENORMALS;
     vec gain = all(1);
-    for (size_t k = 0; k < section_count; k++)
+    for (size_t k = 0; k < left; k++)
         gain = mul(gain, load(sections[k].gain));
-    for (; section_count > 4; section_count -= 3, sections += 3, gain = all(1))
-        filter_some(sections, 3, gain, x, count);
-    if (section_count == 4)
-        filter_some(sections, 4, gain, x, count);
-    else if (section_count == 3)
-        filter_some(sections, 3, gain, x, count);
-    else if (section_count == 2)
-        filter_some(sections, 2, gain, x, count);
-    else if (section_count == 1)
-        filter_some(sections, 1, gain, x, count);
+    for (size_t taken; left; left -= taken, sections += taken, gain = all(1)) {
+        if (shape == BAND_PASS && left >= 4)
+            filter_some(BAND_PASS, sections, taken = 4, gain, x, count);
+        else if (shape == BAND_PASS)
+            filter_some(BAND_PASS, sections, taken = 1, gain, x, count);
+        else if (left == 1)
+            filter_some(NOTCH, sections, taken = 1, gain, x, count);
+        else if (left == 2 || left == 4)
+            filter_some(NOTCH, sections, taken = 2, gain, x, count);
+        else
+            filter_some(NOTCH, sections, taken = 3, gain, x, count);
+    }
     RESTORE_DENORMALS;
 }
 

@@ -131,7 +131,7 @@ void em_measure(const em_plan *plan, em_memory *memory, epoch_batch *batch)
 
     suspect_hum(channel, batch);
     hum_remove(&plan->hum, channel, &memory->hum, batch, NULL);
-    channel_filter(channel, &plan->drift, 1, batch);
+    channel_filter(channel, NOTCH, &plan->drift, 1, batch);
     channel_clip(channel, &memory->percentiles, batch, magnitude);
     lanes->moments(channel_epochs(channel, batch), channel->length, &moments);
 

@@ -115,7 +115,7 @@ void emg_measure(const emg_plan *plan, emg_memory *memory, epoch_batch *batch)
     hum_remove(&plan->hum, channel, &memory->hum, batch, makeup);
     batch->lanes->moments(channel_epochs(channel, batch), channel->length, &without_hum);
     if (plan->has_band) {
-        channel_filter(channel, plan->band, EMG_ORDER, batch);
+        channel_filter(channel, BAND_PASS, plan->band, EMG_ORDER, batch);
         measure_parts(channel, batch, parts, banded);
     }
 
