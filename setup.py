@@ -11,7 +11,8 @@ from setuptools.command.build_ext import build_ext
 
 # The compiler may not fuse a multiply and an add on its own: the kernels promise the same bits
 # for any chunking, and a loop's body and its tail could be fused differently.
-GCC_FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+GCC_FLAGS = ["-std=c11", "-O3", "-ffp-contract=off", "-fvisibility=hidden"]
+GCC_FLAGS += ["-fno-math-errno", "-fno-trapping-math"]  # more loops vectorise; no bit changes
 MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise"]
 
 

@@ -58,7 +58,7 @@ typedef struct cs_live_network cs_live_network;
 size_t cs_live_network_bytes(const cs_network *network);
 
 /* Builds an empty window inside memory, aligned to 8 bytes. The caller keeps both arguments. When
- * the rows' encoding changes, as after a refit, call this again and push the last `context` rows. */
+ * the rows' encoding changes, as after a refit, call this again and push the last `context`. */
 cs_live_network *cs_live_network_init(const cs_network *network, void *memory);
 
 /* Adds row[inputs]. The first row also stands for all those before it. */

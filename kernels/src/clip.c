@@ -1,7 +1,6 @@
 #include "cs_clip.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "numbers.h"
 
@@ -18,10 +17,9 @@ static void keep_if_high(float *falling, float sample)
 {
     if (!(sample > falling[LAST]))
         return;
-    size_t place = 0;
-    for (size_t half = CS_CLIP_KEPT / 2; half; half /= 2)
-        place += (falling[place + half - 1] >= sample) * half;
-    memmove(falling + place + 1, falling + place, (LAST - place) * sizeof *falling);
+    size_t place = LAST;
+    for (; place > 0 && falling[place - 1] < sample; place--)
+        falling[place] = falling[place - 1];
     falling[place] = sample;
 }
 
