@@ -1,6 +1,7 @@
 """NWB: what convert writes, as pynwb and nwbinspector see it, and what other labs' files hold."""
 
 import json
+import lzma
 import shutil
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
@@ -139,6 +140,25 @@ def test_one_animal_of_a_rack_and_a_gap_in_one_channel(tmp_path):
     assert [channel.label for channel in recording.channels] == ["m2_EEG", "m2_EMG"]
     assert (recording.gaps, recording.gaps_of(1)) == ((), ((4, 2),))
     np.testing.assert_array_equal(recording.read(0), -eeg)
+
+
+def test_an_emg_that_was_scored_from_a_second_file(tmp_path):
+    eeg = files.edf(tmp_path / "cortex.edf", {"Ch1": counts(20, 250)})
+    emg = files.edf(tmp_path / "neck.edf", {"Ch1": counts(20, 250, seed=1)})
+    run("score", eeg, "--emg", "neck.edf")
+    run("convert", tmp_path / "cortex.scores.csv", tmp_path / "x.nwb")
+    recording = open_recording(tmp_path / "x.nwb")
+    written = recording.read(choose_channels(recording)["emg"])
+    np.testing.assert_array_equal(written, open_recording(emg).read(0))
+
+
+def test_version_1_still_opens(tmp_path):
+    packed = Path(__file__).parent / "formats" / "nwb-1" / "x.nwb.xz"
+    (tmp_path / "x.nwb").write_bytes(lzma.decompress(packed.read_bytes()))
+    recording = open_recording(tmp_path / "x.nwb")
+    assert_same_signals(recording, open_recording(BOX_FOLDER))
+    assert choose_channels(recording) == {"eeg": 0, "emg": 2}
+    assert read_scores(tmp_path / "x.nwb").labels == read_scores(BOX_FOLDER).labels
 
 
 def test_another_labs_file(tmp_path):

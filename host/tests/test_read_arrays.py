@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import h5py
 import numpy as np
+import pyarrow.parquet
 import pytest
 import scipy.io
 
@@ -145,6 +146,19 @@ def test_a_jump_in_any_time_vector_is_a_gap(opened, times):
     np.testing.assert_allclose(recording.gaps, [(4, 2)], atol=1e-3)
     np.testing.assert_array_equal(recording.read(0)[PLACES], EEG)
     assert recording.start == (START if times[0] > 1e5 else None)
+
+
+def test_times_that_start_again_are_not_joined(opened):
+    recording = opened({"EEG": EEG, "fs": 250.0, "t": np.r_[0:1000, 0:3000] / 250})
+    assert recording.gaps == ((4, 1),) and "unknown length" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("times", [PLACES / 250, PLACES * 4.0, PLACES], ids=["s", "ms", "samples"])
+def test_a_jump_in_parquet_is_a_gap(tmp_path, times):
+    pyarrow.parquet.write_table(pyarrow.table({"time": times, "EEG": EEG}), tmp_path / "x.parquet")
+    recording = open_recording(tmp_path / "x.parquet", ReadOptions(rate=250))
+    assert (recording.gaps, recording.duration) == (((4, 2),), 18)
+    np.testing.assert_array_equal(recording.read(0)[PLACES], EEG)
 
 
 def test_labchart_export(tmp_path):

@@ -49,6 +49,15 @@ def test_intan_cut_or_zero_filled_end(tmp_path, keep, tail, count):
     assert ("damaged" if tail else "cut short") in recording.warnings[0]
 
 
+def test_intan_samples_after_lost_bytes_are_not_trusted(tmp_path):
+    path = vendor_files.rhd(tmp_path / "x.rhd", SAMPLES, np.arange(2560))
+    content = path.read_bytes()
+    path.write_bytes(content[: -10 * 1024 + 8] + content[-10 * 1024 + 48 :])
+    recording = open_recording(path)
+    assert_placed(recording, 0, np.arange(1280), EEG[:1280], 0.195)
+    assert "damaged" in recording.warnings[-1]
+
+
 def test_a_clock_that_starts_again_leaves_a_gap_and_a_warning(tmp_path):
     stamps = np.r_[9000:10280, 0:1280]
     recording = open_recording(vendor_files.rhd(tmp_path / "x.rhd", SAMPLES, stamps))

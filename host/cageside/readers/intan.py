@@ -22,13 +22,12 @@ from cageside._base.extras import require_extra
 from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, Fetch, end_to_end, from_arrays
 from cageside.readers.raw_files import RawFile
-from cageside.readers.stamps import StampedRun, as_segments, placed, stamped_runs
+from cageside.readers.stamps import WRAP, StampedRun, as_segments, placed, stamped_runs
 from cageside.recording import Recording
 from cageside_models.errors import CagesideError
 
 RHD_MAGIC, RHS_MAGIC = b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6"
 _NAME_TIME = re.compile(r"_(\d\d)(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)(?!\d)")
-_WRAP = 1 << 32  # of the sample counter: every 60 hours at 20 kHz
 _NAME_SLACK_SECONDS = 2.0  # between the time in a name and the counter
 # By the header's signal type: the file of all such channels, and how that of one begins.
 _RHD_FILES = {
@@ -138,7 +137,7 @@ def _joined_runs(parts: Sequence[_Part]) -> list[StampedRun]:
 
 def _pause(before: _Part, part: _Part) -> int:
     """Samples between the end of one file and the start of the next."""
-    counted = (part.runs[0].stamp - before.end) % _WRAP
+    counted = (part.runs[0].stamp - before.end) % WRAP
     earlier, later = _start(before.path), _start(part.path)
     if not counted:
         return 0
@@ -149,7 +148,7 @@ def _pause(before: _Part, part: _Part) -> int:
             return counted
         if named > -slack:
             return max(1, round(named))
-    elif counted < _WRAP // 2:
+    elif counted < WRAP // 2:
         return counted
     raise CagesideError(
         f"{part.path}: it begins before {before.path.name} ends; keep one session a folder, "
@@ -185,7 +184,7 @@ def _read_part(path: Path, warnings: list[str]) -> _Part | None:
         data = RawFile(path, np.dtype(fields), header_bytes)
         clock = RawFile(path.with_name("time.dat"), np.dtype("<i4"))
         if not data.count and clock.path.is_file():
-            stamps, count = clock.values(), clock.count
+            stamps, count, block = clock.values(), clock.count, 1
             traces = _in_dat_files(path, listed, kinds, count, rate, warnings) if count else []
         else:
             stamps, count = data.values("timestamp"), data.count * block
@@ -194,16 +193,27 @@ def _read_part(path: Path, warnings: list[str]) -> _Part | None:
                 warnings.append(f"{path}: it is cut short; read its {data.count:,} whole blocks")
     if not traces or not count:
         return None
-    runs = placed(path, _unwrapped(stamped_runs(stamps, count)), count, rate, warnings)
+    runs = _unwrapped(_whole_blocks(stamped_runs(stamps, count), block))
+    runs = placed(path, runs, count, rate, warnings)
     return _Part(path, rate, count, traces, runs)
+
+
+def _whole_blocks(runs: list[StampedRun], block: int) -> list[StampedRun]:
+    """Where bytes were lost, the stamps break within a block, and its samples are not its own."""
+    kept = []
+    for stamp, stored_at, length in runs:
+        skip = -stored_at % block
+        if (whole := (length - skip) // block * block) > 0:
+            kept.append(StampedRun(stamp + skip, stored_at + skip, whole))
+    return kept
 
 
 def _unwrapped(runs: list[StampedRun]) -> list[StampedRun]:
     last = runs[0] if runs else None
     for index, run in enumerate(runs):
         if last:
-            turns = round((last.stamp + last.length - run.stamp) / _WRAP)
-            runs[index] = run._replace(stamp=run.stamp + turns * _WRAP)
+            turns = round((last.stamp + last.length - run.stamp) / WRAP)
+            runs[index] = run._replace(stamp=run.stamp + turns * WRAP)
             last = runs[index] if run.length > 1 else last
     return runs
 

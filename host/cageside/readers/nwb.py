@@ -161,7 +161,7 @@ def _timing(timestamps: Any, count: int) -> tuple[float, list[StampedRun]]:
         return np.asarray(timestamps[start:stop])
 
     steps = np.diff(times(0, min(count, 10_000)).astype(np.float64))
-    rough = 1 / float(steps[steps < 2.5 * np.median(steps)].mean())
+    rough = 1 / float(steps[(steps >= 0) & (steps < 2.5 * np.median(steps))].mean())
     _, first, length = max(timed_runs(times, count, rough), key=lambda run: run.length)
     seconds = float(timestamps[first + length - 1]) - float(timestamps[first])
     rate = float(f"{(length - 1) / seconds:.9g}") if length > 1 else rough

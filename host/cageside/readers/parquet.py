@@ -13,6 +13,7 @@ from cageside.readers.arrays import (
     rate_unknown,
 )
 from cageside.readers.formats import WrongKindOfFile
+from cageside.readers.segments import Segment
 from cageside.recording import Recording
 from cageside.tables.parquet import column_values, read_batches
 from cageside.tables.row_times import StepEstimator
@@ -24,7 +25,7 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
     path, names = table.path, table.head[0] if table.head else []
     time = find_time_column(table, names, 1, options, of_epochs=False)
     skipped = {find_count_column(table, names, 1), *(time.columns if time else ())}
-    estimator = StepEstimator(table.place, 1 / options.rate if options.rate else None)
+    estimator = StepEstimator(table.place)
     spool, columns, origin = Spool(0), [], None
     for batch in read_batches(path, 1 << 16):
         values = [column_values(column) for column in batch.columns]
@@ -48,7 +49,9 @@ def read_parquet_signals(table: Table, options: ReadOptions) -> Recording:
         raise WrongKindOfFile(f"{path}: it has no columns of numbers; give a recording")
     rate, segments = rate_and_segments(estimator) or (options.rate, ())
     if rate is not None and rate <= 1:  # its time column counts samples or milliseconds
-        rate, segments = options.rate, ()
+        stretch = rate / (options.rate or rate)
+        segments = tuple(Segment(*(part * stretch for part in segment)) for segment in segments)
+        rate = options.rate
     if rate is None:
         raise rate_unknown(path)
     traces = [

@@ -36,6 +36,17 @@ def partner_of(path: Path, role: Role) -> Path | None:
     return next((p for p in sorted(path.parent.iterdir()) if p.name.casefold() == wanted), None)
 
 
+def second_files_among(channels: object) -> ReadOptions:
+    """The flags that gave files, from the labels by role that a score file's sidecar keeps."""
+    labels = channels if isinstance(channels, dict) else {}
+    flags: dict[str, Any] = {
+        role: label
+        for role in _OTHER_ROLES
+        if re.search(r"\.[a-z]\w+$", label := str(labels.get(role)), re.I)
+    }
+    return ReadOptions(**flags)
+
+
 def with_second_files(recording: Recording, options: ReadOptions, open_one: _Open) -> Recording:
     """Add the files that --emg, --em and --eeg2 name, or else the EMG file named as this one."""
     path = recording.path

@@ -11,6 +11,7 @@ import numpy as np
 from cageside.readers.arrays import BLOCK_SAMPLES, Fetch
 from cageside.readers.segments import Segment
 
+WRAP = 1 << 32  # of Intan's sample counter: every 60 hours at 20 kHz
 _RESTART_SECONDS = 1.0  # the gap put where a clock starts again; a shorter step back is an overlap
 _LONE_SECONDS = 86400  # a last stamp later than this after the one before it is damage
 _FEWEST_STAMPS = 8  # that show, if none follows another, that they count something else
@@ -32,7 +33,12 @@ def stamped_runs(stamps: Fetch, count: int, each: int = 1) -> list[StampedRun]:
     for at in range(0, count, step):
         for run in _runs_in(stamps, at, min(at + step, count), each):
             last = runs[-1] if runs else None
-            if last and run.stamp - last.stamp == run.stored_at - last.stored_at == last.length:
+            # A counter of 32 bits runs on from zero.
+            if (
+                last
+                and (run.stamp - last.stamp) % WRAP == last.length % WRAP
+                and (run.stored_at == last.stored_at + last.length)
+            ):
                 runs[-1] = last._replace(length=last.length + run.length)
             else:
                 runs.append(run)

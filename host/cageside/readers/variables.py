@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from cageside.readers.stamps import as_segments, in_order, timed_runs
 from cageside.recording import Recording
 from cageside.tables.dates import parse_moment
 from cageside.tables.names import words
-from cageside.tables.row_times import StepEstimator
+from cageside.tables.row_times import StepEstimator, Uneven
 from cageside_models.errors import CagesideError
 
 # By name, with a dot after a struct's: a list of texts, or numbers that have a `shape` and can be
@@ -244,7 +245,7 @@ def _timing(
         return (rates, ()) if rates else None
     opening = times(0, min(count, 4096))
     steps = np.diff(opening.astype(np.float64))
-    usual = steps[steps <= 2 * np.median(steps)]
+    usual = steps[(steps >= 0) & (steps <= 2 * np.median(steps))]
     step = float(usual.mean()) if len(usual) else 0.0
     if not step > 0:
         return (rates, ()) if rates else None
@@ -256,13 +257,9 @@ def _timing(
         (stated or 0) * step * unit - 1
     ) < 1e-3:
         if opening.dtype == np.float64:
-            expected = stated or options.rate
-            estimator = StepEstimator(f"{path}, sample", 1 / expected if expected else None)
-            for at in range(0, count, BLOCK_SAMPLES):
-                block = (times(at, min(at + BLOCK_SAMPLES, count)) - opening[0]) * unit
-                estimator.push(block, range(at + 1, at + 1 + len(block)))
-            if timed := rate_and_segments(estimator):
-                return [timed[0]], timed[1]
+            with suppress(Uneven):  # such as a clock that starts again, which is placed below
+                if timed := _by_exact_times(path, times, count, unit, stated or options.rate):
+                    return [timed[0]], timed[1]
         stated = stated or float(f"{1 / (step * unit):.6g}")
     if (rate := stated or options.rate) is None:
         return None
@@ -272,6 +269,16 @@ def _timing(
         return [rate], ()
     runs = in_order(path, timed_runs(times, count, rate, fitting[0]), rate, warnings)
     return [rate], as_segments(runs, rate, 0)
+
+
+def _by_exact_times(
+    path: Path, times: Fetch, count: int, unit: float, rate: float | None
+) -> tuple[float, tuple[Segment, ...]] | None:
+    estimator, origin = StepEstimator(f"{path}, sample", 1 / rate if rate else None), times(0, 1)[0]
+    for at in range(0, count, BLOCK_SAMPLES):
+        block = (times(at, min(at + BLOCK_SAMPLES, count)) - origin) * unit
+        estimator.push(block, range(at + 1, at + 1 + len(block)))
+    return rate_and_segments(estimator)
 
 
 def from_datenum(days: float) -> datetime | None:

@@ -12,6 +12,7 @@ from cageside.readers import ReadOptions, choose_channels, open_input
 from cageside.readers.box_folder import BoxRecording, is_box_folder
 from cageside.readers.channels import of_animal
 from cageside.readers.formats import WrongKindOfFile, container_of
+from cageside.readers.second_file import second_files_among
 from cageside.recording import Recording
 from cageside.score_files import find_scores, read_scores
 from cageside.score_files.align import check_fit
@@ -94,6 +95,7 @@ def _open(
 ) -> Recording | None:
     if scores is not None and scores.details.get("recording"):  # read it as it was when scored
         options = options.over(ReadOptions(epoch=scores.epoch_seconds, start=scores.start))
+        options = options.over(second_files_among(scores.details.get("channels")))
     try:
         source = open_input(path, options)
     except WrongKindOfFile:
