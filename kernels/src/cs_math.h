@@ -12,26 +12,30 @@
 #define CS_LN2_HIGH 0.693359375f /* exact when multiplied by any exponent */
 #define CS_LN2_LOW (-2.12194440e-4f)
 
-static inline float cs_float_of_bits(uint32_t bits) {
+static inline float cs_float_of_bits(uint32_t bits)
+{
     float value;
     memcpy(&value, &bits, sizeof value);
     return value;
 }
 
-static inline uint32_t cs_bits_of_float(float value) {
+static inline uint32_t cs_bits_of_float(float value)
+{
     uint32_t bits;
     memcpy(&bits, &value, sizeof bits);
     return bits;
 }
 
 /* NaN stays NaN. */
-static inline float cs_clampf(float x, float low, float high) {
+static inline float cs_clampf(float x, float low, float high)
+{
     x = x < low ? low : x;
     return x > high ? high : x;
 }
 
 /* Within 3 parts in 10 million. x is held within ±87, so the result is never 0 or infinite. */
-static inline float cs_expf(float x) {
+static inline float cs_expf(float x)
+{
     /* Adding 1.5 * 2^23 rounds to a whole number, and leaves that number in the low bits. */
     const float whole = 12582912.0f;
     x = cs_clampf(x, -87.0f, 87.0f);
@@ -48,7 +52,8 @@ static inline float cs_expf(float x) {
 }
 
 /* Within 3 parts in 10 million. NaN unless x is a normal, positive, finite number. */
-static inline float cs_logf(float x) {
+static inline float cs_logf(float x)
+{
     const uint32_t root_half = 0x3F3504F3u;
     uint32_t bits = cs_bits_of_float(x), moved = bits + (0x3F800000u - root_half);
     float twos = (float)((int32_t)(moved >> 23) - 127);
@@ -64,9 +69,15 @@ static inline float cs_logf(float x) {
     return cs_float_of_bits((result & ~invalid) | (0x7FC00000u & invalid));
 }
 
-static inline float cs_sigmoidf(float x) { return 1.0f / (1.0f + cs_expf(-x)); }
+static inline float cs_sigmoidf(float x)
+{
+    return 1.0f / (1.0f + cs_expf(-x));
+}
 
 /* Within 2e-7, absolutely. */
-static inline float cs_tanhf(float x) { return 1.0f - 2.0f / (cs_expf(2.0f * x) + 1.0f); }
+static inline float cs_tanhf(float x)
+{
+    return 1.0f - 2.0f / (cs_expf(2.0f * x) + 1.0f);
+}
 
 #endif

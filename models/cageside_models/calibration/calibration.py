@@ -4,33 +4,31 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cageside_kernels import calibration as kernel
 from cageside_models.calibration.observations import (
     CORE_COLUMNS,
     GAIN_COLUMNS,
     Column,
     Flags,
     Floats,
-    bands,
     log_measures,
-    mean_of_known,
+    observations,
     observe,
 )
 from cageside_models.calibration.states import States
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 from cageside_models.errors import CagesideError, check_format_version
-from cageside_models.stages import RODENT_STAGES, Stage
+from cageside_models.stages import RODENT_STAGES
 
 FORMAT_VERSION = 1
 
 ENOUGH_SECONDS = np.array([120.0, 300.0, 30.0])  # of Wake, NREM and REM, to trust a calibration
-_NREM_SECONDS_WITHOUT_REM = 3600.0  # after this much, REM is absent rather than not yet seen
-_ARTIFACT_ALL_BANDS = 2.5  # log power above the loudest state, averaged over the bands
-_ARTIFACT_ONE_BAND = 4.5
-_STRANGE_DISTANCE = 2.0  # log-likelihood a column below that of a state's own mean
 _MAX_FILE_BYTES = 1 << 24
 
 
@@ -44,6 +42,19 @@ class Calibration:
     sd: Floats
     epochs_seen: int
 
+    @cached_property
+    def packed(self) -> bytes:
+        """As the kernels and the logger hold it: a `cs_calibration`."""
+        states, seen = self.states, min(max(self.epochs_seen, 0), 2**32 - 1)
+        fields = (states.means, states.covariances, self.seconds, self.mean, self.sd, seen)
+        return np.array(fields, kernel.CALIBRATION_LAYOUT).tobytes()
+
+    @classmethod
+    def from_packed(cls, packed: bytes) -> Calibration:
+        *arrays, seen = np.frombuffer(packed, kernel.CALIBRATION_LAYOUT)[0].tolist()
+        means, covariances, seconds, mean, sd = (array.astype(np.float64) for array in arrays)
+        return cls(States(means, covariances), seconds, mean, sd, seen)
+
     @property
     def provisional(self) -> bool:
         """Whether some state has been seen too little, so that its place is still a guess."""
@@ -52,9 +63,8 @@ class Calibration:
     @property
     def lacking(self) -> str:
         """The states seen too little, in words."""
-        enough = self.seconds >= ENOUGH_SECONDS
-        enough[Stage.REM] |= self.seconds[Stage.NREM] >= _NREM_SECONDS_WITHOUT_REM
-        names = ", ".join(stage.label for stage in RODENT_STAGES if not enough[stage])
+        lacking = kernel.states_lacking(self.packed)
+        names = ", ".join(stage.label for stage in RODENT_STAGES if lacking >> stage & 1)
         return " and ".join(names.rsplit(", ", 1))
 
     def louder(self, gain: Floats) -> Calibration:
@@ -68,25 +78,15 @@ class Calibration:
 
     def misfits(self, epochs: Epochs) -> bool:
         """Whether these epochs seem to be of another animal, or at another gain."""
-        return self.strange_share(observe(log_measures(epochs))) > 0.5
+        return self.strange_share(observations(epochs)) > 0.5
 
-    def artifacts(self, rows: Floats) -> Flags:
+    def artifacts(self, rows: ArrayLike) -> Flags:
         """Rows whose EEG is far larger than that of any state."""
-        return exceeds(bands(rows), bands(self.states.means).max(axis=0))
+        return kernel.find_artifacts(self.packed, rows)
 
-    def strange_share(self, rows: Floats) -> float:
+    def strange_share(self, rows: ArrayLike) -> float:
         """The share of rows that no state explains, as after a change of gain."""
-        known = np.isfinite(rows) & self.states.columns
-        shares = [0.0]
-        # The EEG and the EMG have a gain each, and either may change alone.
-        for columns in (slice(Column.DELTA, Column.EMG), slice(Column.EMG, Column.EMG + 1)):
-            whole = rows[(known == self.states.columns)[:, columns].all(axis=1)]
-            if len(whole) and self.states.columns[columns].any():
-                best = np.diag(self.states.log_likelihood(self.states.means, columns))
-                below = (best - self.states.log_likelihood(whole, columns)).min(axis=1)
-                limit = _STRANGE_DISTANCE * np.sqrt(self.states.columns[columns].sum()) + 1.5
-                shares.append(float(np.mean(below > limit)))
-        return max(shares)
+        return kernel.strange_share(self.packed, rows)
 
     def hints_at_new_state(self, epochs: Epochs) -> bool:
         """Whether many of `epochs` look like a state that has been seen too little."""
@@ -152,12 +152,3 @@ class Calibration:
     def load(cls, path: str | Path) -> Calibration:
         with Path(path).open("rb") as file:
             return cls.from_json(file.read(_MAX_FILE_BYTES), path)
-
-
-def exceeds(powers: Floats, loudest: Floats) -> Flags:
-    """Rows of log band power that are too far above `loudest` to have come from a brain."""
-    excess = powers - loudest
-    flags: Flags = (mean_of_known(excess, axis=1) > _ARTIFACT_ALL_BANDS) | (
-        excess > _ARTIFACT_ONE_BAND
-    ).any(axis=1)
-    return flags

@@ -7,7 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside_models.epochs import Epochs, Measure
+from cageside_kernels import calibration as kernel
+from cageside_models.epochs import Epochs
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -28,48 +29,26 @@ class Column(IntEnum):
 
 
 EEG_COLUMNS = slice(Column.DELTA, Column.GAMMA + 1)
-RATIO_COLUMNS = slice(Column.THETA, Column.GAMMA + 1)
 EMG_COLUMNS = slice(Column.EMG, Column.BURSTS + 1)
 EM_COLUMNS = slice(Column.EM, Column.EM_REM_RATE + 1)
 CORE_COLUMNS = slice(Column.DELTA, Column.BURSTS + 1)
 GAIN_COLUMNS = [Column.DELTA, Column.EMG]
 LOOKBACK = 2  # earlier epochs that an epoch's observation depends on
 
-_RATIO_BANDS = [Measure.THETA, Measure.ALPHA, Measure.BETA, Measure.GAMMA]
-_RATES = [Measure.EM_WAKE_RATE, Measure.EM_REM_RATE]
-_STEADY = 0.02  # a change of log EMG below this is measurement noise
-
 
 def log_measures(epochs: Epochs) -> Floats:
     """Natural logs of the measures (the two rates stay linear), NaN where there is none."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(epochs.measures, dtype=np.float64)
-    logs[:, _RATES] = epochs.measures[:, _RATES]
-    logs[~np.isfinite(logs)] = np.nan
-    return logs
+    return kernel.log_measures(epochs.measures).astype(np.float64)
 
 
 def observe(logs: Floats) -> Floats:
     """One row of `Column` an epoch, from `log_measures`."""
-    rows = np.empty((len(logs), len(Column)))
-    delta, rms, tone = (logs[:, m] for m in (Measure.DELTA, Measure.EMG_RMS, Measure.EMG_TONE))
-    rows[:, Column.DELTA] = delta
-    rows[:, RATIO_COLUMNS] = logs[:, _RATIO_BANDS] - delta[:, None]
-    rows[:, Column.EMG] = np.where(np.isnan(tone), rms, tone)
-    rows[:, Column.UNREST] = np.log(_unrest(rms) + _STEADY)
-    rows[:, Column.BURSTS] = np.log(np.maximum(rms - tone, 0) + _STEADY)
-    rows[:, Column.EM] = logs[:, Measure.EM_AMPLITUDE]
-    rows[:, Column.EM_WAKE_RATE :] = np.sqrt(logs[:, _RATES])
-    return rows
+    return kernel.observe(logs).astype(np.float64)
 
 
-def _unrest(emg: Floats) -> Floats:
-    """Mean size of the last two changes. Unknown at the start and after a hole."""
-    steps = np.full(len(emg) + 1, np.nan)
-    steps[2:] = np.abs(np.diff(emg))
-    latest, earlier = steps[1:], steps[:-1]
-    unrest: Floats = np.where(np.isnan(earlier), latest, (latest + earlier) / 2)
-    return unrest
+def observations(epochs: Epochs) -> NDArray[np.float32]:
+    """Both steps in one, as the kernels take them."""
+    return kernel.observe(kernel.log_measures(epochs.measures))
 
 
 def bands(rows: Floats) -> Floats:

@@ -6,21 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cageside_models.calibration.observations import Floats, log_measures
+from cageside_kernels.calibration import is_relative_power
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure
 
 _LEAST_REST = 0.005  # of the whole; overlapping bands can leave nothing
 _UNLIKE_SHARES = 1e4  # a unit in which the result is not taken for shares again
-
-
-def is_relative_power(logs: Floats) -> bool:
-    """Whether the rows' totals are too steady to be the size of an EEG."""
-    totals = _totals(logs)
-    if len(totals) < 8:
-        return False
-    low, middle, high = np.percentile(totals, [10, 50, 90])
-    spread = np.log(high / low)
-    return bool(spread < 0.15 or (spread < 0.55 and _whole_near(middle)))
 
 
 def against_unlisted_power(epochs: Epochs) -> Epochs:
@@ -29,10 +19,10 @@ def against_unlisted_power(epochs: Epochs) -> Epochs:
     The rest is mostly fast activity, which changes little with stage, so this gives back much
     of what absolute power would have shown. Any other table is returned as it is.
     """
-    logs = log_measures(epochs)
-    if not is_relative_power(logs):
+    if not is_relative_power(epochs.measures):
         return epochs
-    middle, high = np.percentile(_totals(logs), [50, 95])
+    totals = np.nansum(epochs.measures[:, list(BANDS_HZ)], axis=1)
+    middle, high = np.percentile(totals[epochs.measures[:, Measure.DELTA] > 0], [50, 95])
     whole = _whole_near(middle)
     if not whole or high > (1 - 2 * _LEAST_REST) * whole:
         return epochs
@@ -40,13 +30,6 @@ def against_unlisted_power(epochs: Epochs) -> Epochs:
     rest = 1 - np.nansum(measures[:, list(BANDS_HZ)], axis=1, keepdims=True) / whole
     measures[:, list(BANDS_HZ)] *= _UNLIKE_SHARES / whole / np.maximum(rest, _LEAST_REST)
     return replace(epochs, measures=measures)
-
-
-def _totals(logs: Floats) -> Floats:
-    """Each row's sum over the bands. Only a table has any: we measure the EEG's size ourselves."""
-    from_table = np.isfinite(logs[:, Measure.DELTA]) & np.isnan(logs[:, Measure.EEG_AMPLITUDE])
-    totals: Floats = np.nansum(np.exp(logs[from_table][:, list(BANDS_HZ)]), axis=1)
-    return totals
 
 
 def _whole_near(total: float) -> float | None:

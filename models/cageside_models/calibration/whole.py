@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from cageside_models.calibration.calibration import Calibration
 from cageside_models.calibration.fit import Fit, fit_calibration, level
 from cageside_models.calibration.observations import Floats
-from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.epochs import Epochs
+
+DAY_EPOCHS = 21_600  # of 4 s
 
 
 class WholeCalibration:
@@ -27,7 +28,7 @@ class WholeCalibration:
         labels: NDArray[np.int8] | None = None,
     ) -> None:
         self.epoch_seconds = epochs.seconds
-        days = max(1, round(len(epochs) / HISTORY_EPOCHS))
+        days = max(1, round(len(epochs) / DAY_EPOCHS))
         self._edges: list[int] = np.linspace(0, len(epochs), days + 1).astype(int).tolist()
         self._fits: list[Fit] = []
         for start, stop in zip(self._edges, self._edges[1:], strict=False):
