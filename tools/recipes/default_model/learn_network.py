@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.random import Generator
 
+from cageside_models.calibration import Calibration
 from cageside_models.calibration.fit import fit_calibration, level
+from cageside_models.calibration.running import RunningCalibration
 from cageside_models.inputs.calibrated import WIDTH, encode
 from cageside_models.model import ModelInput
 from cageside_models.stages import Stage
@@ -14,29 +18,39 @@ from tools.recipes.default_model.animals import Animal, Draw
 from tools.recipes.default_model.variations import stretch
 
 SPEC = ModelInput("calibrated", context=32, lag=4)
-_LONGEST_TRACK = 900
+_LONGEST_TRACK = 500
+_LONGEST_LIVE = 1500
 
 
 def draw_tracks(draw: Draw, count: int, random: Generator) -> list[Track]:
-    """Half are scored whole; half as if live, by a calibration that has seen only their past."""
+    """Some are scored whole, and some live, by a calibration that has seen only their past."""
     tracks: list[Track] = []
     while len(tracks) < count:
         animal = draw()
-        for _ in range(3):
-            seen = stretch(animal, random) if random.random() < 0.75 else slice(0, len(animal))
-            fitted = fit_calibration(animal.epochs[seen])
-            length = seen.stop - seen.start
-            if random.random() < 0.5 and seen.stop < len(animal):
-                ahead = min(15 + length // 10, _LONGEST_TRACK)
-                shown = animal[max(seen.start, seen.stop - SPEC.context) : seen.stop + ahead]
-            else:
-                start = int(random.integers(max(1, length - _LONGEST_TRACK)))
-                shown = Animal(level(animal.epochs[seen], fitted.gains), animal.labels[seen])
-                shown = shown[start : start + _LONGEST_TRACK]
-            if (shown.labels <= Stage.REM).any():
-                rows = encode(shown.epochs, fitted.calibration).astype(np.float16)
-                tracks.append(Track(rows, shown.labels, weight=(100 / len(rows)) ** 0.3))
+        for epochs, calibration in (*_whole(animal, random), *_live(animal, random)):
+            if (epochs.labels <= Stage.REM).any():
+                rows = encode(epochs.epochs, calibration).astype(np.float16)
+                tracks.append(Track(rows, epochs.labels, weight=(100 / len(rows)) ** 0.3))
     return tracks
+
+
+def _whole(animal: Animal, random: Generator) -> Iterator[tuple[Animal, Calibration]]:
+    for part in (animal, animal[stretch(animal, random)], animal[stretch(animal, random)]):
+        fitted = fit_calibration(part.epochs)
+        start = int(random.integers(max(1, len(part) - _LONGEST_TRACK)))
+        levelled = Animal(level(part.epochs, fitted.gains), part.labels)
+        yield levelled[start : start + _LONGEST_TRACK], fitted.calibration
+
+
+def _live(animal: Animal, random: Generator) -> Iterator[tuple[Animal, Calibration]]:
+    """A few of the runs between refits, the longer ones more often, each with its context."""
+    start = stretch(animal, random).start
+    animal, done = animal[start : start + _LONGEST_LIVE], 0
+    running = RunningCalibration(animal.epochs.seconds, None, frozen=False)
+    for run in running.follow(animal.epochs):
+        done += len(run)
+        if random.random() < 0.02 * len(run) ** 0.6:
+            yield animal[max(0, done - len(run) - SPEC.context) : done], running.calibration
 
 
 def learn_network(training: list[Track], validation: list[Track], effort: float) -> Network:

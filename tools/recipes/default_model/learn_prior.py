@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import torch
 from numpy.random import Generator
 
-from cageside_models.calibration import log_measures
-from cageside_models.calibration.first_guess import guess_inputs
-from cageside_models.calibration.fit import usable_rows
+from cageside_kernels import calibration as kernel
 from cageside_models.calibration.observations import Column, Floats, mean_of_known
-from cageside_models.calibration.prior import Prior
+from cageside_models.calibration.prior import Layers, Prior
 from cageside_models.calibration.states import States
 from cageside_models.stages import Stage
 from tools.recipes.default_model.animals import Animal, Draw
@@ -21,23 +20,32 @@ from tools.recipes.default_model.variations import stretch
 
 _GAINS = [Column.DELTA, Column.EMG, Column.EM]
 _ROWS_A_STRETCH = 48
-_HIDDEN = (64, 32)
+_BATCH = 512
+_NO_PRIOR = np.zeros(kernel.PRIOR_VALUES, np.float32)  # enough to be told what the guess reads
 
 
 def learn_prior(draw: Draw, random: Generator, effort: float) -> Prior:
     states, between = _spread_of_animals(draw)
-    return Prior(states, between, _train_first_guess(draw, random, effort))
+    untrained = tuple((np.zeros(pair), np.zeros(pair[1])) for pair in pairwise(kernel.BELIEF_SIZES))
+    prior = Prior(states, between, _learn_guess(draw, random, effort), untrained)
+    return replace(prior, belief=_learn_belief(prior, draw, random, effort))
 
 
-def _observed(animal: Animal) -> tuple[Floats, Floats]:
-    rows, places = usable_rows(animal.epochs, log_measures(animal.epochs))
-    return rows, animal.labels[places]
+def _observed(
+    animal: Animal, prior: np.ndarray = _NO_PRIOR, *, without_gain: bool = False
+) -> tuple[kernel.GuessInputs, np.ndarray]:
+    epochs = animal.epochs
+    seen = kernel.first_guess_inputs(
+        prior, epochs.seconds, epochs.measures, epochs.quality, without_gain=without_gain
+    )
+    return seen, animal.labels[seen.places]
 
 
 def _spread_of_animals(draw: Draw) -> tuple[States, Floats]:
     means, covariances = [], []
     for _ in range(1500):
-        rows, labels = _observed(draw())
+        seen, labels = _observed(draw())
+        rows = seen.rows.astype(np.float64)
         if min((labels == stage).sum() for stage in range(3)) < 30:
             continue
         centres = np.array([rows[labels == stage].mean(axis=0) for stage in range(3)])
@@ -58,42 +66,70 @@ def _positive(covariance: Floats) -> Floats:
     return (directions * sizes.clip(2e-3)) @ directions.T
 
 
-def _examples(draw: Draw, random: Generator, count: int) -> Iterator[tuple[Floats, Floats]]:
+def _stretches(
+    draw: Draw, random: Generator, count: int, prior: np.ndarray = _NO_PRIOR
+) -> Iterator[tuple[kernel.GuessInputs, np.ndarray]]:
     for _ in range(count // 6):
         animal = draw()
         for _ in range(6):
-            rows, labels = _observed(animal[stretch(animal, random)])
-            labelled = np.flatnonzero(labels <= Stage.REM)
-            if not len(labelled):
-                continue
-            if random.random() < 0.08:  # as when it looks for a change of gain
-                rows[:, _GAINS] = np.nan
-            each, whole = guess_inputs(rows, animal.epochs.seconds)
-            picks = random.choice(labelled, _ROWS_A_STRETCH)
-            inputs = np.hstack([each[picks], np.tile(whole, (len(picks), 1))])
-            yield inputs.astype(np.float16), labels[picks]
+            part, searching = animal[stretch(animal, random)], random.random() < 0.08
+            seen, labels = _observed(part, prior, without_gain=searching)
+            if (labels <= Stage.REM).any():
+                yield seen, labels
 
 
-def _train_first_guess(
-    draw: Draw, random: Generator, effort: float
-) -> tuple[tuple[Floats, Floats], ...]:
-    parts = list(_examples(draw, random, round(40_000 * effort)))
-    inputs = torch.from_numpy(np.concatenate([each for each, _ in parts]))
-    labels = torch.from_numpy(np.concatenate([each for _, each in parts])).long()
+def _learn_guess(draw: Draw, random: Generator, effort: float) -> Layers:
+    inputs, targets = [], []
+    for seen, labels in _stretches(draw, random, round(40_000 * effort)):
+        picks = random.choice(np.flatnonzero(labels <= Stage.REM), _ROWS_A_STRETCH)
+        rows = np.hstack([seen.each[picks], np.tile(seen.whole, (len(picks), 1))])
+        inputs.append(rows.astype(np.float16))
+        targets.append(labels[picks].astype(np.int64))
+    return _train(
+        np.concatenate(inputs),
+        np.concatenate(targets),
+        kernel.GUESS_SIZES,
+        torch.nn.functional.cross_entropy,
+        round(30_000 * effort),
+    )
+
+
+def _learn_belief(prior: Prior, draw: Draw, random: Generator, effort: float) -> Layers:
+    """A stage is to be believed where most of the guesses of it are right."""
+    inputs, targets = [], []
+    for seen, labels in _stretches(draw, random, round(30_000 * effort), prior.packed):
+        guessed = np.exp(2 * seen.guess) * (labels <= Stage.REM)[:, None]
+        right = guessed * (labels[:, None] == np.arange(3))
+        inputs.append(seen.belief)
+        targets.append(right.sum(axis=0) > 0.5 * guessed.sum(axis=0))
+    return _train(
+        np.array(inputs, np.float32),
+        np.array(targets, np.float32),
+        kernel.BELIEF_SIZES,
+        torch.nn.functional.binary_cross_entropy_with_logits,
+        round(5_000 * effort),
+    )
+
+
+def _train(
+    inputs: np.ndarray,
+    targets: np.ndarray,
+    sizes: tuple[int, ...],
+    loss: Callable[[torch.Tensor, torch.Tensor], torch.Tensor],
+    steps: int,
+) -> Layers:
+    rows, wanted = torch.from_numpy(inputs), torch.from_numpy(targets)
     torch.manual_seed(0)
-    sizes = (inputs.shape[1], *_HIDDEN, 3)
-    layers = [torch.nn.Linear(*pair) for pair in itertools.pairwise(sizes)]
-    network = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
-    steps = round(24_000 * effort)
+    layers = [torch.nn.Linear(*pair) for pair in pairwise(sizes)]
+    network = torch.nn.Sequential(*[each for layer in layers for each in (layer, torch.nn.ReLU())])
+    del network[-1]
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=steps)
-    for _ in range(steps):
-        picks = torch.randint(len(labels), (512,))
-        batch = inputs[picks].float()
-        batch += 0.05 * torch.randn_like(batch)
-        loss = torch.nn.functional.cross_entropy(network(batch), labels[picks])
+    noise = 0.05 * torch.randn(1 << 16, rows.shape[1])
+    for at in torch.randint(len(noise) - _BATCH, (steps,)).tolist():
+        picks = torch.randint(len(rows), (_BATCH,))
         optimiser.zero_grad()
-        loss.backward()
+        loss(network(rows[picks].float() + noise[at : at + _BATCH]), wanted[picks]).backward()
         optimiser.step()
         schedule.step()
     return tuple(

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from cageside_models.calibration import log_measures
+from cageside_models.calibration.observations import mean_of_known
+from cageside_models.calibration.relative import against_unlisted_power
 from cageside_models.epochs import BANDS_HZ, Epochs
 from cageside_models.epochs import Measure as M
 from cageside_models.runs import true_runs
@@ -25,9 +28,21 @@ def vary(animal: Animal, random: Generator, *, reshape: float = 0.5) -> Animal:
     logs, quality = log_measures(animal.epochs), animal.epochs.quality.copy()
     if random.random() < reshape:
         _reshape_states(logs, animal.labels, random)
+    if random.random() < 0.25:
+        _steady_wake(logs, animal.labels, animal.epochs.seconds, random)
+    if random.random() < 0.4:
+        _slow_wake(logs, animal.labels, animal.epochs.seconds, random)
+    if random.random() < 0.3:
+        _shake_cable(logs, animal.labels, animal.epochs.seconds, random)
     _add_wander(logs, animal.epochs.seconds, random)
-    if random.random() < 0.5:
+    if random.random() < 0.15:
+        _saturate_emg(logs, animal.labels, random)
+    if random.random() < 0.55:
         _tabulate(logs, random)
+        if random.random() < 0.3:
+            _smooth(logs, animal.epochs.seconds, random)
+        if random.random() < 0.12:
+            _round_emg(logs, random)
         quality &= int(Quality.GAP | Quality.FLAT)
     elif np.isnan(logs[:, M.EEG_AMPLITUDE]).all():
         _imitate_raw(logs, random)
@@ -35,9 +50,8 @@ def vary(animal: Animal, random: Generator, *, reshape: float = 0.5) -> Animal:
     logs[:, M.THETA_DELTA] = logs[:, M.THETA] - logs[:, M.DELTA]
     measures = np.exp(logs)
     measures[:, EM[1:]] = logs[:, EM[1:]]
-    return Animal(
-        Epochs(animal.epochs.seconds, measures.astype(np.float32), quality), animal.labels
-    )
+    epochs = Epochs(animal.epochs.seconds, measures.astype(np.float32), quality)
+    return Animal(against_unlisted_power(epochs), animal.labels)
 
 
 def longer_epochs(animal: Animal, factor: int) -> Animal:
@@ -98,6 +112,82 @@ def _reshape_states(logs: Floats, labels: NDArray[np.int8], random: Generator) -
         logs[:, EMG] = np.log(np.exp(2 * logs[:, EMG]) + np.exp(2 * floor)) / 2
 
 
+def _steady_wake(logs: Floats, labels: NDArray[np.int8], seconds: float, random: Generator) -> None:
+    """An EMG that shows only the largest movements, over a tone a little above that of sleep."""
+    wake, emg = labels == Stage.WAKE, logs[:, M.EMG_RMS].copy()
+    awake, asleep = emg[wake & np.isfinite(emg)], emg[~wake & np.isfinite(emg)]
+    if min(len(awake), len(asleep)) < 20:
+        return
+    floor = np.median(asleep)
+    contrast = max(np.median(awake) - floor, 0.1)
+    tone = min(contrast, random.uniform(0.15, 0.7))
+    reach = random.uniform(20, 90) / seconds
+    bursts = (3 * (_wander(len(logs), reach, random) - random.uniform(0.3, 1.3))).clip(0, 1)
+    steady = floor + tone * np.tanh(2 * (emg - floor) / contrast) + 0.06 * (emg - floor) / contrast
+    settled = wake * (1 - bursts) * _deep_in(wake, 20 / seconds)
+    logs[:, EMG] += (settled * (steady - emg))[:, None]
+
+
+def _deep_in(state: NDArray[np.bool_], reach: float) -> Floats:
+    """0 at the edges of each bout, rising to 1 at `reach` epochs inside it."""
+    size = min(2 * round(reach) + 1, len(state))
+    return (2 * np.convolve(state, np.ones(size) / size, "same") - 1).clip(0, 1)
+
+
+def _slow_wake(logs: Floats, labels: NDArray[np.int8], seconds: float, random: Generator) -> None:
+    """An animal that rests or eats has more delta for minutes, but not the spindles of sleep."""
+    reach = random.uniform(20, 100) / seconds
+    spells = (1.5 * (_wander(len(logs), reach, random) - random.uniform(0.1, 1.0))).clip(0, 1)
+    spells *= _deep_in(labels == Stage.WAKE, 30 / seconds)
+    others = random.uniform([-0.3, -0.1, -0.1, -0.3], [0.3, 0.3, 0.2, 0.1])
+    logs[:, BANDS] += spells[:, None] * random.uniform(0.3, 1.1) * np.r_[1, others]
+    emg = logs[:, M.EMG_RMS]
+    awake = emg[(labels == Stage.WAKE) & np.isfinite(emg)]
+    if len(awake):
+        still = np.minimum(np.percentile(awake, 15) - emg, 0) - random.uniform(0, 0.08)
+        logs[:, EMG] += (random.random() * spells * still)[:, None]
+
+
+def _shake_cable(logs: Floats, labels: NDArray[np.int8], seconds: float, random: Generator) -> None:
+    """Chewing, scratching and a swinging cable put slow waves in the EEG of a waking animal."""
+    nrem = logs[labels == Stage.NREM][:, BANDS]
+    if len(nrem) < 20:
+        return
+    reach = random.uniform(8, 60) / seconds
+    urge = _wander(len(logs), reach, random) + 0.7 * _wander(len(logs), 900 / seconds, random)
+    size = (urge - random.uniform(0.7, 1.8)).clip(0) * _deep_in(labels == Stage.WAKE, 30 / seconds)
+    colour = -random.uniform(-0.1, 0.8) * np.array([0, 1, 1.5, 2, 2]) + random.uniform(-1.5, 0.7)
+    added = np.exp(mean_of_known(nrem, axis=0) + colour) * size[:, None]
+    logs[:, BANDS] = np.log(np.exp(logs[:, BANDS]) + added)
+    logs[:, EMG] += random.uniform(0, 0.8) * size.clip(0, 1)[:, None]
+
+
+def _saturate_emg(logs: Floats, labels: NDArray[np.int8], random: Generator) -> None:
+    awake = logs[labels == Stage.WAKE, M.EMG_RMS]
+    if np.isfinite(awake).any():
+        ceiling = np.nanpercentile(awake, random.uniform(50, 95))
+        logs[:, EMG] = np.minimum(logs[:, EMG], ceiling)
+
+
+def _smooth(logs: Floats, seconds: float, random: Generator) -> None:
+    """A running median or mean of a few epochs, as some labs' scripts apply before they export."""
+    size = int(random.choice([3, 5, 5, 7] if seconds <= 12 else [3]))
+    columns = [*BANDS, M.EMG_RMS]
+    padded = np.pad(logs[:, columns], ((size // 2, size // 2), (0, 0)), "edge")
+    if random.random() < 0.65:
+        logs[:, columns] = np.sort(sliding_window_view(padded, size, axis=0))[..., size // 2]
+    else:
+        logs[:, columns] = np.log(sliding_window_view(np.exp(padded), size, axis=0).mean(axis=-1))
+
+
+def _round_emg(logs: Floats, random: Generator) -> None:
+    """An EMG printed with so few digits that its quiet values repeat."""
+    emg = np.exp(logs[:, M.EMG_RMS])
+    if np.isfinite(emg).any():
+        step = np.nanpercentile(emg, 10) / random.uniform(3, 30)
+        logs[:, M.EMG_RMS] = np.log(np.maximum(np.round(emg / step), 1) * step)
+
+
 def _add_wander(logs: Floats, seconds: float, random: Generator) -> None:
     count = len(logs)
     if random.random() < 0.5:
@@ -124,15 +214,19 @@ def _tabulate(logs: Floats, random: Generator) -> None:
     power *= np.exp(random.normal(0, [0.3, 0.3, 0.4, 0.7, 1.0]))
     if random.random() < 0.2:
         power /= np.array([3.5, 3, 4, 15, 18])  # density rather than sum
-    if random.random() < 0.25:
-        unlisted = random.choice([0, 0.5]) * np.sqrt(power[:, :1] * power[:, 1:2])
-        power /= np.nansum(power, axis=1, keepdims=True) + unlisted
-    elif random.random() < 0.1:
-        power = np.sqrt(power)
-    logs[:, BANDS] = np.log(power)
-    for band, chance in ((M.ALPHA, 0.1), (M.BETA, 0.3), (M.GAMMA, 0.35)):
-        if random.random() < chance:
-            logs[:, band] = np.nan
+    if random.random() < 0.15:
+        power = np.sqrt(power * np.array([3.5, 3, 4, 15, 18]) ** random.integers(2))  # amplitudes
+    listed = random.random(5) >= np.array([0, 0, 0.15, 0.35, 0.4])
+    form = random.random()
+    if form < 0.25:  # shares of the listed bands, or of the whole spectrum
+        total = np.nansum(power[:, listed], axis=1)
+        if random.random() < 0.6:
+            between = random.choice([0, 0.5]) * np.sqrt(power[:, 0] * power[:, 1])
+            total = np.nansum(power, axis=1) + between
+        power /= total[:, None]
+    elif form < 0.35:  # each band against its own mean
+        power /= mean_of_known(power, axis=0)
+    logs[:, BANDS] = np.log(np.where(listed, power, np.nan))
     if random.random() < 0.25:
         logs[:, M.EMG_RMS] *= 2  # power rather than amplitude
 
