@@ -45,7 +45,7 @@ def _join(recordings: Sequence[Epochs], gains: Floats) -> Epochs:
 
 
 def _find_gains(recordings: Sequence[Epochs]) -> Floats:
-    """Against the first recording's: roughly by each one's own calibration, then by all together."""
+    """Against the first one's: roughly by each recording's calibration, then by a shared one."""
     alone = [WholeCalibration(each[-DAY_EPOCHS:]).calibration for each in recordings]
     best = max(alone, key=lambda each: (each.seconds / (each.seconds + ENOUGH_SECONDS)).sum())
     gains = np.array([_louder_by(each, best) for each in alone])
