@@ -1,4 +1,4 @@
-"""Reading a .tflite with no library, for where LiteRT is missing or cannot be trusted with it."""
+"""Reading a .tflite with no library: to check it, to take its weights, and to prune it."""
 
 from __future__ import annotations
 
@@ -12,18 +12,18 @@ from cageside_kernels.network import Layer, pack_weights
 
 # Fields of the schema's tables, and values of its enumerations.
 _OPERATOR_CODES, _SUBGRAPHS, _BUFFERS = 1, 2, 4  # Model
-_TENSORS, _INPUTS, _OPERATORS = 0, 1, 3  # SubGraph
+_TENSORS, _INPUTS, _OUTPUTS, _OPERATORS = 0, 1, 2, 3  # SubGraph
 _SHAPE, _TYPE, _BUFFER, _QUANTIZATION = 0, 1, 2, 4  # Tensor
-_CODE_INDEX, _OPERANDS = 0, 1  # Operator
+_CODE_INDEX, _OPERANDS, _RESULTS = 0, 1, 2  # Operator
 _CODE, _DATA, _SCALE = 0, 0, 2  # OperatorCode, Buffer, QuantizationParameters
-_FULLY_CONNECTED = 9
+_FULLY_CONNECTED, _PACK = 9, 83
 _TYPES = {2: "<i4", 4: "<i8", 9: "i1"}
 
 
 class _Table:
     """One table of a flatbuffer. struct.error or ValueError for a part beyond the end."""
 
-    def __init__(self, content: bytes, pointer: int) -> None:
+    def __init__(self, content: bytes | bytearray, pointer: int) -> None:
         self._content = content
         self._at = pointer + self._read("<I", pointer)
         self._slots = self._at - self._read("<i", self._at)
@@ -46,6 +46,13 @@ class _Table:
     def items(self, field: int) -> list[_Table]:
         start, count = self._vector(field)
         return [_Table(self._content, start + 4 * index) for index in range(count)]
+
+    def keep_items(self, field: int, kept: list[_Table]) -> None:
+        """Shorten a vector of tables, in place. The content must be a bytearray."""
+        start, _ = self._vector(field)
+        pointers = [item._at - (start + 4 * index) for index, item in enumerate(kept)]
+        assert isinstance(self._content, bytearray)
+        struct.pack_into(f"<{1 + len(kept)}I", self._content, start - 4, len(kept), *pointers)
 
     def _read(self, layout: str, at: int) -> int:
         return int(struct.unpack_from(layout, self._content, at)[0])
@@ -86,14 +93,35 @@ def mls_net_weights(content: bytes, lag: int) -> bytes:
         raise ValueError("the graph is not that of an MLS-Net") from None
 
 
+def mls_net_pruned(content: bytes, answered: int) -> bytes:
+    """An MLS-Net's graph, right only for its newest `answered` rows, and there to the last bit.
+
+    The backward LSTM stops after those rows, which saves two fifths of the work.
+    """
+    pruned = bytearray(content)
+    model = _Table(pruned, 0)
+    graph = model.item(_SUBGRAPHS, 0)
+    operators = graph.items(_OPERATORS)
+    (stack,) = _of_kind(_PACK, model, operators)
+    states = stack.array(_OPERANDS, "<i4")
+    states[:-answered] = states[-1]
+    needed, kept = set(graph.array(_OUTPUTS, "<i4").tolist()), []
+    for operator in reversed(operators):
+        if not needed.isdisjoint(operator.array(_RESULTS, "<i4").tolist()):
+            needed.update(operator.array(_OPERANDS, "<i4").tolist())
+            kept.append(operator)
+    graph.keep_items(_OPERATORS, kept[::-1])
+    return bytes(pruned)
+
+
+def _of_kind(code: int, model: _Table, operators: list[_Table]) -> list[_Table]:
+    codes = [entry.number(_CODE, "b") for entry in model.items(_OPERATOR_CODES)]
+    return [each for each in operators if codes[each.number(_CODE_INDEX, "<I")] == code]
+
+
 def _mls_net_weights(model: _Table, lag: int) -> bytes:
     graph = model.item(_SUBGRAPHS, 0)
-    codes = [code.number(_CODE, "b") for code in model.items(_OPERATOR_CODES)]
-    dense = [
-        operator
-        for operator in graph.items(_OPERATORS)
-        if codes[operator.number(_CODE_INDEX, "<I")] == _FULLY_CONNECTED
-    ]
+    dense = _of_kind(_FULLY_CONNECTED, model, graph.items(_OPERATORS))
 
     def scales(tensor: _Table) -> NDArray[np.float32]:
         return tensor.table(_QUANTIZATION).array(_SCALE, "<f4")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import struct
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from cageside_kernels.network import NetworkKernel
 from cageside_models.epochs import ROLES
 from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.files import write_whole
-from cageside_models.graph_reader import mls_net_weights
+from cageside_models.graph_reader import mls_net_pruned, mls_net_weights
 from cageside_models.inputs import DEPTH_KIND, MEASURE_KINDS, SAMPLE_KINDS, ModelInput
 from cageside_models.runtime import GET_LITERT, Runtime, find_litert
 from cageside_models.stages import NOT_STAGES, Stage
@@ -53,7 +54,7 @@ _REMEDY = "copy it again, or make one with cageside train"
 # What zipfile, json, NumPy and the interpreter raise on bytes that are not what they should be.
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, ArithmeticError, AttributeError, EOFError, LookupError,
-    MemoryError, OSError, RuntimeError, TypeError, ValueError,
+    MemoryError, OSError, RuntimeError, TypeError, ValueError, struct.error,
 )  # fmt: skip
 
 
@@ -95,17 +96,29 @@ class Model:
 
     def predict(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
         """[window, context, *row] to [window, context, stage], the same for any batch."""
+        return self._runtime.run(self._checked(windows))
+
+    def predict_newest(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Exactly `predict`'s answers for the last lag + 1 rows of each window, at less cost."""
+        return self._newest_runtime.run(self._checked(windows))[:, -1 - self.input.lag :]
+
+    def _checked(self, windows: NDArray[np.float32]) -> NDArray[np.float32]:
         if windows.shape[1:] != self._input_shape:
             raise CagesideError(
                 f"{self.source}: it takes windows of shape {self._input_shape}, not "
                 f"{windows.shape[1:]}; train it again with this version of Cageside"
             )
-        return self._runtime.run(windows)
+        return windows
 
     def self_test(self) -> None:
         """Check that this machine gives the answers that the exporting machine gave."""
+        lag = self.input.lag
         try:
-            error = float(np.abs(self.predict(self._test_windows) - self._test_answers).max())
+            errors = (
+                self.predict(self._test_windows) - self._test_answers,
+                self.predict_newest(self._test_windows) - self._test_answers[:, -1 - lag :],
+            )
+            error = float(np.abs(np.hstack(errors)).max())
         except _DAMAGE as cause:
             raise self._damaged() from cause
         if not error <= self._tolerance:
@@ -125,7 +138,7 @@ class Model:
         if self._kernel is None:
             return self
         model = object.__new__(Model)
-        vars(model).update(vars(self), _runtime=self._kernel)
+        vars(model).update(vars(self), _runtime=self._kernel, _newest_runtime=self._kernel)
         return model
 
     def weights(self) -> dict[str, NDArray[np.float32]]:
@@ -159,6 +172,15 @@ class Model:
         if self._kernel is None:
             raise CagesideError(f"{self.source}: {self._refusal}; for LiteRT, {GET_LITERT}")
         return self._kernel
+
+    @cached_property
+    def _newest_runtime(self) -> Runtime | NetworkKernel:
+        if self._kernel is None or not find_litert():
+            return self._runtime
+        try:
+            return Runtime(mls_net_pruned(self.tflite, self.input.lag + 1))
+        except _DAMAGE as error:
+            raise self._damaged() from error
 
     def _open_in_c(self) -> tuple[NetworkKernel | None, str]:
         """The C network, or else why it cannot run this model."""

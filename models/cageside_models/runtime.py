@@ -7,7 +7,7 @@ import warnings
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from math import prod
+from math import ceil, prod
 from types import ModuleType
 from typing import Any
 
@@ -70,8 +70,10 @@ class Runtime:
         """The output for each window. Integer arithmetic makes it independent of the batch."""
         answers = np.empty((len(windows), *self.output_shape), np.float32)
         scale, zero = self._output["quantization"]
-        for first in range(0, len(windows), self._largest_batch):
-            batch = slice(first, first + self._largest_batch)
+        # Equal batches, so that the interpreter is not resized for the last.
+        size = ceil(len(windows) / ceil(len(windows) / self._largest_batch)) if len(windows) else 1
+        for first in range(0, len(windows), size):
+            batch = slice(first, first + size)
             answers[batch] = self._invoke(self._quantize(windows[batch]))
         answers -= np.float32(zero)
         answers *= np.float32(scale)

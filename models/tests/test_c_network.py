@@ -71,6 +71,8 @@ def test_it_runs_any_sizes_from_a_file_exported_for_the_box(units, hidden, conte
     assert not model.weights() and exact.std(axis=0).max() > 0.02
     np.testing.assert_allclose(ours, model.predict(windows), atol=0.005)
     np.testing.assert_allclose(ours, exact, atol=0.01)
+    newest = model.predict(windows)[:, -1 - spec.lag :]
+    np.testing.assert_array_equal(model.predict_newest(windows), newest)
 
 
 def test_live_and_whole_windows_give_the_same_bits_on_every_path(monkeypatch):
@@ -84,6 +86,13 @@ def test_live_and_whole_windows_give_the_same_bits_on_every_path(monkeypatch):
         np.testing.assert_array_equal(network.run(windows_of(rows, model.input.context)), whole)
         rebuilt = follow(network, rows[-model.input.context :])
         np.testing.assert_array_equal(rebuilt[-1], whole[-1, -answered:])
+
+
+def test_the_pruned_graph_gives_the_whole_graph_s_bits_for_the_newest_rows():
+    model = default_model()
+    windows = windows_of(noise(model, 200), model.input.context)
+    newest = model.predict(windows)[:, -1 - model.input.lag :]
+    np.testing.assert_array_equal(model.predict_newest(windows), newest)
 
 
 def test_wild_input_is_read_as_litert_reads_it():
