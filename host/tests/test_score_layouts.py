@@ -201,3 +201,8 @@ def test_a_stage_and_a_number_are_visbrains_only_if_the_number_can_be_an_end(tmp
         assert scores.labels[:21] == STAGES[:21]
     counted = [f"{stage},{n + 1}" for n, stage in enumerate(STAGES)]
     assert read(tmp_path, counted, epoch=4).duration == 96
+
+
+def test_a_flag_called_label_is_not_the_stage(tmp_path):
+    lines = ["time,Anna,label", *(f"{4 * n},{code},0" for n, code in enumerate(DIGITS))]
+    assert read(tmp_path, lines, coding="accusleep").labels == STAGES

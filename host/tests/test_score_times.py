@@ -76,7 +76,7 @@ def test_a_log_of_changes_is_in_seconds_and_its_last_bout_is_in_doubt(tmp_path):
     onsets = [600, 1800, 3300, 3420, 6000, 7500]
     scores = read(tmp_path, ["time,stage", *map("{},{}".format, onsets, NAMES)])
     assert [span[0] for span in spans(scores)] == onsets
-    assert "line 7: nothing says when this last stage ends" in scores.warnings[0]
+    assert "line 7: each row was read as lasting until the next" in scores.warnings[0]
 
 
 def test_sparse_bouts_counted_in_epochs_include_their_last(tmp_path):
@@ -236,3 +236,37 @@ def test_day_numbers_under_any_likely_heading(tmp_path, heading):
     scores = read(tmp_path, [f"{heading},stage", *rows])
     assert (scores.epoch_seconds, scores.duration) == (20, 600)
     assert scores.start == start
+
+
+@pytest.mark.parametrize(
+    ("opening", "row"),
+    [
+        (["from,to,stage"], "07:{0}0:00,07:{0}0:20,{1}"),
+        (["from (s),to (s),stage"], "{2},{3},{1}"),
+        (["begin,finish,stage"], "07:{0}0:00,07:{0}0:20,{1}"),
+        (["Epoch length: 20 s", "time,stage"], "07:{0}0:00,{1}"),
+        ([], "07:{0}0:00,07:{0}0:20,{1}"),
+        ([], "{2},{3},{1}"),
+        ([], "{2},20,{1}"),
+    ],
+)
+def test_sparse_labels_under_other_headings_or_none(tmp_path, opening, row):
+    rows = [row.format(n, name, 600 * n, 600 * n + 20) for n, name in enumerate(NAMES)]
+    assert spans(read(tmp_path, opening + rows)) == [(600 * n, 20, s) for n, s in enumerate(NAMES)]
+
+
+def test_rows_far_apart_without_a_length_are_stretched_only_with_a_warning(tmp_path):
+    scores = read(tmp_path, ["ZT,stage", *(f"0:{n}0,{name}" for n, name in enumerate(NAMES))])
+    assert scores.duration == 3600 and "lasting the 600 s" in scores.warnings[0]
+
+
+def test_ends_alone(tmp_path):
+    scores = read(tmp_path, ["end,stage", "28,Wake", "64,NREM", "76,REM"])
+    assert spans(scores) == [(0, 28, "Wake"), (28, 36, "NREM"), (64, 12, "REM")]
+
+
+def test_numbered_epochs_with_only_the_clock_at_their_end(tmp_path):
+    rows = [f"{n + 1},07:00:{4 * n + 4:02d},Wake" for n in range(9)]
+    assert read(tmp_path, ["epoch,end,stage", *rows], epoch=4).duration == 36
+    with pytest.raises(CagesideError, match="an end but no start"):
+        read(tmp_path, ["end,stage", *map("{}:00,{}".format, CLOCK, NAMES)], epoch=4)

@@ -157,3 +157,25 @@ def test_an_emg_with_negative_values_is_not_undone_in_silence(tmp_path):
     values = np.column_stack([POWERS[:, :5], np.log(POWERS[:, 5] / 9000)])
     opened = open_input(table(tmp_path / "x.csv", BANDS, values.tolist()), ReadOptions(epoch=4))
     assert "'EMG' has negative values" in opened.warnings[0]
+
+
+@pytest.mark.parametrize("shares_first", [True, False])
+def test_bands_beside_their_unmarked_shares_are_one_channel(tmp_path, shares_first):
+    sets = [POWERS[:, :5], np.round(POWERS[:, :5] / POWERS[:, :5].sum(axis=1, keepdims=True), 3)]
+    values = np.hstack(sets[::-1] if shares_first else sets)
+    opened = open_input(
+        table(tmp_path / "x.csv", BANDS[:5] * 2, values.tolist()), ReadOptions(epoch=4)
+    )
+    np.testing.assert_allclose(opened.epochs.measures[:, FIVE], POWERS[:, :5], 1e-6)
+
+
+def test_a_few_rows_of_one_steady_wave_are_samples_too(tmp_path):
+    wave = np.round(50 * np.sin(np.arange(600) * np.pi / 25), 2)
+    path = table(tmp_path / "x.csv", None, wave.reshape(3, 200).tolist())
+    np.testing.assert_array_equal(open_recording(path, ReadOptions(rate=100)).read(0), wave)
+
+
+def test_a_stated_epoch_that_the_times_contradict_is_told(tmp_path):
+    rows = [[20 * n, 4, *row] for n, row in enumerate(POWERS.tolist())]
+    opened = open_input(table(tmp_path / "x.csv", ["Time", "Duration", *BANDS], rows))
+    assert "states epochs of 4 s, but its rows are 20 s apart" in opened.warnings[0]

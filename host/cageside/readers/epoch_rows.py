@@ -9,15 +9,16 @@ from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
 from cageside.readers.arrays import ArrayChannel, Spool, from_arrays
 from cageside.readers.segments import Segment
 from cageside.recording import Recording
-from cageside.tables.numbers import BadNumber, to_numbers
+from cageside.tables.numbers import BadNumber, is_number, to_numbers
 from cageside.tables.row_times import place_rows
-from cageside.tables.table import Block, Row, Table, join_blocks
+from cageside.tables.table import HEAD_ROWS, Block, Row, Table, join_blocks
 from cageside.tables.time_headings import find_count_column, find_time_column
 from cageside_models.errors import CagesideError
 
@@ -41,25 +42,36 @@ def find_epoch_rows(table: Table) -> EpochRows | None:
     header = table.head[index]
     if columns := _numbered_columns(header):
         found = EpochRows(header, index + 1, columns)
+    elif _rises(table, header):  # the frequencies of a spectrum
+        return None
     else:
         found = EpochRows([""] * len(header), index, list(range(len(header))))
-    left = found.columns[0]
     rows = [row for row in table.head[found.first :] if len(row) > len(header) / 2][:_ROWS_JUDGED]
-    if len(rows) < 5:
-        return None
-    right = min(found.columns[-1] + 1, *map(len, rows))
+    left, right = found.columns[0], min([found.columns[-1] + 1, *map(len, rows)])
     try:
         values = np.array([to_numbers(row[left:right], table.decimal) for row in rows])
     except BadNumber:
         return None
-    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < 2 or not len(values := values[np.isfinite(values).all(axis=1)]):
+        return None
+    # A spectrum does not swing about zero from end to end, and channels need more rows than this.
+    swings = all(0.3 < np.mean(half < 0) < 0.7 for half in np.array_split(values, 2, axis=1))
+    return found if (swings and len(table.head) < HEAD_ROWS) or _rows_differ(values) else None
+
+
+def _rises(table: Table, row: Row) -> bool:
+    cells = row[-_LEAST_SAMPLES // 2 : -5]
+    return all(map(is_number, cells)) and bool(
+        (np.diff(to_numbers(cells, table.decimal or "point")) > 0).all()
+    )
+
+
+def _rows_differ(values: NDArray[np.float64]) -> bool:
+    """Each spectrum has the shape of the one before, as has each moment of many channels."""
     values = values - values.mean(axis=1, keepdims=True)
     values = values[values.any(axis=1)]
-    if len(values) < 4:
-        return None
-    # Each spectrum has the shape of the one before, as has each moment of many channels.
     values /= np.linalg.norm(values, axis=1, keepdims=True)
-    return found if np.median((values[1:] * values[:-1]).sum(axis=1)) < 0.25 else None
+    return len(values) > 3 and bool(np.median((values[1:] * values[:-1]).sum(axis=1)) < 0.25)
 
 
 def _numbered_columns(header: Row) -> list[int]:

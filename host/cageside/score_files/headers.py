@@ -1,23 +1,23 @@
-"""Finding the stage column of a table, and what its codes mean."""
+"""Finding the stage column of a table."""
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
 from cageside.score_files.codes import CODINGS, Coding, code_of, is_stage_name
-from cageside.tables.dates import parse_moment
+from cageside.score_files.dialects import faster2_epochs, find_dialect
+from cageside.tables.dates import STAMP
 from cageside.tables.names import find_named, has_words, listing, words
 from cageside.tables.numbers import is_missing, is_number, is_value, to_numbers
 from cageside.tables.table import Row, Table, is_comment
-from cageside.tables.text import read_text
-from cageside.tables.time_headings import EPOCH_IN_HEADING, program_of
+from cageside.tables.time_headings import EPOCH_IN_HEADING
 from cageside.tables.unnamed_columns import whole_header
 from cageside_models.errors import CagesideError
 
@@ -82,11 +82,14 @@ def _by_heading(table: Table) -> Layout | None:
     worded = [column for column in columns if _mostly_names(table, first, column)]
     if "score" in map(" ".join, (words(header[column]) for column in columns)):
         columns = worded or columns  # a number and a name for the same thing
-    if not worded and all(_is_flag(table.sample(first, column)) for column in columns):
+    vague = not any({"stage", "state"} & set(words(header[column])) for column in columns)
+    if vague and all(_is_flag(table.sample(first, column)) for column in columns):
         # Such as a `label` that marks artefact, beside stages under a heading of the lab's own.
-        columns = [c for c in range(len(header)) if _mostly_names(table, first, c)] or columns
-    name, coding = _dialect(table, index)
-    epoch, rows = _faster2_epochs(table.head[:index]) if name == "FASTER2" else (None, None)
+        samples = [table.sample(first, column) for column in range(len(header))]
+        varied = [c for c, cells in enumerate(samples) if _holds_codes(cells) and len({*cells}) > 1]
+        columns = sorted({*columns, *varied})
+    name, coding = find_dialect(table, index, header[columns[0]])
+    epoch, rows = faster2_epochs(table.head[:index]) if name == "FASTER2" else (None, None)
     return Layout(name, header, first, columns, coding, epoch, rows)
 
 
@@ -123,79 +126,9 @@ def _is_flag(cells: Iterable[str]) -> bool:
     return {code_of(cell) for cell in cells} <= {"0", "1", "-1", "true", "false"}
 
 
-def _faster2_epochs(titles: list[Row]) -> tuple[float | None, int | None]:
-    """The epoch length, which older versions do not state, and the number of epochs."""
-    text = " ".join(" ".join(row) for row in titles)
-    count = re.search(r"epoch num\w*: *(\d+)", text, re.I)
-    times = re.search(r"\bstart: *(\S+ \S+) +end: *(\S+ \S+)", text, re.I)
-    rows = int(count[1]) if count else None
-    start, end = map(parse_moment, times.groups()) if times else (None, None)
-    if not (rows and start and end):
-        return None, rows
-    # The number is rounded down, where the recording ends inside an epoch.
-    seconds = (end - start).total_seconds()
-    epoch = round(2 * seconds / (rows + 0.5)) / 2 if seconds % rows else seconds / rows
-    return (epoch if 0 <= seconds - rows * epoch < epoch else None), rows
-
-
 def _mostly_names(table: Table, first: int, column: int) -> bool:
     cells = table.sample(first, column)
     return 2 * sum(map(is_stage_name, cells)) > len(cells)
-
-
-def _dialect(table: Table, header_row: int) -> tuple[str, Coding]:
-    header = [" ".join(words(cell)) for cell in table.head[header_row]]
-    above = table.head[:header_row]
-    if "brain state" in header:
-        return "AccuSleePy", CODINGS["accusleepy"]
-    if any(name.endswith(" numeric") for name in header):
-        return "Sirenia TSV", {**CODINGS["sirenia"], **_legend(above)}
-    if "rodent sleep" in header:
-        return "NeuroScore", CODINGS["neuroscore"]
-    if program_of(table) == "Sirenia":
-        return "Sirenia text", CODINGS["sirenia"]
-    if program_of(table) == "SleepSign":
-        return "SleepSign", CODINGS["sleepsign"]
-    if levels := _bids_levels(table.path, table.head[header_row]):
-        return "BIDS events", levels
-    if any("faster" in " ".join(row).casefold() for row in above):
-        return "FASTER2", {}
-    return ("Cageside scores" if {"onset", "p wake", "quality"} <= {*header} else "stages"), {}
-
-
-def _legend(rows: list[Row]) -> Coding:
-    """Rows of a name and its digit. A name that is not a stage stays unknown, as it should."""
-    pairs = ([cell.strip(":") for cell in row if cell] for row in rows)
-    return {
-        code_of(code): name
-        for pair in pairs
-        if len(pair) == 2
-        for name, code in (pair, pair[::-1])
-        if code_of(code).isdigit() and is_stage_name(name)
-    }
-
-
-def _bids_levels(path: Path, header: Row) -> Coding:
-    """The `Levels` of the nearest sidecar that applies, by the inheritance rule of BIDS."""
-    entities = set(path.stem.split("_"))
-    for folder in list(path.resolve().parents)[:4]:
-        candidates = [*folder.glob("*events.json"), folder / f"{path.stem}.json"]
-        for sidecar in sorted(candidates, key=lambda p: -len(p.stem)):
-            if not sidecar.is_file() or not set(sidecar.stem.split("_")) <= entities:
-                continue
-            try:
-                described = json.loads(read_text(sidecar))
-                levels = described[header[_named(header)[0]]]["Levels"]
-                return {
-                    code_of(code): str(name["Description"] if isinstance(name, dict) else name)
-                    for code, name in levels.items()
-                    if not is_stage_name(code)
-                }
-            except (ValueError, LookupError, TypeError, AttributeError):
-                continue
-        if (folder / "dataset_description.json").exists():
-            break
-    return {}
 
 
 def _by_content(table: Table) -> Layout | None:
@@ -248,15 +181,33 @@ def _made_up_header(table: Table, samples: list[list[str]], stages: list[int]) -
     numeric = [c for c, cells in enumerate(samples) if cells and all(map(is_number, cells))]
     numeric = [column for column in numeric if column not in stages]
     values = [to_numbers(samples[column], table.decimal or "point") for column in numeric]
-    if len(values) > 1 and len(values[0]) == len(values[1]):
-        for name, ends in (("duration", values[0] + values[1]), ("end", values[1])):
-            if np.mean(np.isclose(ends[:-1], values[0][1:]).tolist() or 1) > 0.5:
-                header[numeric[0]], header[numeric[1]] = "onset", name
-                return header
+    clocks = [c for c, cells in enumerate(samples) if cells and all(map(STAMP.fullmatch, cells))]
+    if len(clocks) == 2:
+        header[clocks[0]], header[clocks[1]] = "start", "end"
+        return header
+    if (
+        len(values) > 1
+        and len(values[0]) == len(values[1])
+        and (name := _span_heading(*values[:2]))
+    ):
+        header[numeric[0]], header[numeric[1]] = "onset", name
+        return header
     if values:
         counts = np.mean((np.diff(values[0]) == 1).tolist() or 1) > 0.5
         header[numeric[0]] = "epoch" if counts else "time"
     return header
+
+
+def _span_heading(onsets: NDArray[np.float64], second: NDArray[np.float64]) -> str | None:
+    """`duration` or `end`, if a column of numbers is that to the onsets before it."""
+    for name, ends in (("duration", onsets + second), ("end", second)):
+        if np.mean(np.isclose(ends[:-1], onsets[1:]).tolist() or 1) > 0.5:
+            return name
+    if np.median(np.diff(onsets)) > EPOCH_SECONDS[1]:  # no epochs, so labels that lie apart
+        for name, ends in (("end", second), ("duration", onsets + second)):
+            if (ends > onsets).all() and (ends[:-1] <= onsets[1:]).all():
+                return name
+    return None
 
 
 def choose_scorer(table: Table, layout: Layout, options: ReadOptions) -> int:

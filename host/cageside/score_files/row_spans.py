@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +15,10 @@ from cageside._base.read_options import ReadOptions
 from cageside.score_files.bouts import to_microseconds
 from cageside.tables import dates, short_times, summer_time
 from cageside.tables.names import words
-from cageside.tables.numbers import is_missing
+from cageside.tables.numbers import is_missing, is_number
 from cageside.tables.table import Block, Row, Table
 from cageside.tables.time_column import UNITS, UNIX_TIME, TimeColumn, unit_of
+from cageside.tables.time_headings import stated_epoch
 
 Seconds = NDArray[np.float64]
 
@@ -42,20 +45,43 @@ class SpanReader:
             return None
 
         self.length = column("duration", "dur", "length")
-        self.end = column("end", "stop", "endtime", "offset")
+        ends = [
+            c for c, label in enumerate(header) if " ".join(words(label)[:1]) in ("to", "until")
+        ]
+        self.end = column("end", "stop", "endtime", "offset", "finish")
+        self.end = ends[0] if self.end is None and ends else self.end
+        self._epoch = stated_epoch(table, header, first)
 
-    def end_to_end(self, rows: Block) -> Spans | None:
-        """Bouts of a table without starts; None unless their lengths differ."""
+    def end_to_end(self, rows: Block, stage: int) -> Spans | None:
+        """Bouts of a table without starts; None where its rows are even epochs."""
+        if self.length is None and self.end is not None:
+            return self._from_ends(rows, self.end, _changes_each_row(rows.columns[stage]))
         if self.length is None or len(set(rows.columns[self.length])) < 2:
             return None
         durations = self._lengths(rows, self.length, None, np.empty(0))
         return Spans(to_microseconds(np.cumsum(durations) - durations), durations)
 
+    def _from_ends(self, rows: Block, column: int, of_bouts: bool) -> Spans | None:
+        label = self._header[column]
+        if not is_number(rows.columns[column][0]):
+            if not of_bouts:
+                return None
+            raise self._table.error(rows.lines[0], "it has an end but no start; add a column start")
+        ends = self._table.numbers(rows, column) * (
+            unit_of(label) or self._epoch_if_counted(label) or 1
+        )
+        durations = np.diff(ends, prepend=0)
+        if not of_bouts and not (durations > 1).all():  # such as an `offset` of something else
+            return None
+        if len(ends) > 2 and not np.ptp(durations[1:]):  # epochs, of which the first may be late
+            durations[0] = min(durations[:2])
+        return Spans(to_microseconds(ends - durations), to_microseconds(durations))
+
     def timed(self, rows: Block, time: TimeColumn, stage: int) -> Spans | None:
         """Each row's own span; None where rows are even epochs, which their starts place better."""
         stated = self.length is not None or self.end is not None
-        cells = np.array(rows.columns[stage], object)
-        changes = len(cells) > 2 and np.mean(cells[1:] != cells[:-1]) > 0.9
+        cells = rows.columns[stage]
+        changes = _changes_each_row(cells)
         time.of_bouts = bool(stated or changes)
         tick = self._epoch_if_counted(time.label) if stated else None
         time.unit = time.unit or tick
@@ -70,6 +96,8 @@ class SpanReader:
             durations = self._lengths(rows, self.length, time, steps)
         elif self.end is not None:
             durations = time.seconds_until(rows, self.end)
+        elif self._are_spot_checks(steps, changes):
+            durations = np.full(len(starts), self._epoch)
         elif _is_log(steps, changes):
             durations = np.append(steps, np.nan)
         elif time.states_onsets and time.first and len(steps) and steps.min() > 0:
@@ -91,6 +119,12 @@ class SpanReader:
         else:
             lead = float(np.fmin.reduce(starts))
         return Spans(to_microseconds(starts - lead), to_microseconds(durations), lead)
+
+    def _are_spot_checks(self, steps: Seconds, changes: bool) -> bool:
+        """Whether rows are single epochs, of a length that the file states, with time between."""
+        if not self._epoch or not len(steps) or not np.median(steps) > 1.5 * self._epoch:
+            return False
+        return not changes or not np.ptp(steps) > 1
 
     def _are_even(self, steps: Seconds, durations: Seconds) -> bool:
         """Whether rows are epochs that follow on, though their times may be rounded."""
@@ -116,8 +150,9 @@ class SpanReader:
                 return durations
             durations[-1] = steps.min()
             self._table.warn(
-                f"{self._table.place} {rows.lines[-1]}: nothing says when this last stage ends, so "
-                f"it was given {durations[-1]:g} s, as the shortest; to set it, add a column end"
+                f"{self._table.place} {rows.lines[-1]}: each row was read as lasting until the "
+                f"next, and this last one {durations[-1]:g} s, as the shortest; if that is wrong, "
+                "add a column end"
             )
             return durations
         until_next = np.append(steps, np.median(steps) if len(steps) else np.nan)
@@ -218,6 +253,14 @@ class SpanReader:
         return as_minutes if minutes else seconds
 
 
+def _count_changes(stages: Sequence[str]) -> int:
+    return sum(map(operator.ne, stages, stages[1:]))
+
+
+def _changes_each_row(stages: Sequence[str]) -> bool:
+    return len(stages) > 2 and _count_changes(stages) > 0.9 * (len(stages) - 1)
+
+
 def _is_log(steps: Seconds, changes: bool) -> bool:
     """Whether there is a row for each change of stage, and not for each epoch."""
     if len(steps) < 2 or not np.ptp(steps) > 1 or np.count_nonzero(steps <= 0) > changes:
@@ -225,7 +268,7 @@ def _is_log(steps: Seconds, changes: bool) -> bool:
     return (changes and len(steps) > 3) or bool(steps.min() > EPOCH_SECONDS[1])
 
 
-def _are_grouped(stages: NDArray[np.object_], starts: Seconds) -> bool:
+def _are_grouped(stages: Sequence[str], starts: Seconds) -> bool:
     """Whether each stage's rows come together, so that a step back in time is no new day."""
-    runs = 1 + np.count_nonzero(stages[1:] != stages[:-1])
+    runs = 1 + _count_changes(stages)
     return bool(1 < runs == len(set(stages)) < len(stages) and np.nanmax(starts) > summer_time.DAY)

@@ -44,7 +44,7 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
     placing = time.columns if time else () if counter is None else (counter,)
     reader = SpanReader(table, header, first, options)
     extras = _extra_columns(header, layout, time)
-    lengths = [c for c in (reader.length, reader.end if time else None) if c is not None]
+    lengths = [c for c in (reader.length, reader.end) if c is not None]
     needed = [stage, *placing, *lengths, *extras.values()]
     blocks = table.blocks(
         first,
@@ -66,7 +66,7 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         table.path, rows.columns[stage], layout.coding, options, table.warnings, where
     )
     details: dict[str, Any] = {"layout": layout.name}
-    spans = reader.timed(rows, time, stage) if time else reader.end_to_end(rows)
+    spans = reader.timed(rows, time, stage) if time else reader.end_to_end(rows, stage)
     if spans is None:
         stated = stated_epoch(table, header, first) or layout.epoch
         if time is not None:  # a fresh one, since reading a column winds its clock on
@@ -78,6 +78,11 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
         if time is None and not stated:
             details["timed"] = False
     _check_lengths(table, spans, layout)
+    if not lengths and spans.durations.min() == spans.durations.max() > EPOCH_SECONDS[1]:
+        table.warnings.append(
+            f"{table.path}: each row was read as lasting the {spans.durations[0]:g} s until the "
+            "next; if it is shorter, add a column duration"
+        )
     start = None
     if time and options.start is None:
         # SleepSign follows the computer's locale, and its files are of use without their date.

@@ -10,11 +10,11 @@ import numpy as np
 from cageside._base.limits import EPOCH_SECONDS
 from cageside.tables.table import Table
 
-_NAMED = re.compile(r"(?<![a-z:])(?:(h+|hrs?|hours?):m|(m+|mins?):s)", re.I)
+_NAMED = re.compile(r"(?<![a-z:])(?:(h+:m|(?:h|hrs?|hours?|zt)\b)|(m+:s|mins?\b|minutes\b))", re.I)
 
 
 def named_minutes(label: str) -> bool | None:
-    """True for a heading with mm:ss, False for one with hh:mm."""
+    """True for a heading with mm:ss or min, False for one with hh:mm, h or ZT."""
     named = _NAMED.search(label)
     return bool(named[2]) if named else None
 

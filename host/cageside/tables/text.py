@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 _SNIFFED_BYTES = 4096
+_CONTROLS = bytes([*range(9), *range(14, 26)])
 _LOOK_ALIKES = str.maketrans({"−": "-", "\u2019": "'", "\ufeff": None, "\u200b": None})
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,7 +56,7 @@ def find_encoding(path: Path, stated: str | None = None) -> str | None:
         if zeros.count(0) > 0.7 * len(zeros) and others.count(0) < 0.05 * len(others):
             return encoding
     opening = opening.rstrip(b"\0")  # what a power cut leaves at the end of a file
-    controls = sum(byte < 9 or 13 < byte < 26 for byte in opening)
+    controls = len(opening) - len(opening.translate(None, _CONTROLS))
     return None if controls > len(opening) / 100 else stated or "utf-8"
 
 

@@ -25,7 +25,7 @@ _TIME_WORDS = {
     "starttime",
 }
 _TIME_WORDS |= {"clock", "elapsed", "begin", "zeit", "uhrzeit", "temps", "tiempo", "t"}
-_END_WORDS = {"end", "endtime", "stop", "offset", "duration", "length"}
+_END_WORDS = {"end", "endtime", "stop", "offset", "duration", "length", "finish", "until"}
 _COUNT = re.compile(
     r"(epochs?|page|sample|row|index|idx|no|nr|n)( ?(no|nr|num|number|index|idx|id))?"
 )
@@ -47,7 +47,9 @@ _LENGTH = re.compile(r"(duration|epoch (length|duration))( (s|sec|seconds))?")
 def names_time(label: str) -> bool:
     """Whether a heading is that of a time, such as `Time (s)`, `onset` or `seconds`."""
     named = set(words(label)) - {"epoch", "milli"}
-    return bool(named & _TIME_WORDS or (named and named <= set(UNITS)))
+    return bool(
+        named & _TIME_WORDS or words(label)[:1] == ["from"] or (named and named <= set(UNITS))
+    )
 
 
 def names_count(label: str) -> bool:

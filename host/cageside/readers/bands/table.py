@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,7 @@ from cageside.readers.channels import role_of
 from cageside.recording import BandTable
 from cageside.tables.dates import STAMP
 from cageside.tables.names import words
-from cageside.tables.numbers import is_number, is_value
+from cageside.tables.numbers import is_number, is_value, to_numbers
 from cageside.tables.row_times import place_rows
 from cageside.tables.sections import SeriesFilter, carried_on, one_series
 from cageside.tables.table import Block, Row, Table, is_units, join_blocks
@@ -89,7 +90,7 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
     header, first = whole_header(table, header_row), header_row + 1
     table.check_header_row(header_row)
     table.check_row_count(first)
-    labels = _without_copies(table, _full_labels(table, header, header_row), first)
+    labels = _without_copies(table, _full_labels(table, header, header_row), first, options)
     subject = SeriesFilter(table, header, options, ("animal", "eeg"))
     options = subject.other_options
     chosen = choose_columns(table.path, labels, options)
@@ -123,8 +124,9 @@ def read_band_table(table: Table, header_row: int, options: ReadOptions) -> Band
             yield block
 
     rows = join_blocks(table.path, parsed(), placing)
-    placed = place_rows(table, rows, time, counter, options, stated_epoch(table, header, first))
-    _check_epoch(table, placed.epoch_seconds, options)
+    stated = stated_epoch(table, header, first)
+    placed = place_rows(table, rows, time, counter, options, stated)
+    _check_epoch(table, placed.epoch_seconds, stated, options)
     columns = {column: np.concatenate(values) for column, values in parts.items()}
     for column, total in totals.items():
         whole = 100 if np.nanmax(columns[column], initial=0) > 1.5 else 1
@@ -178,19 +180,42 @@ def _full_labels(table: Table, header: Row, header_row: int) -> Row:
     return [f"{label} {unit}".strip() for label, unit in zip(labels, units, strict=False)]
 
 
-def _without_copies(table: Table, labels: Row, first: int) -> Row:
-    """No label for a column that gives an earlier one's band or EMG again, value for value."""
-    seen: set[tuple[object, ...]] = set()
-    whole = [heading for heading in eeg_headings(labels) if not heading.part]
-    measured: dict[int, object] = {h.column: h.name or h.hertz for h in whole}
-    measured |= {column: "emg" for column, label in enumerate(labels) if role_of(label) == "emg"}
-    kept = list(labels)
-    for column, measure in sorted(measured.items()):
-        cells = table.sample(first, column)[:20]
-        if (measure, *cells) in seen and len(set(cells)) > 2:
-            kept[column] = ""
-        seen.add((measure, *cells))
-    return kept
+def _without_copies(table: Table, labels: Row, first: int, options: ReadOptions) -> Row:
+    """No labels for columns that give a channel's bands, or the EMG, a second time."""
+    rows = [row for row in table.head[first:] if row and not is_units(row)][:30]
+
+    def values(column: int) -> NDArray[np.float64]:
+        cells = ["".join(row[column : column + 1]) for row in rows]
+        return to_numbers(
+            [cell if is_number(cell) else "" for cell in cells], table.decimal or "point"
+        )
+
+    channels: dict[str, dict[object, int]] = {}
+    for heading in eeg_headings(labels) if options.eeg is None else ():
+        channels.setdefault(heading.channel, {})[heading.name or heading.hertz] = heading.column
+    copies: set[int] = set()
+    for one, other in combinations(channels.values(), 2):
+        shared = [
+            (values(one[band]), values(other[band])) for band in [b for b in one if b in other][:2]
+        ]
+        if len(shared) > 1 and _same_ratio(shared):
+            shares_first = all(np.nanmax(a) <= 1 < np.nanmax(b) for a, b in shared)
+            copies.update((one if shares_first else other).values())
+    emgs = [column for column, label in enumerate(labels) if role_of(label) == "emg"]
+    for a, b in combinations(emgs if options.emg is None else (), 2):
+        if len(set(values(a))) > 4 and np.array_equal(values(a), values(b), equal_nan=True):
+            copies.add(b)
+    return ["" if column in copies else label for column, label in enumerate(labels)]
+
+
+def _same_ratio(bands: list[tuple[NDArray[np.float64], NDArray[np.float64]]]) -> bool:
+    """Whether two bands have one ratio in both sets, as they do in another unit or as shares."""
+    (a, a_again), (b, b_again) = bands[:2]
+    known = (np.array([a, a_again, b, b_again]) > 0).all(axis=0)
+    if known.sum() < 5:
+        return False
+    ratios, again = np.log(a[known] / b[known]), np.log(a_again[known] / b_again[known])
+    return bool(np.percentile(np.abs(ratios - again), 90) < min(0.03, ratios.std() / 5))
 
 
 def _warn_of_unnamed_emg(table: Table, labels: Row) -> None:
@@ -204,7 +229,7 @@ def _describe(header: Row, weights: Weights) -> str:
     return " + ".join(names) if len(names) < 4 else f"{names[0]} to {names[-1]}"
 
 
-def _check_epoch(table: Table, seconds: float, options: ReadOptions) -> None:
+def _check_epoch(table: Table, seconds: float, stated: float | None, options: ReadOptions) -> None:
     shortest, longest = EPOCH_SECONDS
     if not shortest <= seconds <= longest:
         raise CagesideError(
@@ -216,4 +241,9 @@ def _check_epoch(table: Table, seconds: float, options: ReadOptions) -> None:
         raise CagesideError(
             f"{table.path}: its rows are {seconds:g} s apart, which --epoch {options.epoch:g} "
             "cannot change; leave that flag out"
+        )
+    if stated and abs(stated / seconds - 1) > 0.01:
+        table.warnings.append(
+            f"{table.path}: it states epochs of {stated:g} s, but its rows are {seconds:g} s "
+            f"apart, and each was taken to stand for {seconds:g} s"
         )
