@@ -60,6 +60,7 @@ def write_nwb(content: NwbContent, path: Path, progress: Progress | None = None)
         raise CagesideError(
             f"{path}: it exists, and was left alone; move it away, or give another name"
         )
+    import h5py
     import pynwb
 
     events = recording.events() if recording else []
@@ -92,7 +93,12 @@ def write_nwb(content: NwbContent, path: Path, progress: Progress | None = None)
         about = "Marks, annotations, TTL edges and triggers"
         nwb.add_time_intervals(_intervals(EVENTS_TABLE, about, onsets, ends, columns))
     arrays = _add_signals(nwb, recording, content, signals_at, notes) if recording else {}
-    with replacing(path) as partial, pynwb.NWBHDF5IO(partial, "w") as io:
+    # Whole chunks are written once, so a cache of them for each channel would only take memory.
+    with (
+        replacing(path) as partial,
+        h5py.File(partial, "w", rdcc_nbytes=0) as file,
+        pynwb.NWBHDF5IO(file=file, mode="w") as io,
+    ):
         io.write(nwb)
         if recording:
             _fill(recording, {index: array.dataset for index, array in arrays.items()}, progress)
