@@ -7,7 +7,7 @@
 #define COLUMNS CS_FIT_COLUMNS
 #define CORE CS_FIT_CORE_COLUMNS
 
-enum { WAKE, NREM, REM };
+enum { WAKE, NREM, REM, ARTIFACT };
 
 /* Distances are Mahalanobis distances, in standard deviations. Two states this far apart share one
  * epoch in eight, however well the line between them is drawn. */
@@ -90,6 +90,8 @@ void cs_misfit_push(cs_misfit *state, const float *means, const float *covarianc
 {
     for (size_t i = 0; i < count; i++) {
         int s = stages[i];
+        /* Artefacts count as Wake, since far more gain makes every epoch one. */
+        s = s == ARTIFACT && rows[i * COLUMNS] == rows[i * COLUMNS] ? WAKE : s;
         if (s < WAKE || s > REM)
             continue;
         follow(state, s, means + s * COLUMNS, covariances + s * COLUMNS * COLUMNS,

@@ -41,8 +41,8 @@ def input_doubts(
     delta, gamma = epochs.measures[:, [Measure.DELTA, Measure.GAMMA]].T
     if "emg" in roles and _looks_swapped(source, roles["eeg"], roles["emg"]):
         yield (
-            f"{source.path}: its EMG looks more like an EEG than its EEG does, so they may be "
-            "swapped; check that --eeg and --emg name the right channels"
+            f"{source.path}: its EEG has a spectrum such as an EMG has, so the two "
+            "may be swapped; check that --eeg and --emg name the right channels"
         )
     elif 2 * np.sum(gamma > delta) > np.sum(delta > 0):
         yield (
@@ -114,7 +114,7 @@ def result_doubts(
     yield from absence_doubts(path, absent, epochs.seconds)
     if amount := notable(quality & int(Quality.MISFIT) != 0):
         yield (
-            f"{path}: for {amount} the states are unlike those of the frozen calibration; check "
+            f"{path}: {amount} is unlike any state of the frozen calibration; check "
             "that it is of this animal at this gain"
         )
     unstaged = np.isin(decisions.stages, NOT_STAGES)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def models_of_box(folder: Path, used: Sequence[ModelUsed]) -> dict[int, Model]:
     """The models that the box ran, by the epoch from which it ran each."""
-    models = {}
+    models: dict[int, Model] = {}
     for first_epoch, name, sha256, copy in used:
         candidates = (read_model(path) for path in (copy, DEFAULT_MODEL) if path)
         model = next((model for model in candidates if model.sha256 == sha256), None)

@@ -59,7 +59,9 @@ def screen_whole(epochs: Epochs) -> Epochs:
     backwards = PresenceKernel(epochs.seconds).push(measures[::-1])
     lost = np.zeros(len(epochs), np.uint16)
     for lead, bit in enumerate((int(Quality.NO_SIGNAL), int(Quality.BAD_EMG))):
-        ahead, behind = (_since_suspected(q & bit, n[:, lead]) for q, n in (forwards, backwards))
+        ahead, behind = (
+            _since_suspected(q & bit != 0, n[:, lead]) for q, n in (forwards, backwards)
+        )
         agreed = ahead & behind[::-1]
         either = (forwards[0] | backwards[0][::-1]) & bit != 0
         for first, stop in true_runs(either | agreed).tolist():
@@ -68,8 +70,8 @@ def screen_whole(epochs: Epochs) -> Epochs:
     return _without(epochs, lost)
 
 
-def _since_suspected(lost: NDArray[np.uint16], late: NDArray[np.uint16]) -> NDArray[np.bool_]:
-    flags: NDArray[np.bool_] = lost != 0
+def _since_suspected(lost: NDArray[np.bool_], late: NDArray[np.uint16]) -> NDArray[np.bool_]:
+    flags = lost.copy()
     for place in np.flatnonzero(late).tolist():
         flags[max(0, place - int(late[place])) : place] = True
     return flags
