@@ -90,7 +90,10 @@ def test_noise_is_found_in_tables(table, form):
 def test_live_noise_is_unscored_in_any_chunks_and_when_peeked_at(mouse):
     recording = noise_cases.unplugged(mouse[0], "white", 1200, 2400)
     epochs = Epochs.join(list(measure(recording)))[:660]
-    whole = LiveScorer(load_model()).push(epochs)[0]
+    scorer = LiveScorer(load_model())
+    whole = scorer.push(epochs[:600])[0]
+    assert scorer.calibration.epochs_seen <= 300
+    whole = Decisions.join([whole, scorer.push(epochs[600:])[0]])
     assert np.mean(whole.stages[300:600] == Stage.UNSCORED) >= 0.98
     assert accuracy(mouse[1][605:660], whole.stages[605:]) > 0.85
 

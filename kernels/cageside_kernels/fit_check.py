@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cageside_kernels._native import ffi, lib
 
-_COLUMNS = lib.CS_FIT_COLUMNS
+_COLUMNS = lib.CS_COLUMNS
 
 
 def states_indistinct(

@@ -4,8 +4,8 @@
 #include "cs_math.h"
 #include "numbers.h"
 
-#define COLUMNS CS_FIT_COLUMNS
-#define CORE CS_FIT_CORE_COLUMNS
+#define COLUMNS CS_COLUMNS
+#define CORE CS_CORE_COLUMNS
 
 enum { WAKE, NREM, REM, ARTIFACT };
 

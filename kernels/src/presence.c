@@ -79,6 +79,8 @@ void cs_presence_push(cs_presence *state, const float *measures, size_t count, u
             quality[i] |= CS_NO_SIGNAL;
         if (!is_measured(measures[CS_EMG_RMS]))
             continue;
+        if (state->eeg.lost) /* calibration keeps none of these epochs */
+            state->emg.suspected = 0;
         late[i].emg = judge(&state->emg, odds[1]);
         if (state->emg.lost)
             quality[i] |= CS_BAD_EMG;

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.observations import LOOKBACK, log_measures, observe
-from cageside_models.calibration.running import RunningCalibration
+from cageside_models.calibration.running import HISTORY_EPOCHS, RunningCalibration
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.checks.fit import LiveMisfit, calibration_quality
 from cageside_models.checks.plausibility import (
@@ -39,9 +39,12 @@ class LiveScorer:
         epoch_seconds: float = 4.0,
         calibration: Calibration | None = None,
         frozen: bool = False,
+        history: int = HISTORY_EPOCHS,
     ) -> None:
         self._model = model
-        self._running = RunningCalibration(epoch_seconds, calibration, frozen=frozen)
+        self._running = RunningCalibration(
+            epoch_seconds, calibration, frozen=frozen, history=history
+        )
         self._screen = LiveScreen(epoch_seconds)
         self._plausibility = LivePlausibility(epoch_seconds)
         self._misfit = LiveMisfit(calibration, epoch_seconds) if frozen and calibration else None
@@ -58,6 +61,10 @@ class LiveScorer:
         nothing = _rows_of(self._owed, 0, 0)
         live, final = [replace(nothing, first=self._count)], [nothing]
         for screened in self._screen.push(epochs):
+            if screened.late_eeg:
+                self._running.forget(screened.late_eeg)
+            if screened.late_emg:
+                self._running.forget(screened.late_emg, emg_only=True)
             for run in self._running.follow(screened.epochs):
                 newest, settled = self._advance(run)
                 live.append(newest)

@@ -46,8 +46,8 @@ def measure(
             extractor.mark_gap(onset, duration, role)
     seconds = _BLOCK_SAMPLES / max(channel.rate for channel in channels.values())
     blocks = int(source.duration / seconds) + 1
+    samples = {}  # replaced one at a time: freed together, their memory would go back to the system
     for block in range(blocks):
-        samples = {}
         for role, channel in channels.items():
             start, stop = (round(edge * seconds * channel.rate) for edge in (block, block + 1))
             samples[role] = source.read_stored(roles[role], start, stop)

@@ -120,7 +120,11 @@ def score(
     blocks = measured.blocks(within(progress, share, 1), samples=needs_samples)
     if live:
         scorer = LiveScorer(
-            model, epoch_seconds=epochs.seconds, calibration=calibration, frozen=frozen
+            model,
+            epoch_seconds=epochs.seconds,
+            calibration=calibration,
+            frozen=frozen,
+            history=(box and box.history_epochs) or HISTORY_EPOCHS,
         )
         decisions, calibration = replay(scorer, blocks, changes), scorer.calibration
     else:
