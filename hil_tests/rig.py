@@ -71,6 +71,8 @@ class Rig:
         self.used = []
         self.name = self.new_name()
         self.expected_faults = False
+        if self.local:
+            (self.faults / "gpio.log").write_text("")
 
     def end(self):
         self.cable.to_box.meddle = self.cable.to_host.meddle = bytes
@@ -142,6 +144,11 @@ class Rig:
     @property
     def faults(self):
         return self.local.folder / "faults"
+
+    def pin(self, line):
+        """The levels that a GPIO line of the local box has taken in this test."""
+        changes = map(str.split, (self.faults / "gpio.log").read_text().splitlines())
+        return [level == "1" for _, pin, level in changes if pin == str(line)]
 
     @contextmanager
     def fault(self, name):

@@ -17,6 +17,7 @@ from cageside.box.local import LocalBox
 from cageside.replay import RecordingSource, replay_counts
 from cageside.score_files import find_scores, read_scores
 from cageside.simulation import simulate, write_simulation
+from cageside_device.amplifiers import create_driver
 from hil_tests.rig import noise, score_rows, stored_counts, wait_for
 
 
@@ -89,16 +90,21 @@ def test_recordings_replayed_through_the_box_agree_with_their_saved_scores(rig, 
 
 
 @pytest.mark.parametrize(
-    ("keys", "rate", "channels"),
+    ("amplifier", "keys"),
     [
-        ({"amplifier": "openbci-cyton", "channels": {"CH1": "eeg", "CH3": "emg"}}, 250, 8),
-        ({"amplifier": "headstage", "rate": 500, "channels": {"EEG1": "eeg"}}, 500, 3),
+        (
+            "openbci-cyton",
+            {"channels": {"CH1": "eeg"}, "extra_channels": [f"CH{n}" for n in range(2, 9)]},
+        ),
+        ("headstage", {"rate": 500, "channels": {"EEG1": "eeg"}}),
+        ("pinnacle-8401hr", {"preamplifier": "8406-SE"}),
     ],
 )
-def test_the_other_amplifiers_are_stored_and_scored(rig, keys, rate, channels):
-    counts = noise(20, channels, rate)
-    with rig.amplifier(counts, 0, keys["amplifier"]):
-        rig.configure(**keys)
+def test_the_other_amplifiers_are_stored_and_scored(rig, amplifier, keys):
+    stream = create_driver(amplifier, {k: v for k, v in keys.items() if k != "channels"}).stream
+    counts = stream.to_counts(noise(20, len(stream.labels), stream.rate) / 30)
+    with rig.amplifier(counts, 0, amplifier):
+        rig.configure(amplifier=amplifier, **keys)
         rig.wait_for_samples(len(counts))
         recording = rig.finish()
     assert np.array_equal(stored_counts(recording), counts)

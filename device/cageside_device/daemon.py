@@ -11,7 +11,8 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from cageside_device.cage.cage import Cage, gpio_lines
+from cageside_device.alarm import Alarm
+from cageside_device.cage.cage import Cage
 from cageside_device.cage.session import BoxContext, Session
 from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep, boot_id
 from cageside_device.closed_loop.gpio import find_chip
@@ -20,6 +21,7 @@ from cageside_device.config.settings import BoxSettings, CageSettings
 from cageside_device.health import Health
 from cageside_device.models import Models, check_fit
 from cageside_device.state import PersistentState, store
+from cageside_device.status import alarm_causes
 from cageside_device.storage.disk import Disk
 from cageside_device.storage.recovery import recover_cage
 from cageside_device.toml_table import read_text, suggest
@@ -34,7 +36,7 @@ _HUNG_SECONDS = 20.0
 
 
 class Daemon:
-    """Commands that change it come one at a time; `tick` and status may run beside them."""
+    """Commands that change it run one at a time. `tick` and status may run at the same time."""
 
     def __init__(self, path: Path) -> None:
         """Check the configuration and recover the card. Nothing records before `open`."""
@@ -51,13 +53,14 @@ class Daemon:
         self.health = Health()
         self._clock_saved = float("-inf")
         self._closing = threading.Event()
-        self._box = BoxContext(
+        self.context = BoxContext(
             self.settings.data_dir, self.clock, self.models, lambda: self.settings.name
         )
 
     def open(self) -> None:
         """Recover what a crash left open, and resume."""
         data_dir = self.settings.data_dir
+        self.alarm = Alarm(self.settings.alarm, self.settings.gpio_chip)
         for name in Disk().names(data_dir):
             with suppress(OSError):
                 for folder in recover_cage(data_dir / name):
@@ -70,6 +73,7 @@ class Daemon:
     def close(self) -> None:
         self._closing.set()
         _close(self.cages, "shutdown")
+        self.alarm.close()
         self.save(clock=True)
 
     @property
@@ -78,8 +82,8 @@ class Daemon:
 
     @property
     def hung(self) -> bool:
-        """Whether every amplifier has gone unread. One alone is not worth a restart of them all."""
-        beats = [session.heartbeat for session in self.sessions if not session.stopping]
+        """Whether no amplifier is being read. One stuck cage is no reason to restart the rest."""
+        beats = [session.pacing.heartbeat for session in self.sessions if not session.stopping]
         return bool(beats) and time.monotonic() - max(beats) > _HUNG_SECONDS
 
     def tick(self) -> None:
@@ -93,9 +97,12 @@ class Daemon:
         for cage in self.cages:
             try:
                 cage.tick()
+                cage.faults.pop("tick", None)
             except Exception as error:
-                log.exception("%s: a fault", cage.settings.name)
+                if "tick" not in cage.faults:
+                    log.exception("%s: a fault", cage.settings.name)
                 cage.faults["tick"] = f"a fault in Cageside ({error}); see the box's journal"
+        self._update_alarm()
 
     def choose(self, names: list[str]) -> list[Cage]:
         """The cages with these names, or all of them if there are none."""
@@ -133,7 +140,7 @@ class Daemon:
         return self._apply()
 
     def save(self, *, clock: bool = False) -> None:
-        """Store what must outlive a restart. The time is only worth a write once a minute."""
+        """Store what must outlive a restart. To spare the card, the time is saved once a minute."""
         if clock or time.monotonic() - self._clock_saved >= _CLOCK_SAVE_SECONDS:
             self.saved.clock, self._clock_saved = self.clock.state(), time.monotonic()
         self.saved.save()
@@ -146,7 +153,8 @@ class Daemon:
             self.disk_space = None
 
     def _check(self, settings: BoxSettings, source: str) -> None:
-        # One would let the host name any folder; the others could cut the only line to the box.
+        # A new data_dir would let the host read any folder. A new control or baud could cut the
+        # only line to the box.
         for key in ("data_dir", "control", "baud"):
             running = getattr(self.settings, key)
             if getattr(settings, key) != running:
@@ -155,12 +163,21 @@ class Daemon:
                     f"{source}: {key} cannot be changed over the line; keep {key} = {shown}, "
                     f"or edit {self.path} on the box itself"
                 )
+        if settings.alarm.command != self.settings.alarm.command:
+            # Whoever holds the cable could otherwise run any program on the box.
+            raise CagesideError(
+                f"{source}: the alarm's command cannot be changed over the line; keep it as it is, "
+                f"or edit {self.path} on the box itself"
+            )
+        for user, lines in settings.gpio_users.items():
+            try:
+                find_chip(settings.gpio_chip, lines)
+            except CagesideError as error:
+                raise CagesideError(f"{source}: {user}: {error}") from None
         for cage in settings.cages:
             try:
                 if self.models.current is not None:
                     check_fit(self.models.current, cage)
-                if lines := gpio_lines(cage):
-                    find_chip(cage.gpio_chip, lines)
             except CagesideError as error:
                 raise CagesideError(f"{source}: cage {cage.name}: {error}") from None
 
@@ -181,6 +198,7 @@ class Daemon:
         for name in sorted(old.keys() - outcome.keys()):
             outcome[name] = "stopped and removed" if name in was_running else "removed"
             old[name].saved.wanted = False
+        self.alarm.configure(self.settings.alarm, self.settings.gpio_chip)
         self.cages = tuple(kept.get(c.name) or self._new_cage(c) for c in self.settings.cages)
         for cage in self.cages:
             cage.tick()
@@ -189,7 +207,7 @@ class Daemon:
 
     def _new_cage(self, settings: CageSettings) -> Cage:
         name = settings.name
-        return Cage(settings, self._baselines[name], self._box, self.saved.cage(name))
+        return Cage(settings, self._baselines[name], self.context, self.saved.cage(name))
 
     def _baseline(self, cage: CageSettings) -> str | None:
         """The calibration that the host sent under this name, or else the file on the box."""
@@ -202,6 +220,13 @@ class Daemon:
                 f"{self.path}: cage {cage.name}: there is no calibration {path}; correct its name"
             )
         return Calibration.load(path).to_json()
+
+    def _update_alarm(self) -> None:
+        causes, name = alarm_causes(self), self.settings.name
+        for change in self.alarm.update(causes, time.monotonic(), self.clock.now(), name):
+            for session in self.sessions:
+                if change["cage"] in (None, session.settings.name):
+                    session.add_event("alarm", f"{change['cause']} {change['state']}")
 
     def _note_clock(self, step: ClockStep) -> None:
         self._clock_saved = float("-inf")

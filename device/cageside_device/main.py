@@ -13,12 +13,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from cageside_device.heap import keep_large_arrays_out_of_the_heap
 from cageside_device.notify import notify
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
+
+if TYPE_CHECKING:
+    from cageside_device.config.settings import BoxSettings
 
 _TICK_SECONDS = 1.0
 # A thread that is scoring must soon give way to one that has an amplifier to read.
@@ -34,6 +37,7 @@ def main() -> NoReturn:
     parser = _Parser(prog="cageside-box", description="Record and score the cages of one box.")
     parser.add_argument("--config", type=Path, required=True, metavar="FILE", help="a TOML file")
     parser.add_argument("--check", action="store_true", help="only check the configuration")
+    parser.add_argument("--outputs-off", action="store_true", help="only put the GPIO lines low")
     parser.add_argument("--version", action="version", version=f"cageside-box {VERSION}")
     parser.add_argument("--end-with", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -43,6 +47,8 @@ def main() -> NoReturn:
     try:
         if arguments.check:
             _check(arguments.config)
+        elif arguments.outputs_off:
+            _outputs_off(arguments.config)
         else:
             with _log_without_waiting():
                 _serve(arguments.config.absolute(), arguments.end_with)
@@ -54,12 +60,31 @@ def main() -> NoReturn:
     sys.exit(0)
 
 
-def _check(path: Path) -> None:
+def _read(path: Path) -> BoxSettings:
     from cageside_device.config.reader import read_settings
     from cageside_device.toml_table import read_text
 
-    cages = read_settings(read_text(path), path, path.parent).cages
-    print(f"{path}: valid; cages: {', '.join(cage.name for cage in cages) or 'none'}")
+    return read_settings(read_text(path), path, path.parent)
+
+
+def _check(path: Path) -> None:
+    from cageside_device.closed_loop.pins import line_problem
+
+    settings = _read(path)
+    for user, lines in settings.gpio_users.items():
+        for line in sorted(lines):
+            if problem := line_problem(line, settings.gpio_chip):
+                raise CagesideError(f"{path}: {user}: {problem}")
+    print(f"{path}: valid; cages: {', '.join(cage.name for cage in settings.cages) or 'none'}")
+
+
+def _outputs_off(path: Path) -> None:
+    """For after a crash, since some kernels go on driving the lines of a dead process."""
+    from cageside_device.closed_loop.gpio import GpioOutputs
+
+    settings = _read(path)
+    for lines in settings.gpio_users.values():
+        GpioOutputs(settings.gpio_chip, lines).close()
 
 
 def _serve(path: Path, parent: int | None) -> None:
@@ -81,7 +106,8 @@ def _serve(path: Path, parent: int | None) -> None:
     daemon = Daemon(path)
     with _lock_data_dir(daemon.settings.data_dir):
         daemon.open()
-        server = ControlServer(daemon.settings.control, daemon.settings.baud, Commands(daemon))
+        commands = Commands(daemon)
+        server = ControlServer(daemon.settings.control, daemon.settings.baud, commands)
         try:
             notify("READY=1")
             logging.info("%s is ready on %s", daemon.settings.name, daemon.settings.control)
@@ -92,6 +118,7 @@ def _serve(path: Path, parent: int | None) -> None:
         finally:
             notify("STOPPING=1")
             server.close()
+            commands.end_check("the box shut down")
             daemon.close()
 
 
@@ -119,7 +146,7 @@ def _log_without_waiting() -> Iterator[None]:
 
 @contextmanager
 def _lock_data_dir(data_dir: Path) -> Iterator[None]:
-    """A second daemon would take the first one's open files for wreckage, and recover them."""
+    """A second daemon would think the first one's open recordings had crashed, and close them."""
     import fcntl
 
     data_dir.mkdir(parents=True, exist_ok=True)

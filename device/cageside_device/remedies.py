@@ -1,10 +1,16 @@
-"""Remedies that depend on how this box was installed."""
+"""Remedies that several messages share."""
 
 from __future__ import annotations
 
 import os
 import shlex
 import sys
+
+CHANNEL_FAULTS = {
+    "flat": "is flat; check its electrode and the tether",
+    "clipped": "is clipped; check the tether, or use a lower gain",
+    "mains": "is swamped by mains hum; check the ground wire and the shielding",
+}
 
 
 def install_remedy(requirement: str) -> str:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import logging
 import threading
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -21,25 +21,27 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class CageState:
-    wanted: bool = False  # it should be recording
-    phase: str = ""  # of its schedule, when last looked at
+    wanted: bool = False  # whether it should be recording
+    phase: str = ""  # the schedule's phase when it was last checked
     number: int = 0  # of its newest recording, so that none is used again after a delete
-    subject: str = ""  # a digest of the animal and rig that the rest belongs to
+    subject: str = ""  # a digest of the animal and rig that `calibration` belongs to
     calibration: str | None = None
     trials: dict[str, int] = field(default_factory=dict)  # so far, by rule
+    animal: str | None = None  # the id that `trials` belong to; None if it is not known
 
     def forget_animal(self) -> None:
         self.calibration, self.trials = None, {}
 
 
 class PersistentState:
-    """Any thread changes it in place; `save` alone touches the card."""
+    """Any thread may change its fields. Only `save` writes to the card."""
 
     def __init__(self, data_dir: Path, storage: Storage | None = None) -> None:
         self._storage = storage or Disk()
         self.folder = data_dir / FOLDER
         self.clock: dict[str, Any] = {}
         self.cages: dict[str, CageState] = {}
+        self.proved_lines: list[int] = []  # GPIO lines that a loopback check saw working
         self.problem = ""
         self._path = self.folder / "state.json"
         self._written = b""
@@ -60,9 +62,10 @@ class PersistentState:
 
     def save(self) -> None:
         with self._saving:
-            cages = {name: asdict(cage) for name, cage in self.cages.copy().items()}
+            cages = {name: vars(cage).copy() for name, cage in self.cages.copy().items()}
             state = {"format_version": FORMAT_VERSION, "clock": self.clock, "cages": cages}
-            content = json.dumps(state, indent=1).encode()
+            state["proved_lines"] = self.proved_lines
+            content = json.dumps(state).encode()
             if content == self._written:
                 return
             try:
@@ -83,6 +86,7 @@ class PersistentState:
             for name, cage in state["cages"].items()
         }
         self.clock = dict(state["clock"])
+        self.proved_lines = list(state.get("proved_lines", ()))
 
 
 def store(path: Path, content: bytes, storage: Storage | None = None) -> None:

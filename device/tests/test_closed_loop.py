@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from cageside_device.closed_loop import controller as controller_module
 from cageside_device.closed_loop.controller import Controller
-from cageside_device.closed_loop.gpio import GpioLines, find_chip
+from cageside_device.closed_loop.gpio import Chip, GpioLines, find_chip
 from cageside_device.closed_loop.rules import Ended, Trial, Trials, Verdict, is_sham, pulse_level
 from cageside_device.config.settings import Rule
 from cageside_device.toml_table import Hours
@@ -164,7 +164,7 @@ def test_a_failing_pin_ends_the_trial_and_is_put_low_once_it_works():
 def test_gpio_lines_are_found_by_label_claimed_low_and_left_low(monkeypatch):
     changes = []
     monkeypatch.setitem(sys.modules, "gpiod", fake_gpiod(lambda *change: changes.append(change)))
-    assert find_chip(None, [17]) == "/dev/gpiochip4"
+    assert find_chip(None, [17]).path == "/dev/gpiochip4"
     lines = GpioLines(None, [17])
     lines.set(17, True)
     with pytest.raises(CagesideError, match="cannot be claimed"):
@@ -182,7 +182,7 @@ def test_the_real_gpiod_takes_the_calls_that_the_fake_takes(require, monkeypatch
     require(find_spec("gpiod"), "gpiod is not installed")
     (tmp_path / "chip").touch()
     monkeypatch.setattr(
-        "cageside_device.closed_loop.gpio.find_chip", lambda *_: str(tmp_path / "chip")
+        "cageside_device.closed_loop.gpio.find_chip", lambda *_: Chip(str(tmp_path / "chip"), "")
     )
     with pytest.raises(CagesideError, match=r"cannot be claimed \(\[Errno"):
         GpioLines(None, [17])

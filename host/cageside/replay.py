@@ -13,6 +13,7 @@ from cageside._base.progress import Progress
 from cageside.emulators import Line, Player, SerialLine, create_emulator
 from cageside.emulators.resampling import Resampler
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_recording
+from cageside.readers.channels import MICROVOLTS
 from cageside.recording import Recording
 from cageside_device.amplifiers import create_driver
 from cageside_device.amplifiers.driver import StreamFormat
@@ -21,7 +22,6 @@ from cageside_models.epochs import ROLES, Role
 from cageside_models.errors import CagesideError
 
 DEFAULT_AMPLIFIER = Pinnacle8206HR.name
-_MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 _USUAL_PEAK = 200.0  # microvolts, for a signal whose unit is not known
 _BLOCK = 4096  # samples are always worked out in these blocks, so chunking changes no count
 _CLIPPED_SHARE = 1e-3
@@ -94,7 +94,7 @@ class RecordingSource:
     def _to_microvolts(self, channel: int) -> tuple[float, float]:
         """A factor, and the level to take away first."""
         described = self.recording.channels[channel]
-        if (factor := _MICROVOLTS.get(described.unit.strip().lower())) is not None:
+        if (factor := MICROVOLTS.get(described.unit)) is not None:
             return factor, 0.0
         span = round(10 * described.rate)
         starts = np.linspace(0, max(0, described.sample_count - span), 30).astype(int).tolist()

@@ -1,4 +1,4 @@
-"""A cage over the weeks: whether it should be recording, and seeing that it is."""
+"""A cage outlives its recordings: it decides when one should run, and starts it again."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from cageside_device.amplifiers import create_driver
 from cageside_device.cage.session import BoxContext, Session
-from cageside_device.closed_loop.gpio import GpioLines
+from cageside_device.closed_loop.gpio import GpioOutputs
 from cageside_device.config.settings import CageSettings, Schedule
 from cageside_device.state import CageState
 from cageside_models.calibration import Calibration
@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 2.0  # between recordings that end by a fault
 _CARD_STALL_SECONDS = 3.0
+_SOUND_SECONDS = 3.0
 
 
 class Cage:
@@ -38,15 +39,18 @@ class Cage:
         self._baseline = baseline
         self._box = box
         self._lock = threading.RLock()
-        self._gpio: GpioLines | None = None
+        self.gpio = GpioOutputs(settings.gpio_chip, settings.gpio_lines)
         self._restart_at = -math.inf
         self._card = 0, 0.0  # samples saved, and since when nothing more has been
         self._closed = False
         subject = _calibration_key(settings, baseline)
         if subject != saved.subject:
-            saved.subject = subject
+            saved.subject, saved.calibration = subject, None
+        # Trial numbers decide which trials are sham, so only another animal starts them again.
+        animal = str(settings.animal.get("id", ""))
+        if saved.animal not in (None, animal):
             saved.forget_animal()
-        self._claim_gpio()
+        saved.animal = animal
         self._autostart()
 
     @property
@@ -88,7 +92,7 @@ class Cage:
             self.tick()
 
     def interrupt(self, reason: str) -> None:
-        """End the recording for good, but leave the cage wanted, so that its successor resumes."""
+        """Stop this Cage for good. `wanted` stays set, so the Cage that replaces it records."""
         with self._lock:
             self._closed = True
             if self.running:
@@ -98,8 +102,7 @@ class Cage:
         """After `interrupt`: wait for the files, and let go of the GPIO lines."""
         if self.session is not None:
             self.session.join()
-        if self._gpio is not None:
-            self._gpio.close()
+        self.gpio.close()
 
     def tick(self) -> None:
         """Call every second. It never waits for the card or the amplifier."""
@@ -107,6 +110,7 @@ class Cage:
             if self._closed:
                 return
             self._follow_schedule()
+            self.gpio.tick()
             now, session = time.monotonic(), self.running
             if session is None and self.session is not None and self.session.problem:
                 self.faults["session"] = self.session.problem
@@ -114,6 +118,7 @@ class Cage:
                 session.stop("stop")
             elif session is not None:
                 self._watch_card(session, now)
+                self._clear_old_fault(session, now)
             elif self.saved.wanted and now >= self._restart_at:
                 self._restart_at = now + _RESTART_SECONDS
                 self._card = 0, now
@@ -123,7 +128,7 @@ class Cage:
                     self._box,
                     self.saved,
                     self._checked_calibration(),
-                    self._set_gpio,
+                    self.gpio.set,
                 )
 
     def _autostart(self) -> None:
@@ -132,7 +137,7 @@ class Cage:
             self.saved.wanted = True
 
     def _follow_schedule(self) -> None:
-        """Act only as a start or stop is passed, so that the host can overrule it."""
+        """Act only at the moment of a start or stop, so that in between the host decides."""
         schedule = self.settings.schedule
         phase = schedule.phase(self._box.clock.now())
         seen = f"{phase} {schedule}".strip()
@@ -154,6 +159,12 @@ class Cage:
                 self.saved.calibration = None
         return self.calibration
 
+    def _clear_old_fault(self, session: Session, now: float) -> None:
+        """Once this recording has proved sound, the last one's fault moves into its events."""
+        settled = now >= self._restart_at + _SOUND_SECONDS
+        if "session" in self.faults and settled and self._card[0] and "card" not in self.faults:
+            session.add_event("fault", self.faults.pop("session"))
+
     def _watch_card(self, session: Session, now: float) -> None:
         if session.recorder is None:
             return
@@ -169,24 +180,6 @@ class Cage:
                 f"the card has stalled, and {status.waiting_seconds} s of signal wait in memory; "
                 "replace the card if this goes on"
             )
-
-    def _claim_gpio(self) -> None:
-        lines = gpio_lines(self.settings)
-        try:
-            self._gpio = GpioLines(self.settings.gpio_chip, lines) if lines else None
-        except CagesideError as error:
-            self.faults["gpio"] = f"triggers cannot fire: {error}"
-            log.error("%s: %s", self.settings.name, self.faults["gpio"])
-
-    def _set_gpio(self, line: int, high: bool) -> None:
-        if self._gpio is not None:
-            self._gpio.set(line, high)
-        elif high:
-            raise OSError("the line was never claimed")
-
-
-def gpio_lines(settings: CageSettings) -> set[int]:
-    return {rule.gpio_line for rule in settings.rules if rule.gpio_line is not None}
 
 
 def _restart_settings(settings: CageSettings) -> CageSettings:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import select
 import threading
 import time
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from cageside_device.amplifiers import create_link
 from cageside_device.amplifiers.driver import Edge, Event, Gap, Samples, StateChange
 from cageside_device.anchors import Anchor, AnchorFinder
 from cageside_device.cage.depth import CageDepth
+from cageside_device.cage.pacing import PUMP_SECONDS, SOONEST_SECONDS, Pacing
 from cageside_device.cage.recent import RecentSignal, RecentStages
 from cageside_device.cage.scoring import Listeners, ScoreSheet
 from cageside_device.cage.scoring_thread import ScoringThread
@@ -32,11 +32,7 @@ from cageside_models.calibration import Calibration
 
 log = logging.getLogger(__name__)
 
-_PUMP_SECONDS = 0.05
-_PUMP_SAMPLES = 64  # at most this many a pump, since a port's buffer may hold only 256
-_SOONEST_SECONDS = 0.004
 _SILENCE_SECONDS = 0.5  # without a sample, after which outputs go off
-_REPLAY_SECONDS = 30.0  # a lead that no burst from a real port's buffer could give
 _MAX_CLOCK_STEPS = 100  # in recording.json; events.csv has them all
 
 
@@ -73,7 +69,8 @@ class Session:
         self.recorder: Recorder | None = None
         self.scoring: ScoringThread | None = None
         self.problem = ""
-        self.heartbeat = time.monotonic()
+        self.newest = 0, 0.0  # the time line's length, and when its last sample came
+        self.pacing = Pacing(self.link.stream.rate)
         self._box = box
         self._saved = saved
         self._calibration_json = calibration
@@ -84,10 +81,8 @@ class Session:
         self._events_lock = threading.Lock()
         self._early_events: list[tuple[str, str]] = []
         self._clock_details: dict[str, Any] = {}
-        self._newest = 0, 0.0  # the time line's length, and when its last sample came
         self._began = 0.0
         self._zone_was_set = False
-        self._lead = 0.0  # seconds by which samples have lately outrun twice real time
         self._stop_reason: str | None = None
         self.controller = Controller(
             [self._trials(rule) for rule in settings.rules],
@@ -113,7 +108,7 @@ class Session:
 
     def sample_now(self) -> int:
         """The sample being taken at this moment, whether or not it will arrive."""
-        samples, arrived = self._newest
+        samples, arrived = self.newest
         return samples + int((time.monotonic() - arrived) * self._rate) if samples else 0
 
     def stop(self, reason: str) -> None:
@@ -171,37 +166,24 @@ class Session:
             self._saved.number = max(self._saved.number, number - 1)
         silent = True
         while not self.stopping:
-            now = time.monotonic()
-            self._lead = max(0.0, self._lead - 2 * (now - self.heartbeat))
-            self.heartbeat = now
+            self.pacing.beat()
             if self._replay_must_wait():
-                time.sleep(_SOONEST_SECONDS)
+                time.sleep(SOONEST_SECONDS)
                 continue
             with self._link_lock:
                 events = self.link.pump()
             self._handle(events)
-            was_silent, silent = silent, time.monotonic() - self._newest[1] > _SILENCE_SECONDS
+            was_silent, silent = silent, time.monotonic() - self.newest[1] > _SILENCE_SECONDS
             if silent and not was_silent:
                 self.controller.interrupt(self.sample_now() / self._rate, "no signal")
-            self._rest(silent)
+            deciding = self.scoring if self.settings.rules and not silent else None
+            self.pacing.rest(self.link.fileno(), deciding.samples_to_decision if deciding else None)
 
     def _replay_must_wait(self) -> bool:
         """Only a replay can be made to wait; a real amplifier is always read."""
         if self.recorder is None or self.scoring is None:
             return False
-        return self._lead > _REPLAY_SECONDS and (self.recorder.crowded or self.scoring.crowded)
-
-    def _rest(self, silent: bool) -> None:
-        descriptor = self.link.fileno()
-        if descriptor is not None and self._lead > 2 * _PUMP_SECONDS:
-            select.select([descriptor], [], [], _PUMP_SECONDS)
-            return
-        seconds = min(_PUMP_SECONDS, max(_PUMP_SAMPLES / self._rate, _SOONEST_SECONDS))
-        if self.settings.rules and self.scoring is not None and not silent:
-            # Wake as the next decision's last sample comes in.
-            due = self.scoring.samples_to_decision / self._rate
-            seconds = min(seconds, max(due - _SOONEST_SECONDS, _SOONEST_SECONDS))
-        time.sleep(seconds)
+        return self.pacing.is_replay and (self.recorder.crowded or self.scoring.crowded)
 
     def _handle(self, events: list[Event]) -> None:
         now = time.monotonic()
@@ -214,11 +196,9 @@ class Session:
                     recorder, scoring = self._begin(events, now)
                 recorder.add(event)
                 if isinstance(event, Samples):
-                    self._newest = event.first + len(event.counts), now
-                    self._lead = min(
-                        2 * _REPLAY_SECONDS, self._lead + len(event.counts) / self._rate
-                    )
-                    self._keep(self.anchors.add(self._newest[0], now - self._began))
+                    self.newest = event.first + len(event.counts), now
+                    self.pacing.add(len(event.counts))
+                    self._keep(self.anchors.add(self.newest[0], now - self._began))
                     self.signal.add(event)
                     scoring.add(event)
                 elif isinstance(event, Gap):
@@ -239,12 +219,12 @@ class Session:
         if change.state != "streaming":
             self.controller.interrupt(self.sample_now() / self._rate, "no signal")
         if self.recorder is not None and change.state in ("stalled", "unplugged"):
-            self.recorder.add_event(self._newest[0], "amplifier", change.state)
+            self.recorder.add_event(self.newest[0], "amplifier", change.state)
 
     def _begin(self, events: list[Event], now: float) -> tuple[Recorder, ScoringThread]:
         settings, box = self.settings, self._box
         age = sum(len(e.counts) for e in events if isinstance(e, Samples)) / self._rate
-        age = min(age, _PUMP_SECONDS)
+        age = min(age, PUMP_SECONDS)
         self._began = now - age
         start = box.clock.now() - timedelta(seconds=age)
         self._zone_was_set = box.clock.zone_is_set
@@ -288,7 +268,7 @@ class Session:
         with self._link_lock:
             events = self.link.close()
         self._handle(events)
-        self._keep(self.anchors.end_window(self._newest[0]))
+        self._keep(self.anchors.end_window(self.newest[0]))
 
     def _close_files(self) -> None:
         if self.scoring is not None:

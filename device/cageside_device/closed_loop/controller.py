@@ -59,6 +59,7 @@ class Controller:
         self._users = {each.rule.output: each.rule for each in rules}
         self._levels: dict[str, bool | None] = dict.fromkeys(self._users, False)
         self._closed = False
+        self._failed = ""  # the output that `problem` is about
         self._changed = threading.Condition()
         if rules:
             threading.Thread(target=self._run, name="outputs", daemon=True).start()
@@ -173,7 +174,10 @@ class Controller:
             if not self.problem:
                 log.exception("the output %s failed", output)
             self.problem = f"the output {output} failed ({error}); check its wiring"
+            self._failed = output
             self._levels[output] = None  # unknown, so it is put low until that works
             return False
         self._levels[output] = high
+        if high and output == self._failed:
+            self.problem = ""
         return True

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timezone
 from pathlib import Path
@@ -15,10 +14,12 @@ from cageside_device.config.settings import (
     FORMAT_VERSION,
     GPIO_PREFIX,
     MAX_CAGES,
+    AlarmSettings,
     BoxSettings,
     CageSettings,
     Rule,
     Schedule,
+    gpio_line,
 )
 from cageside_device.toml_table import Hours, TomlTable, parse_toml, suggest
 from cageside_models.epochs import ROLES, Role
@@ -26,7 +27,8 @@ from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import RODENT_STAGES, Stage
 
 _SHARED_KEYS = ("lights", "mains", "file_seconds")  # in [box] they are every cage's default
-_BOX_KEYS = ("name", "data_dir", "control", "baud", "gpio_chip", *_SHARED_KEYS)
+_BOX_KEYS = ("name", "data_dir", "control", "baud", "gpio_chip", "alarm", *_SHARED_KEYS)
+_ALARM_KEYS = ("output", "high_when_well", "command", "after", "disk_days")
 _CAGE_KEYS = (
     "name", "amplifier", "port", "channels", "autostart", "start", "stop", "animal", "epoch",
     "calibration", "freeze_calibration", "trigger", *_SHARED_KEYS,
@@ -61,6 +63,8 @@ def read_settings(text: str, source: object, folder: Path) -> BoxSettings:
         box.text("control", 'the serial device that leads to the host, such as "/dev/ttyGS0"'),
         box.whole("baud", 115_200, range(1200, 12_000_001)),
         tuple(_cage(values, f"{source}: cage", n, box) for n, values in enumerate(listed, 1)),
+        _alarm(box),
+        _gpio_chip(box),
     )
     _check_nothing_is_shared(root, settings)
     return settings
@@ -75,6 +79,31 @@ def read_shared(table: TomlTable) -> dict[str, Any]:
         "mains": None if mains == "auto" else int(mains),
         "file_seconds": table.whole("file_seconds", 3600, range(10, _DAY + 1)),
     }
+
+
+def _gpio_chip(box: TomlTable) -> str | None:
+    return box.text("gpio_chip", "the chip's label") if "gpio_chip" in box else None
+
+
+def _alarm(box: TomlTable) -> AlarmSettings:
+    if not isinstance(box.values.get("alarm", {}), dict):
+        box.refuse("alarm", "a table headed [box.alarm]")
+    table = TomlTable(box.values.get("alarm", {}), f"{box.place}: alarm")
+    table.allow_only(_ALARM_KEYS)
+    wanted, line = f'a line such as "{GPIO_PREFIX}27"', None
+    if "output" in table and (line := gpio_line(table.text("output", wanted).upper())) is None:
+        table.refuse("output", wanted)
+    command = table.values.get("command", [])
+    is_words = isinstance(command, list) and all(isinstance(word, str) for word in command)
+    if not is_words or any("\0" in word for word in command):
+        table.refuse("command", 'a program and its arguments, such as ["/opt/tell", "rack 1"]')
+    return AlarmSettings(
+        line,
+        table.flag("high_when_well"),
+        tuple(command),
+        table.number("after", 0, _DAY, AlarmSettings.after),
+        table.number("disk_days", 0, 10_000, AlarmSettings.disk_days),
+    )
 
 
 def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) -> CageSettings:
@@ -104,7 +133,7 @@ def _cage(values: Mapping[str, Any], place: str, number: int, box: TomlTable) ->
         calibration=baseline,
         frozen=table.flag("freeze_calibration"),
         rules=rules,
-        gpio_chip=box.text("gpio_chip", "the chip's label") if "gpio_chip" in box else None,
+        gpio_chip=_gpio_chip(box),
         autostart=table.flag("autostart"),
         schedule=_schedule(table),
         animal=read_animal(table),
@@ -173,9 +202,7 @@ def _rule(table: TomlTable, number: int, amplifier_lines: Sequence[str]) -> Rule
     table.allow_only(_RULE_KEYS)
     outputs = " or ".join([f'a line such as "{GPIO_PREFIX}17"', *amplifier_lines])
     output = table.text("output", outputs).upper()
-    if output not in amplifier_lines and not re.fullmatch(
-        GPIO_PREFIX + "(0|[1-9][0-9]{0,2})", output
-    ):
+    if output not in amplifier_lines and gpio_line(output) is None:
         table.refuse("output", outputs)
     pulse_hz, pulse_ms = None, 0.0
     if "pulse_hz" in table or "pulse_ms" in table:
@@ -206,13 +233,11 @@ def _check_nothing_is_shared(root: TomlTable, settings: BoxSettings) -> None:
     ports = [settings.control, *(cage.port for cage in cages)]
     if (twice := _repeated(os.path.realpath(p) if "/" in p else p for p in ports)) is not None:
         root.fail(f"the port {twice} is used twice; give each cage, and control, its own")
-    lines = (
-        output
-        for cage in cages
-        for output in {rule.output for rule in cage.rules if rule.gpio_line is not None}
-    )
+    lines = [f"{GPIO_PREFIX}{line}" for cage in cages for line in cage.gpio_lines]
     if (twice := _repeated(lines)) is not None:
         root.fail(f"two cages drive {twice}; give each animal its own line")
+    if (alarm := f"{GPIO_PREFIX}{settings.alarm.gpio_line}") in lines:
+        root.fail(f"a trigger and the alarm both drive {alarm}; give the alarm its own line")
 
 
 def _repeated(names: Iterable[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
@@ -17,6 +18,12 @@ MAX_CAGES = 16
 GPIO_PREFIX = "GPIO"
 
 Phase = Literal["before", "during", "after"]
+
+
+def gpio_line(name: str) -> int | None:
+    """The offset in a name such as GPIO17; None for any other name."""
+    found = re.fullmatch(GPIO_PREFIX + "(0|[1-9][0-9]{0,2})", name)
+    return int(found[1]) if found else None
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,7 @@ class Rule:
     @property
     def gpio_line(self) -> int | None:
         """The line's offset on the GPIO chip; None for an output of the amplifier."""
-        is_gpio = self.output.startswith(GPIO_PREFIX)
-        return int(self.output[len(GPIO_PREFIX) :]) if is_gpio else None
+        return gpio_line(self.output)
 
     def described(self) -> dict[str, Any]:
         """The rule as recording.json gives it."""
@@ -101,8 +107,27 @@ class CageSettings:
     animal: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def gpio_lines(self) -> set[int]:
+        return {rule.gpio_line for rule in self.rules if rule.gpio_line is not None}
+
+    @property
     def amplifier_outputs(self) -> tuple[str, ...]:
         return tuple(sorted({rule.output for rule in self.rules if rule.gpio_line is None}))
+
+
+@dataclass(frozen=True)
+class AlarmSettings:
+    """`[box.alarm]`."""
+
+    gpio_line: int | None = None
+    high_when_well: bool = False
+    command: tuple[str, ...] = ()
+    after: float = 30.0  # seconds for which a cause must last
+    disk_days: float = 1.0
+
+    @property
+    def gpio_lines(self) -> set[int]:
+        return set() if self.gpio_line is None else {self.gpio_line}
 
 
 @dataclass(frozen=True)
@@ -112,3 +137,12 @@ class BoxSettings:
     control: str
     baud: int
     cages: tuple[CageSettings, ...]
+    alarm: AlarmSettings = AlarmSettings()
+    gpio_chip: str | None = None
+
+    @property
+    def gpio_users(self) -> dict[str, set[int]]:
+        """The GPIO lines in use, by what a message would call their user."""
+        users = {f"cage {cage.name}": cage.gpio_lines for cage in self.cages}
+        users["the alarm"] = self.alarm.gpio_lines
+        return {user: lines for user, lines in users.items() if lines}

@@ -10,11 +10,12 @@ from datetime import datetime
 from typing import Any, Literal, TypeVar
 
 from cageside_device.cage.recent import TRACE_SECONDS
+from cageside_device.check.run import Check
 from cageside_device.control.archive import Archive
 from cageside_device.daemon import Daemon
 from cageside_device.models import describe_model
 from cageside_device.protocol.frames import MAX_CHUNK, PROTOCOL_VERSION, Frame, Kind
-from cageside_device.protocol.stages import MOST_EPOCHS
+from cageside_device.protocol.stages import FIRST_QUALITY_BITS, MOST_EPOCHS, for_older_host
 from cageside_device.status import box_status
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
@@ -27,12 +28,13 @@ Body = Mapping[str, Any]
 T = TypeVar("T")
 
 _LONGEST_MARK = 500
+_LONGEST_CHECK = 3600  # seconds
 _MAX_TRACE_BYTES = 32_768
 
 
 @dataclass(frozen=True)
 class Arguments:
-    """A request's body, of which nothing is taken on trust."""
+    """A request's body. Each value's type is checked as it is read."""
 
     body: Body
     data: bytes
@@ -69,7 +71,12 @@ class Commands:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._archive = Archive(daemon)
+        self._check: Check | None = None
         self._run = os.urandom(8).hex()
+
+    def end_check(self, reason: str) -> None:
+        if self._check is not None:
+            self._check.cancel(reason)
 
     def route(self, request: Frame) -> tuple[Lane, bool]:
         """Where a request runs, and whether it changes the box."""
@@ -86,7 +93,7 @@ class Commands:
         if name not in _TABLE:
             return refuse("unknown", f"the box has no command {name:.40}; upgrade Cageside on it")
         handler, _, changes = _TABLE[name]
-        # An earlier run of the daemon may have carried this out, and its ledger died with it.
+        # The daemon may have carried this out before it restarted, and kept no record of that.
         if changes and request.body.get("run") != self._run:
             return refuse("restarted", "the box has restarted since this request was made")
         try:
@@ -131,11 +138,12 @@ class Commands:
             room -= len(packed) // 4
             data += packed
             origin = session.recorder.info.origin.isoformat()
-            place = {"recording": session.name, "start": origin, "first": first}
+            place: dict[str, Any] = {"recording": session.name, "start": origin, "first": first}
             rate = session.link.stream.rate
             place["time_scale"] = rate / (session.anchors.measured_rate or rate)
             cages.append({**place, "epoch_seconds": session.settings.epoch, "bytes": len(packed)})
-        return {"cages": cages}, data
+        known_bits = given.optional("quality_bits", int) or FIRST_QUALITY_BITS
+        return {"cages": cages}, for_older_host(data, known_bits)
 
     @_command("line")
     def traces(self, given: Arguments) -> tuple[Body, bytes]:
@@ -176,12 +184,14 @@ class Commands:
     @_command("changes")
     def configure(self, given: Arguments) -> Body:
         sent = {name: str(text) for name, text in given.get("calibrations", dict).items()}
+        self.end_check("the box was configured")
         text, source = given.get("text", str), given.get("source", str)[-200:]
         return {"cages": self._daemon.configure(text, source, sent)}
 
     @_command("changes")
     def start(self, given: Arguments) -> Body:
         cages, new_animal = self._daemon.choose(given.cages()), bool(given.body.get("new_animal"))
+        self.end_check("a cage was started")
         for cage in cages:
             if cage.session is not None and cage.session.stopping:
                 cage.session.join()
@@ -215,6 +225,28 @@ class Commands:
             }
         self._daemon.save()
         return {"cages": outcome}
+
+    @_command("changes")
+    def start_check(self, given: Arguments) -> Body:
+        daemon, names = self._daemon, given.cages()
+        cages = daemon.choose(names) if names else daemon.cages
+        loopback = [str(name).upper() for name in given.optional("loopback", list) or []]
+        if len(loopback) not in (0, 2):
+            raise CagesideError("a loopback is an output and an input; give OUTPUT:INPUT")
+        self.end_check("another was started")
+        self._check = Check(daemon, cages, max(1, given.count("seconds", _LONGEST_CHECK)), loopback)
+        return {}
+
+    @_command("line")
+    def check_progress(self, _: Arguments) -> Body:
+        if self._check is None:
+            raise CagesideError("the box restarted during the check; see its journal")
+        return self._check.progress()
+
+    @_command("changes")
+    def stop_check(self, _: Arguments) -> Body:
+        self.end_check("it was stopped")
+        return {}
 
     @_command("changes")
     def upload(self, given: Arguments) -> Body:

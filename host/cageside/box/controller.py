@@ -6,6 +6,7 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from cageside.box.pull import Pulled, Puller, listing
 from cageside_device.protocol.digests import folder_digest
 from cageside_device.protocol.frames import Frame
 from cageside_device.protocol.names import inside
-from cageside_device.protocol.stages import MOST_EPOCHS
+from cageside_device.protocol.stages import KNOWN_QUALITY_BITS, MOST_EPOCHS
 from cageside_models.errors import CagesideError
 
 PathLike = str | os.PathLike[str]
@@ -124,7 +125,13 @@ class Box:
 
         Pass the same dictionary as `seen` each time, to be given only those that are new.
         """
-        reply = self._link.call("stages", cages=_listed(cages), last=last, seen=seen or {})
+        reply = self._link.call(
+            "stages",
+            cages=_listed(cages),
+            last=last,
+            seen=seen or {},
+            quality_bits=KNOWN_QUALITY_BITS,
+        )
         epochs = list(unpack_epochs(reply))
         if seen is not None:
             seen.clear()
@@ -224,6 +231,34 @@ class Box:
         self._upload(content, progress)
         reply = self._link.call("deploy", sha256=hashlib.sha256(content).hexdigest())
         return dict(reply.body["model"])
+
+    def check(
+        self,
+        cages: Names = (),
+        *,
+        seconds: int = 180,
+        loopback: str | None = None,
+        progress: Progress | None = None,
+    ) -> dict[str, Any]:
+        """Measure the amplifiers, card, clock and load. The result's `problems` say what is wrong.
+
+        `loopback` is `"OUTPUT:INPUT"`, two lines joined by a wire. Only that output is driven.
+        """
+        from cageside.box.check import check_report, wire_ends
+
+        ends = wire_ends(loopback, seconds)
+        self._link.call("start_check", cages=_listed(cages), seconds=seconds, loopback=ends)
+        try:
+            while (reply := self._link.call("check_progress").body)["result"] is None:
+                if progress is not None:
+                    progress(reply["done"])
+                self.release()
+                time.sleep(0.5)
+        except KeyboardInterrupt:
+            with suppress(CagesideError):
+                self._link.call("stop_check")
+            raise
+        return check_report(reply["result"], self.status())
 
     def _upload(self, content: bytes, progress: Progress | None) -> None:
         chunks, offset, piece = ChunkSizer(self._link), 0, b""

@@ -36,16 +36,16 @@ def size(count: float) -> str:
 def status_lines(status: Mapping[str, Any]) -> Iterator[str]:
     disk, model = status["disk"], status["model"]
     yield f"{status['name']}: Cageside {status['software']}, up {duration(status['uptime'])}"
-    yield _row("time", status["time"][:19].replace("T", " "))
+    yield row("time", status["time"][:19].replace("T", " "))
     room = "" if disk["days_left"] is None else f", enough for {disk['days_left']:g} days"
     free = disk["free_bytes"]
-    yield _row("disk", "cannot be read" if free is None else f"{size(free)} free{room}")
+    yield row("disk", "cannot be read" if free is None else f"{size(free)} free{room}")
     heat = "unknown" if status["temperature"] is None else f"{status['temperature']:.0f} C"
     supply = {None: "unknown", False: "good", True: "too low"}[status["under_voltage"]]
-    yield _row("board", f"temperature {heat}, supply voltage {supply}")
-    yield _row("model", f"{model['name']} ({model['sha256'][:12]})" if model else "none")
+    yield row("board", f"temperature {heat}, supply voltage {supply}")
+    yield row("model", f"{model['name']} ({model['sha256'][:12]})" if model else "none")
     if depth := status.get("depth_model"):
-        yield _row("depth", f"{depth['name']} ({depth['sha256'][:12]})")
+        yield row("depth", f"{depth['name']} ({depth['sha256'][:12]})")
     warnings = list(status["warnings"])
     error = status["clock"]["error"]
     if abs(error) > CLOCK_TOLERANCE_SECONDS:
@@ -53,7 +53,9 @@ def status_lines(status: Mapping[str, Any]) -> Iterator[str]:
             f"the box's clock is {duration(abs(error))} {'ahead of' if error > 0 else 'behind'} "
             "this computer's; run: cageside box set-clock"
         )
-    yield from (_row("WARNING", warning) for warning in warnings)
+    for alarm in status.get("alarms", ()):
+        yield row("ALARM", f"{alarm['message']} (since {alarm['since'][:16].replace('T', ' ')})")
+    yield from (row("WARNING", warning) for warning in warnings)
     if not status["cages"]:
         yield "\nThere are no cages yet; send some with: cageside box configure FILE"
     for cage in status["cages"]:
@@ -69,27 +71,27 @@ def _cage_lines(cage: Mapping[str, Any]) -> Iterator[str]:
         yield f"{cage['name']}: {state}"
     if cage["recording"]:
         label = "last one" if state == "stopped" else "recording"
-        yield _row(label, f"{cage['recording']}, {duration(cage['seconds'])}")
-    yield _row("amplifier", f"{amplifier['name']} at {cage['rate']} Hz, {amplifier['state']}")
+        yield row(label, f"{cage['recording']}, {duration(cage['seconds'])}")
+    measured = f" (measured {cage['measured_rate']:.2f})" if cage.get("measured_rate") else ""
+    rate = f"{cage['rate']} Hz{measured}"
+    yield row("amplifier", f"{amplifier['name']} at {rate}, {amplifier['state']}")
     if cage["schedule"]:
-        yield _row("schedule", cage["schedule"])
+        yield row("schedule", cage["schedule"])
     if cage["stage"]:
-        yield _row("stage", _stage(cage["stage"], cage["probability"], cage["quality"]))
+        yield row("stage", _stage(cage["stage"], cage["probability"], cage["quality"]))
     calibration = cage["calibration"]["state"]
-    yield _row("calibration", _CALIBRATION.get(calibration, calibration))
+    yield row("calibration", _CALIBRATION.get(calibration, calibration))
     for channel in cage["channels"]:
         if channel["rms"] is not None:
             role = channel["role"] or "not scored"
-            yield _row(
-                channel["label"], f"{channel['quality']}, {channel['rms']:g} uV rms ({role})"
-            )
+            yield row(channel["label"], f"{channel['quality']}, {channel['rms']:g} uV rms ({role})")
     if off := [channel["label"] for channel in cage["channels"] if channel["quality"] == "off"]:
-        yield _row("powered down", f"{', '.join(off)} (list any to record in extra_channels)")
+        yield row("powered down", f"{', '.join(off)} (list any to record in extra_channels)")
     for rule in cage["triggers"]:
         held = f", held back by: {rule['held_back']}" if rule["held_back"] else ""
         wiring = f"{rule['name']} ({rule['stage']}, {rule['output']})"
-        yield _row("trigger", f"{wiring} {rule['state']}, trials so far: {rule['trials']}{held}")
-    yield from (_row("WARNING", warning) for warning in cage["warnings"])
+        yield row("trigger", f"{wiring} {rule['state']}, trials so far: {rule['trials']}{held}")
+    yield from (row("WARNING", warning) for warning in cage["warnings"])
 
 
 def epoch_line(epoch: LiveEpoch) -> str:
@@ -105,8 +107,8 @@ def recording_lines(recordings: Sequence[Mapping[str, Any]]) -> Iterator[str]:
             (each["name"], start, duration(each["seconds"]), size(each["bytes"]), each["state"])
         )
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(str(c).ljust(w) for c, w in zip(row, widths, strict=True)).rstrip()
+    for cells in rows:
+        yield "  ".join(str(c).ljust(w) for c, w in zip(cells, widths, strict=True)).rstrip()
 
 
 def _stage(label: str, probability: float | None, quality: str) -> str:
@@ -114,5 +116,5 @@ def _stage(label: str, probability: float | None, quality: str) -> str:
     return f"{label:<4}{sure}" + ("" if quality == "ok" else f"  {quality}")
 
 
-def _row(label: str, text: str) -> str:
+def row(label: str, text: str) -> str:
     return f"  {label:<12} {text}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 from cageside.cli.console import progress, warn
+from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
     from cageside.box import Box
@@ -244,3 +246,37 @@ def deploy(
 def set_clock(context: typer.Context) -> None:
     """Set the box's time and time zone to this computer's."""
     print(f"The box's clock is set; it moved by {_box(context).set_clock():+.1f} s.")
+
+
+@command.command()
+def check(
+    context: typer.Context,
+    cages: Cages = None,
+    seconds: Annotated[int, typer.Option(metavar="N", help="How long to measure.")] = 180,
+    loopback: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OUTPUT:INPUT",
+            help="Pulse OUTPUT every second, and time it at INPUT; for example GPIO17:TTL1.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: box-check-DATE-TIME.json.")
+    ] = None,
+) -> None:
+    """Test the amplifiers, card, clock and load. Exit status 1 if there is a problem."""
+    from cageside.box.check import check_lines
+    from cageside_models.files import check_folder, write_whole
+
+    name = f"box-check-{datetime.now():%Y%m%d-%H%M%S}.json"
+    path = Path(name) if out is None else out / name if out.is_dir() else out
+    if path.exists():
+        raise CagesideError(f"{path}: it exists already; give another file as --out")
+    check_folder(path.parent)
+    with progress("Checking") as advance:
+        box = _box(context)
+        report = box.check(cages or (), seconds=seconds, loopback=loopback, progress=advance)
+    print("\n".join(check_lines(report)))
+    write_whole(path, json.dumps(report, indent=2) + "\n")
+    print(f"The details are in {path}, which holds no signal and can be sent to us.")
+    raise typer.Exit(1 if report["problems"] else 0)

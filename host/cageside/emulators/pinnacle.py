@@ -105,14 +105,14 @@ class Pinnacle8206HREmulator(PodEmulator):
                 self.outputs &= ~(1 << pin)
                 return f"{self._input_levels() >> pin & 1:02X}"
             case Command.GET_TTL_PORT, []:
-                return f"{self._ttl_bytes(0):02X}"
+                return f"{int(self._ttl_bytes(0)):02X}"
             case Command.GET_FILTER_CONFIG, []:
                 return "01"
         return None
 
-    def _ttl_bytes(self, pulses: NDArray[np.uint8] | int) -> NDArray[np.uint8] | np.uint8:
+    def _ttl_bytes(self, pulses: NDArray[np.uint8] | int) -> NDArray[np.uint8]:
         inputs = (self._input_levels() | pulses) & (0x0F & ~self._output_mask)
-        return _BITS_REVERSED[inputs | self.outputs]
+        return np.asarray(_BITS_REVERSED[inputs | self.outputs])
 
     def _frame(self, counters: NDArray[np.int64], counts: NDArray[np.int32]) -> NDArray[np.uint8]:
         packets = np.empty((len(counts), 16), np.uint8)
