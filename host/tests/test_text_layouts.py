@@ -179,3 +179,11 @@ def test_a_stated_epoch_that_the_times_contradict_is_told(tmp_path):
     rows = [[20 * n, 4, *row] for n, row in enumerate(POWERS.tolist())]
     opened = open_input(table(tmp_path / "x.csv", ["Time", "Duration", *BANDS], rows))
     assert "states epochs of 4 s, but its rows are 20 s apart" in opened.warnings[0]
+
+
+@pytest.mark.parametrize("headings", ["CH2\tCH1\tsec", "sec\tCH1\tCH2\ns\tmV\tmV"])
+def test_acqknowledge_with_edited_headings_is_refused(tmp_path, headings):
+    lines = acqknowledge("sec", WAVES.tolist())
+    lines[8] = headings
+    with pytest.raises(CagesideError, match="not the headings that AcqKnowledge writes"):
+        open_input(save(tmp_path / "x.txt", lines))

@@ -176,6 +176,9 @@ def find_acqknowledge(table: Table, options: ReadOptions) -> SignalLayout | None
     if len(body) < 3 or not seconds:
         raise table.error(at + 1, "this AcqKnowledge header is not whole; export the file again")
     headings = [] if is_value(body[0][1][0]) else body.pop(0)[1]
+    if any(map(unit_of, headings[1 : 1 + channels])) or not any(map(is_value, body[0][1])):
+        problem = "these are not the headings that AcqKnowledge writes; export the file again"
+        raise table.error(body[0][0], problem)
     timed = bool(unit_of(headings[0])) if headings else len(body[0][1]) > channels
     time = f"Time ({headings[0]})" if headings else "Time"
     counts = _sample_counts(table, body[0][1], timed, channels) if headings else None
