@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cageside.analysis import structure, triggers
 from cageside.analysis.clock import Clock, whole
-from cageside.analysis.table import Pooling, by_animal, by_group
+from cageside.analysis.table import Pooling, by_animal, mean_and_sem
 from cageside.analysis.timeline import Timeline
 from cageside.recording import Event
 from cageside.scores import Scores
@@ -204,25 +204,19 @@ def test_trigger_and_sham_outcomes():
 
 
 def test_the_animal_is_the_unit_of_a_group_mean():
-    rows = [
-        {"group": "wt", "animal": animal, "percent": percent, "minutes": minutes}
-        for animal, percent, minutes in [
-            ("a", 10, 30), ("a", 50, 10), ("b", 40, 5), ("c", 60, 900), ("d", math.nan, 0),
-        ]
-    ]  # fmt: skip
+    animals = [[(10, 30), (50, 10)], [(40, 5)], [(60, 900)], [(math.nan, 0)]]
     pooling = Pooling((), {"percent": "minutes"})
-    (mean,) = by_group(by_animal(rows, pooling), pooling)
+    pooled = [by_animal([{"percent": p, "minutes": m} for p, m in own], pooling) for own in animals]
+    values = np.array([row["percent"] for (row,) in pooled])
+    mean = mean_and_sem(values)
     assert (mean["mean"], mean["n"]) == (40, 3)  # of 20, 40 and 60, whose SD is 20
     assert mean["sem"] == pytest.approx(20 / math.sqrt(3))
-    assert math.isnan(by_group(by_animal(rows[:2], pooling), pooling)[0]["sem"])
+    assert math.isnan(mean_and_sem(values[:1])["sem"])
 
 
 def test_a_few_last_seconds_do_not_stand_for_an_hour_in_a_group_mean():
-    rows = []
-    for animal, letters in (("a", "W" * 120 + "N"), ("b", "W" * 210 + "N" * 30)):
-        timeline = timeline_of(letters, 30)
-        by_hour = structure.time_in_stages(timeline, Clock().by_hour(timeline.end))
-        rows += [{"group": "wt", "animal": animal} | row for row in by_hour]
     pooling = Pooling(("hour", "stage"), {"percent": "scored_minutes"}, "scored_minutes")
-    second = one(by_group(by_animal(rows, pooling), pooling), hour=1, stage="NREM")
-    assert (second["mean"], second["n"]) == (25, 1)
+    for letters, expected in (("W" * 120 + "N", []), ("W" * 210 + "N" * 30, [25])):
+        timeline = timeline_of(letters, 30)
+        rows = by_animal(structure.time_in_stages(timeline, Clock().by_hour(timeline.end)), pooling)
+        assert [r["percent"] for r in rows if (r["hour"], r["stage"]) == (1, "NREM")] == expected

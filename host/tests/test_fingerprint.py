@@ -10,7 +10,7 @@ from cageside.analysis.clock import Clock
 from cageside.recording import Event
 from cageside.report import DoseSettings, write_fingerprint
 from cageside.simulation import simulate
-from cageside.study.dose import dose_mark, moment_from_text
+from cageside.study.moments import dose_mark, moment_from_text
 from cageside_models.errors import CagesideError
 from host.tests.report_helpers import (
     no_figures,  # noqa: F401

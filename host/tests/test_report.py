@@ -335,7 +335,7 @@ def test_the_listing_of_version_1_is_read_and_reaches_nothing_outside(tmp_path):
     edited = json.loads(listing.read_text()) | {"files": ["../x.edf", str(listing), "bouts.csv"]}
     (tmp_path / "report.json").write_text(json.dumps(edited))
     assert read_listing(tmp_path / "report.json") == ["bouts.csv"]
-    (tmp_path / "report.json").write_text(json.dumps(edited | {"format_version": 2}))
+    (tmp_path / "report.json").write_text(json.dumps(edited | {"format_version": 3}))
     with pytest.raises(CagesideError, match="upgrade"):
         read_listing(tmp_path / "report.json")
 

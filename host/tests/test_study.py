@@ -15,9 +15,10 @@ from cageside.simulation import simulate, write_simulation
 from cageside.study.companions import find_depth
 from cageside.study.jobs import find_jobs
 from cageside.study.labelled import find_labelled
+from cageside.study.loading import OpenJob
 from cageside.study.pairing import pair_with_scores
 from cageside.study.plan import plan_scores
-from cageside.study.scored import load_scored
+from cageside.study.scored import place_on_time_line
 from cageside.view.review.loading import Choices, open_review
 from cageside.view.wire import packed
 from host.tests.report_helpers import write_box_folder, write_edf, write_labels
@@ -43,7 +44,7 @@ def jobs_at(path, **options):
 
 def reported(path, **options):
     (job,) = pair_with_scores(jobs_at(path, **options), None, path.parent / "report")
-    return load_scored(job, score)
+    return place_on_time_line(OpenJob.of(job))
 
 
 def reviewed(path, **options):

@@ -21,8 +21,17 @@ def replacing(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(path)
+    except OSError as error:
+        name_the_file(error, path, partial)
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def name_the_file(error: OSError, path: Path, temporary: Path | None = None) -> None:
+    """Put `path` in an error that names no file, as a full disk's, or only a temporary one."""
+    if error.errno and (error.filename is None or str(error.filename) == str(temporary)):
+        error.filename = str(path)
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

@@ -133,12 +133,12 @@ class Clock:
 
     def by_zeitgeber_hour(self, end: float) -> Division:
         """Whole hours since the last lights-on, all days pooled."""
-        edges, _, hours = self._steps_from_day_start(end, HOUR)
+        edges, _, hours = self.steps_from_day_start(end, HOUR)
         return Division(("zt",), edges, [(int(hour),) for hour in hours.tolist()])
 
     def by_bin(self, end: float, seconds: float) -> Division:
         """Equal steps counted from the start of each day, so that they fall on round times."""
-        edges, days, hours = self._steps_from_day_start(end, seconds)
+        edges, days, hours = self.steps_from_day_start(end, seconds)
         labels = [
             (onset, stop - onset, self.text(onset), day, hour if self.has_lights else None)
             for onset, stop, day, hour in zip(
@@ -149,7 +149,7 @@ class Clock:
 
     def by_zeitgeber_bin(self, end: float, seconds: float) -> Division:
         """Steps from lights-on, named by the hour at which they start, all days pooled."""
-        edges, _, hours = self._steps_from_day_start(end, seconds)
+        edges, _, hours = self.steps_from_day_start(end, seconds)
         return Division(("zt",), edges, [(round(hour, 4),) for hour in hours.tolist()])
 
     def by_step_from(self, origin: float, end: float, seconds: float, column: str) -> Division:
@@ -169,7 +169,7 @@ class Clock:
     def _onsets(self, elapsed: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.anchors.onset_at(elapsed).round(3)
 
-    def _steps_from_day_start(
+    def steps_from_day_start(
         self, end: float, seconds: float
     ) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.float64]]:
         """The steps' edges, and for each its day and the hour of that day at which it is due."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ from cageside.recording import Recording
 from cageside_models.epochs import BANDS_HZ, Measure
 from cageside_models.stages import NOT_STAGES, UNUSABLE, Quality, Stage
 
+ALL_PHASES = "all"
 HIGHEST_HZ = 45.0
 SPECTRUM_STEP_HZ = 0.25
 TOTAL_POWER_HZ = (0.5, 25.0)  # every rig passes this range
@@ -66,27 +68,39 @@ class EegSummary:
     unit: str
     hertz: NDArray[np.float64]
     spectrogram: Series
-    stage_sums: NDArray[np.float64]  # [Stage, frequency]
-    stage_epochs: NDArray[np.int64]
+    stage_sums: Mapping[str, NDArray[np.float64]]  # [Stage, frequency] in each phase, and in all
+    stage_epochs: Mapping[str, NDArray[np.int64]]
     bands: Mapping[Measure, NDArray[np.float64]]  # power in each epoch of the grid
 
 
 def read_eeg(
-    recording: Recording, channel: int, grid: Grid, progress: Progress | None = None
+    recording: Recording,
+    channel: int,
+    grid: Grid,
+    progress: Progress | None = None,
+    phases: Sequence[Division] = (),
 ) -> EegSummary:
+    """Spectra are summed over all time, and over each named period of `phases`."""
+    within = {ALL_PHASES: np.ones(len(grid.stages), bool)}
+    for division in phases:
+        period_of = division.period_at(grid.onsets + grid.seconds / 2)
+        names = (period["phase"] for period in division.periods)
+        within |= {name: period_of == index for index, name in enumerate(names) if name}
     described, count = recording.channels[channel], len(grid.stages)
     factor, unit = microvolts(described.unit)
     hertz = frequencies(described.rate, grid.seconds, HIGHEST_HZ + 1)
     picture = ColumnMeans(count, PICTURE_COLUMNS, hertz.shape)
-    sums, epochs = np.zeros((len(Stage), len(hertz))), np.zeros(len(Stage), np.int64)
+    sums = {phase: np.zeros((len(Stage), len(hertz))) for phase in within}
+    epochs = {phase: np.zeros(len(Stage), np.int64) for phase in within}
     bands = {band: np.full(count, np.nan) for band, hz in BANDS_HZ.items() if hz[1] <= hertz[-1]}
     for numbers, samples in pieces(recording, channel, grid.onsets, grid.seconds):
         power = power_density(samples, described.rate, HIGHEST_HZ + 1) * factor**2
         picture.add(numbers, power)
         stages = np.where(power.sum(axis=1) > 0, grid.stages[numbers], Stage.UNSCORED)
-        for stage in np.unique(stages):
-            sums[stage] += power[stages == stage].sum(axis=0)
-            epochs[stage] += np.sum(stages == stage)
+        for stage, (phase, inside) in product(np.unique(stages), within.items()):
+            chosen = (stages == stage) & inside[numbers]
+            sums[phase][stage] += power[chosen].sum(axis=0)
+            epochs[phase][stage] += chosen.sum()
         for band, values in bands.items():
             values[numbers] = power[:, _within(hertz, *BANDS_HZ[band])].sum(axis=1) * hertz[1]
         if progress:
@@ -94,16 +108,18 @@ def read_eeg(
     return EegSummary(unit, hertz, picture.series(grid.seconds), sums, epochs, bands)
 
 
-def stage_spectra(eeg: EegSummary, grid: Grid, scheme: tuple[Stage, ...]) -> list[Row]:
+def stage_spectra(
+    eeg: EegSummary, grid: Grid, scheme: tuple[Stage, ...], phase: str = ALL_PHASES
+) -> list[Row]:
     """On steps of 0.25 Hz whatever the rate and epoch, so that animals can be averaged."""
     highest = min(HIGHEST_HZ, eeg.hertz[-1])
     hertz = np.arange(TOTAL_POWER_HZ[0], highest + 1e-6, SPECTRUM_STEP_HZ)
     rows = []
     for stage in scheme:
-        epochs = int(eeg.stage_epochs[stage])
+        epochs = int(eeg.stage_epochs[phase][stage])
         if not epochs:
             continue
-        power = np.interp(hertz, eeg.hertz, eeg.stage_sums[stage] / epochs)
+        power = np.interp(hertz, eeg.hertz, eeg.stage_sums[phase][stage] / epochs)
         total = power[_within(hertz, *TOTAL_POWER_HZ)].sum()
         rows += [
             {

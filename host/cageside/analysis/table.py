@@ -52,33 +52,25 @@ def distinct(rows: Iterable[Row], name: str) -> list[Any]:
 
 
 def by_animal(rows: Sequence[Row], pooling: Pooling) -> list[Row]:
-    """One row for each animal and key, so that an animal recorded twice does not count twice."""
-    pooled = []
-    for animal, own in _gather(rows, ("group", "animal")):
-        periods = _gather(own, pooling.keys)
-        covers = [column(same, pooling.cover).sum() if pooling.cover else 1 for _, same in periods]
-        least = LEAST_COVER * max(covers)
-        pooled += [
-            animal
-            | keys
-            | {name: _weighted(same, name, by) for name, by in pooling.measures.items()}
-            for (keys, same), cover in zip(periods, covers, strict=True)
-            if cover >= least
-        ]
-    return pooled
+    """One row for each key of one animal, so that an animal recorded twice does not count twice."""
+    periods = _gather(rows, pooling.keys)
+    covers = [column(same, pooling.cover).sum() if pooling.cover else 1 for _, same in periods]
+    # A period that several days or doses share is judged against one of them.
+    least = LEAST_COVER * (column(rows, pooling.cover).max() if pooling.cover else 0)
+    measures = {name: weight for name, weight in pooling.measures.items() if name in rows[0]}
+    return [
+        keys | {name: _weighted(same, name, weight) for name, weight in measures.items()}
+        for (keys, same), cover in zip(periods, covers, strict=True)
+        if cover >= least
+    ]
 
 
-def by_group(animals: Sequence[Row], pooling: Pooling) -> list[Row]:
-    """Mean and standard error over the rows of `by_animal` that have a value."""
-    rows = []
-    for keys, same in _gather(animals, ("group", *pooling.keys)):
-        for name in pooling.measures:
-            values = column(same, name)
-            values = values[~np.isnan(values)]
-            count = len(values)
-            sem = float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
-            rows.append(keys | {"measure": name, "mean": mean(values), "sem": sem, "n": count})
-    return rows
+def mean_and_sem(values: NDArray[np.float64]) -> Row:
+    """Over the animals that have a value."""
+    values = values[~np.isnan(values)]
+    count = len(values)
+    sem = float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
+    return {"mean": mean(values), "sem": sem, "n": count}
 
 
 def _gather(rows: Sequence[Row], names: Sequence[str]) -> list[tuple[Row, list[Row]]]:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cageside.cli.options import with_read_options
-from cageside.cli.report import GroupByFlag, ScoresFlag, TimezoneFlag, write_page
+from cageside.cli.report import (
+    DoseFlag,
+    GroupByFlag,
+    SameAnimalFlag,
+    ScoresFlag,
+    TimezoneFlag,
+    write_page,
+)
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
@@ -20,19 +27,13 @@ if TYPE_CHECKING:
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Recordings, folders from a box, or a manifest."),
+        typer.Argument(metavar="FILE...", help="Recordings, folders, or a manifest."),
     ],
     options: ReadOptions,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the heat maps and tables.")
     ] = Path("fingerprint"),
-    dose: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="Time of the dose: 30min or 1800s from the start, 10:30, or 2026-03-02T10:30.",
-        ),
-    ] = None,
+    dose: DoseFlag = None,
     mark: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Text of the mark made at the dose.")
     ] = None,
@@ -51,13 +52,14 @@ def command(
     scores: ScoresFlag = None,
     timezone: TimezoneFlag = None,
     group_by: GroupByFlag = None,
+    same_animal: SameAnimalFlag = False,
 ) -> None:
     """Profile a drug's effect on the EEG: six bands as percent of the baseline before a dose."""
     from cageside.report import DoseSettings, write_fingerprint
 
     electrodes = tuple(electrode or ())
     settings = DoseSettings(
-        dose, mark, electrodes, baseline, bin, after, stages, timezone, group_by
+        dose, mark, electrodes, baseline, bin, after, stages, timezone, group_by, same_animal
     )
     arguments = (files, out, options, settings)
     write_page("Profiling", write_fingerprint, *arguments, scores=scores, then=_print_profiles)

@@ -28,6 +28,16 @@ GroupByFlag = Annotated[
     str | None,
     typer.Option(metavar="COLUMNS", help="A manifest's columns that make a group, as group,sex."),
 ]
+DoseFlag = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Time of the dose: 30min or 1800s from the start, 10:30, or 2026-03-02T10:30.",
+    ),
+]
+SameAnimalFlag = Annotated[
+    bool, typer.Option("--same-animal", help="The files are of one animal: join them in time.")
+]
 TimezoneFlag = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="Such as Europe/London, to follow a clock change."),
@@ -40,7 +50,7 @@ def command(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Recordings, band tables, score files, folders from a box, or a manifest.",
+            help="Recordings, band tables, score files, folders, or a manifest.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and its files.")],
@@ -61,6 +71,21 @@ def command(
         float, typer.Option(metavar="SECONDS", help="Longest waking that is a micro-arousal.")
     ] = 16.0,
     group_by: GroupByFlag = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="The manifest's condition to compare with.")
+    ] = None,
+    baseline_window: Annotated[
+        str | None,
+        typer.Option(metavar="WINDOW", help="The part of the baseline that is 100% NREM delta."),
+    ] = None,
+    window: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--window", metavar="WINDOW", help="As ZT0-6, 10:00-14:00 or dose0-6; repeat it."
+        ),
+    ] = None,
+    dose: DoseFlag = None,
+    same_animal: SameAnimalFlag = False,
     all_figures: Annotated[
         bool, typer.Option("--all-figures", help="Draw every figure of more than 4 recordings.")
     ] = False,
@@ -69,7 +94,19 @@ def command(
     from cageside.report import Settings, write_report
 
     settings = Settings(
-        lights_on, lights_off, timezone, start_zt, bin, micro_arousal, group_by, all_figures
+        lights_on,
+        lights_off,
+        timezone,
+        start_zt,
+        bin,
+        micro_arousal,
+        group_by,
+        all_figures,
+        baseline,
+        baseline_window,
+        tuple(window or ()),
+        dose,
+        same_animal,
     )
     write_page("Reporting", write_report, files, out, options, settings, scores=scores)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cageside._base.progress import Progress
-from cageside.analysis.clock import Clock
+from cageside._base.errors import describe
+from cageside._base.progress import Progress, within
 from cageside.analysis.fingerprint import ALL_STAGES, BANDS_HZ, DosePeriods, band_bins, profile
 from cageside.analysis.measures import measure
 from cageside.analysis.table import Pooling, Row, distinct, where
@@ -22,24 +23,21 @@ from cageside.report.figures import style
 from cageside.report.figures.heat_map import heat_map
 from cageside.report.output import write_group_tables
 from cageside.report.page import Chapter, PageSection
-from cageside.report.run import ReportRun
+from cageside.report.run import ReportRun, scored_now
+from cageside.report.spool import RowSpool
 from cageside.scores import Scores
-from cageside.scoring.score import score
 from cageside.study.animals import printable
-from cageside.study.dose import dose_mark, moment_from_text
+from cageside.study.design import some_of
+from cageside.study.doses import Dose, marked_doses, matched_doses, stated_doses
+from cageside.study.group_tables import GroupTable
+from cageside.study.groups import Groups
 from cageside.study.jobs import Job, slug
-from cageside.study.loading import (
-    events_of,
-    marks_among,
-    open_job,
-    place,
-    scored_by,
-    scored_channels,
-)
-from cageside.study.schedule import clock_of
+from cageside.study.joined import Stretch, excerpt
+from cageside.study.loading import OpenJob, scored_channels
+from cageside.study.provenance import scored_by
+from cageside.study.scored import ScoredRecording
 from cageside.study.settings import DoseSettings
 from cageside.tables.names import find_named
-from cageside.tables.writing import write_table
 from cageside_models.epochs import Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.stages import UNUSABLE
@@ -60,99 +58,170 @@ _DEFINITION = (
 
 def write_fingerprint_page(run: ReportRun, settings: DoseSettings, path: Path) -> None:
     folder = path.parent
-    table: list[Row] = []
+    groups = Groups(run.jobs, tables={"fingerprint": GroupTable(_POOLING)})
+    is_folded = run.expected_timelines > page.MOST_DRAWN_IN_FULL
 
-    def one(job: Job, progress: Progress) -> Chapter:
-        chapter, rows = _profile(job, settings, progress)
-        chapter.folded = len(run.jobs) > page.MOST_DRAWN_IN_FULL
-        for number, electrode in enumerate(distinct(rows, "electrode"), 1):
-            own = [row for row in where(rows, electrode=electrode) if row["from_minutes"] >= 0]
-            block = PageSection(electrode, files=["fingerprint.csv"])
-            figure = heat_map(own, "percent_of_baseline", f"{job.name}, {electrode}")
-            stem = run.figure_stem(job, f"fingerprint_{number}_{slug(electrode)}")
-            page.add_picture(block, figure, folder, stem, small=chapter.folded)
-            block.tables = [_wide(own, "percent_of_baseline")]
-            chapter.blocks.append(block)
-        table.extend(job.identity | row for row in rows)
-        run.tell(chapter.notes)
-        return chapter
+    def one(jobs: list[Job], progress: Progress) -> list[Chapter]:
+        files = run.each(partial(_open, settings), jobs, lambda job: job.path)
+        if settings.stages:
+            _score_missing(run, files, within(progress, 0, 0.3))
+        dosed = _doses(run, run.timelines(files), settings)
+        profiles = run.each(partial(_profile, settings), dosed, lambda pair: pair[0].job.path)
+        for job, chapter, rows in profiles:
+            chapter.folded = is_folded
+            for number, electrode in enumerate(distinct(rows, "electrode"), 1):
+                own = _after_dose(where(rows, electrode=electrode))
+                block = PageSection(electrode, files=["fingerprint.csv"])
+                figure = heat_map(own, "percent_of_baseline", f"{job.name}, {electrode}")
+                stem = run.figure_stem(job, f"fingerprint_{number}_{slug(electrode)}")
+                page.add_picture(block, figure, folder, stem, small=chapter.folded)
+                block.tables = [_wide(own, "percent_of_baseline")]
+                chapter.blocks.append(block)
+            spool.add("fingerprint", [job.identity | row for row in rows])
+            run.tell(chapter.notes)
+        if profiles:
+            groups.add([(job, {"fingerprint": _after_dose(rows)}) for job, _, rows in profiles])
+        return [chapter for _, chapter, _ in profiles]
 
-    with style.journal_style():
-        chapters = run.each_job(one)
+    with RowSpool(folder) as spool, style.journal_style():
+        chapters = run.each_animal(one)
+        spool.write_tables()
         title = chapters[0].title if len(chapters) == 1 else f"{len(chapters)} recordings"
         if len(chapters) > 1 and any(job.group for job in run.jobs):
-            chapters.insert(0, _groups(table, folder))
+            chapters.insert(0, _groups(groups, folder))
     chapters[0].blocks[0].definition += _DEFINITION.format(s=settings)
-    write_table(folder / "fingerprint.csv", table)
+    chapters[0].notes = [*run.notes, *chapters[0].notes]
     page.write_page(path, "Pharmaco-EEG fingerprint", title, chapters, run.failures)
 
 
-def _profile(job: Job, settings: DoseSettings, progress: Progress) -> tuple[Chapter, list[Row]]:
-    notes: list[str] = []
-    recording, scores, scores_file = open_job(job, notes)
-    if not isinstance(recording, Recording):
+def _open(settings: DoseSettings, job: Job) -> OpenJob:
+    """Open a file. Unless its scores or flags say otherwise, the first electrode is its EEG."""
+    file = OpenJob.of(job)
+    if not isinstance(file.source, Recording):
         raise CagesideError(f"{job.path}: a fingerprint needs the raw EEG; give the recording")
-    clock = clock_of(job, recording.start, notes)
-    dose, dose_fact = _dose(job, recording, settings, clock, notes)
+    first = _electrodes(file.source, job.options, settings.electrodes, file.scores)[0]
     options = job.options
-    electrodes = _electrodes(recording, options, settings.electrodes, scores)
-    facts = {"Signals": recording.path.name, "Dose": dose_fact}
-    if scores is None and settings.stages:
-        scores = _score(recording, options, electrodes[0], notes)
-    timeline, artefacts = None, []
-    if scores is not None:
-        facts["Scores"] = scored_by(scores, scores_file)
-        scores, timeline = place(job, recording, scores, notes)
-        artefacts = flagged_stretches(scores)
+    if file.scores is not None:
+        options = options.over(scored_channels(file.scores, file.source))
+    if not file.source.roles:
+        options = options.over(ReadOptions(eeg=str(first + 1)))
+    try:
+        choose_channels(file.source, options)
+    except CagesideError as error:  # the profile of all stages needs only the EEG
+        options = replace(options, emg="none", em="none")
+        if settings.stages and file.scores is None:
+            file.notes.append(f"{error} (so it was scored from the EEG alone)")
+    file.job = replace(job, options=options)
+    return file
+
+
+def _score_missing(run: ReportRun, files: Sequence[OpenJob], progress: Progress) -> None:
+    for file, error in run.score_missing(files, progress):
+        file.notes.append(f"{describe(error)} (so there is no profile by stage)")
+    if fresh := scored_now(files):
+        files[0].notes.append(
+            f"{fresh}: it was scored just now, and a drug that changes the EEG can mislead "
+            "the scorer; check the stages with cageside view before trusting the profile by stage"
+        )
+
+
+def _doses(
+    run: ReportRun, timelines: Sequence[ScoredRecording], settings: DoseSettings
+) -> list[tuple[ScoredRecording, Dose]]:
+    """Each dose with its time line. A condition with none takes the time of day of another's."""
+    doses: list[list[Dose] | CagesideError] = []
+    for scored in timelines:
+        try:
+            stated = stated_doses(scored, settings.dose, settings.mark)
+            doses.append(stated or _guessed_doses(scored))
+        except CagesideError as error:
+            doses.append(error)
+    dosed = [
+        (s, own[0].onset) for s, own in zip(timelines, doses, strict=True) if isinstance(own, list)
+    ]
+    pairs = []
+    for scored, own in zip(timelines, doses, strict=True):
+        is_stated = any(
+            {"dose_time", "dose_mark"} & p.file.job.columns.keys() for p in scored.parts
+        )
+        others = [pair for pair in dosed if pair[0].job.condition != scored.job.condition]
+        if isinstance(own, CagesideError) and others and not (is_stated or settings.dose):
+            scored.notes.append(
+                f"{scored.job.name}: it has no dose, so the time of day of its animal's was used"
+            )
+            own = matched_doses(scored, *others[0]) or own
+        if isinstance(own, CagesideError):
+            run.errors.append(own)
+            continue
+        for number, dose in enumerate(own, 1):
+            name = scored.job.name + (f", dose {number}" if own[1:] else "")
+            pairs.append((replace(scored, job=replace(scored.job, name=name)), dose))
+    return pairs
+
+
+def _guessed_doses(scored: ScoredRecording) -> list[Dose]:
+    doses = marked_doses(scored, None)
+    scored.notes += [
+        f"{scored.job.path}: the dose was taken to be {onset / 60:.6g} min from the start, "
+        f"at the mark {text!r}"
+        for onset, text in doses
+    ]
+    return doses
+
+
+def _profile(
+    settings: DoseSettings, dosed: tuple[ScoredRecording, Dose]
+) -> tuple[Job, Chapter, list[Row]]:
+    scored, dose = dosed
+    job, recording, notes = scored.job, scored.source, list(scored.notes)
+    assert isinstance(recording, Recording)
+    facts = {"Signals": some_of(part.file.job.path.name for part in scored.parts)}
+    facts["Dose"] = _describe_dose(scored, dose, settings, notes)
+    if len(scored.scores):
+        facts["Scores"] = some_of(scored_by(p.file) for p in scored.parts if len(p.file.scores))
     design = DosePeriods(settings.baseline * 60, settings.bin * 60, settings.after * 60)
-    by_stage = timeline if settings.stages else None
+    by_stage = scored.timeline if settings.stages and len(scored.scores) else None
     rows: list[Row] = []
-    for done, channel in enumerate(electrodes):
+    for channel in _electrodes(recording, scored.options, settings.electrodes, None):
         described = recording.channels[channel]
         if absent := [band for band in BANDS_HZ if band not in band_bins(described.rate)]:
             notes.append(
                 f"{job.path}: {described.label} is sampled too slowly for {', '.join(absent)}"
             )
         if len(absent) < len(BANDS_HZ):
-            spoilt = artefacts + _faults(recording, channel)
+            span = max(dose.onset - design.baseline, 0), dose.onset + design.after
+            spoilt = flagged_stretches(scored.scores) + _faults(recording, channel, *span)
             name = printable(described.label) or f"channel {channel + 1}"
             name += f" ({channel + 1})" * bool(where(rows, electrode=name))
-            found = profile(recording, channel, dose, design, by_stage, spoilt)
+            found = profile(recording, channel, dose.onset, design, by_stage, spoilt)
             rows += [row | {"electrode": name} for row in found]
             if np.isnan(found[0]["power"]):
                 notes.append(f"{job.path}: {name} has no usable signal in the baseline")
-        progress((done + 1) / len(electrodes))
     if not any(row["percent_of_baseline"] > 0 for row in rows):
         raise CagesideError(
             f"{job.path}: the baseline has no usable EEG; check --dose, or lengthen --baseline"
         )
-    return Chapter(job.title, facts, list(dict.fromkeys(map(printable, notes)))), rows
+    return job, Chapter(job.title, facts, list(dict.fromkeys(map(printable, notes)))), rows
 
 
-def _dose(
-    job: Job, recording: Recording, settings: DoseSettings, clock: Clock, notes: list[str]
-) -> tuple[float, str]:
-    """The dose's time in seconds from the first sample, and where that time came from."""
-    text, wanted = job.columns.get("dose_time"), job.columns.get("dose_mark")
-    if not (text or wanted):
-        text, wanted = settings.dose, settings.mark
-    if text:
-        dose, how = moment_from_text(job.path, text, clock, recording.duration), ""
-    else:
-        mark = dose_mark(job.path, marks_among(events_of(job, recording, notes)), wanted)
-        dose, how = mark.onset, f", at the mark {mark.text!r}"
-    when = f"{dose / 60:.6g} min from the start"
-    if dose < _SHORTEST_BASELINE_SECONDS or dose > recording.duration - 60:
+def _describe_dose(
+    scored: ScoredRecording, dose: Dose, settings: DoseSettings, notes: list[str]
+) -> str:
+    path, onset, end = scored.job.path, dose.onset, scored.timeline.end
+    when = f"{onset / 60:.6g} min from the start"
+    if onset < _SHORTEST_BASELINE_SECONDS or onset > end - 60:
         raise CagesideError(
-            f"{job.path}: it lasts {recording.duration / 60:.6g} min, and a dose {when} leaves "
-            f"under a minute {'before' if dose < 60 else 'after'} it; give --dose with its unit, "
-            "as 30min"
+            f"{path}: it lasts {end / 60:.6g} min, and a dose {when} leaves under a minute "
+            f"{'before' if onset < 60 else 'after'} it; give --dose with its unit, as 30min"
         )
-    if dose < settings.baseline * 60 - 1:
-        notes.append(f"{job.path}: the baseline is only the {dose / 60:.3g} min before the dose")
-    if how and not wanted:
-        notes.append(f"{job.path}: the dose was taken to be {when}{how}")
-    return dose, when + (f" ({clock.text(dose).replace('T', ' ')})" if clock.text(0) else "") + how
+    if onset < settings.baseline * 60 - 1:
+        notes.append(f"{path}: the baseline is only the {onset / 60:.3g} min before the dose")
+    moment = scored.clock.text(onset).replace("T", " ")
+    return when + f" ({moment})" * bool(moment) + f", at the mark {dose.mark!r}" * bool(dose.mark)
+
+
+def _after_dose(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row["from_minutes"] >= 0]
 
 
 def _electrodes(
@@ -181,43 +250,33 @@ def _is_eeg(label: str) -> bool:
     return role == "eeg" or (role is None and any(site in label.casefold() for site in sites))
 
 
-def _score(
-    recording: Recording, options: ReadOptions, electrode: int, notes: list[str]
-) -> Scores | None:
-    if not recording.roles:
-        options = options.over(ReadOptions(eeg=str(electrode + 1)))
-    try:
-        scores = score(recording, options)
-    except CagesideError as error:
-        notes.append(f"{error} (so there is no profile by stage)")
-        return None
-    notes.append(
-        f"{recording.path}: it was scored just now, and a drug that changes the EEG can mislead "
-        "the scorer; check the stages with cageside view before trusting the profile by stage"
-    )
-    return replace(scores, warnings=[])
-
-
-def _faults(recording: Recording, channel: int) -> list[tuple[float, float]]:
+def _faults(
+    recording: Recording, channel: int, start: float, stop: float
+) -> list[tuple[float, float]]:
     """Where this electrode is flat or clipped. The scores' flags cover only the scored one."""
     alone = ReadOptions(eeg=str(channel + 1), eeg2="none", emg="none", em="none")
-    epochs = Epochs.join(list(measure(recording, alone)))
-    onsets = np.flatnonzero(epochs.quality & int(UNUSABLE)) * epochs.seconds
+    part = excerpt(recording, Stretch(start, min(stop, recording.duration) - start), channel)
+    epochs = Epochs.join(list(measure(part, alone)))
+    onsets = start + np.flatnonzero(epochs.quality & int(UNUSABLE)) * epochs.seconds
     return [(onset, epochs.seconds) for onset in onsets.tolist()]
 
 
-def _groups(table: Sequence[Row], folder: Path) -> Chapter:
-    after = [row for row in table if row["from_minutes"] >= 0]
-    _, means = write_group_tables(folder, "fingerprint", after, _POOLING)
-    chapter = Chapter("Groups")
-    pairs = dict.fromkeys((row["group"], row["electrode"]) for row in means)
-    for number, (group, electrode) in enumerate(pairs, 1):
-        own = where(means, group=group, electrode=electrode)
-        title = f"{group}, {electrode} (n = {max(row['n'] for row in own)})"
-        block = PageSection(title, files=["group_fingerprint.csv"], tables=[_wide(own, "mean")])
-        stem = f"figures/groups.mean_fingerprint_{number}_{slug(group)}_{slug(electrode)}"
-        page.add_picture(block, heat_map(own, "mean", title), folder, stem)
-        chapter.blocks.append(block)
+def _groups(groups: Groups, folder: Path) -> Chapter:
+    write_group_tables(folder, "fingerprint", groups)
+    chapter, number = Chapter("Groups"), 0
+    for cohort in groups.members:
+        means = list(groups.tables["fingerprint"].mean_rows(cohort))
+        for electrode in distinct(means, "electrode"):
+            own, number = where(means, electrode=electrode), number + 1
+            counts = sorted({row["n"] for row in own if row["n"]} or {0})
+            count = f"{counts[0]}–{counts[-1]}" if counts[1:] else counts[0]
+            title = f"{cohort.label}, {electrode} (n = {count})"
+            block = PageSection(title, files=["group_fingerprint.csv"], tables=[_wide(own, "mean")])
+            stem = (
+                f"figures/groups.mean_fingerprint_{number}_{slug(cohort.label)}_{slug(electrode)}"
+            )
+            page.add_picture(block, heat_map(own, "mean", title), folder, stem)
+            chapter.blocks.append(block)
     chapter.blocks[0].definition = "Mean ± SEM of the animals' own percentages. "
     return chapter
 

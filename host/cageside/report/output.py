@@ -9,26 +9,30 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from cageside.analysis.table import Pooling, Row, by_animal, by_group
-from cageside.study.jobs import NO_GROUP
-from cageside.tables.writing import write_table
+from cageside.study.groups import Groups
+from cageside.tables.writing import stream_table
 from cageside_models.errors import CagesideError, check_format_version
-from cageside_models.files import check_folder, write_whole
+from cageside_models.files import check_folder, name_the_file, write_whole
 from cageside_models.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
-def write_group_tables(
-    folder: Path, name: str, rows: Sequence[Row], pooling: Pooling
-) -> tuple[list[Row], list[Row]]:
-    """Write and return each animal's values and the groups' means."""
-    animals = by_animal([row | {"group": row["group"] or NO_GROUP} for row in rows], pooling)
-    means = by_group(animals, pooling)
-    (folder / "animals").mkdir(exist_ok=True)
-    write_table(folder / "animals" / f"{name}.csv", animals)
-    write_table(folder / f"group_{name}.csv", means)
-    return animals, means
+def write_group_tables(folder: Path, name: str, groups: Groups) -> None:
+    """Write one table's values by animal, and its means by cohort."""
+    table, cohorts = groups.tables[name], groups.members
+    factors = list(dict.fromkeys(factor for cohort in cohorts for factor, _ in cohort.factors))
+    keys = table.table.pooling.keys
+    stream_table(
+        folder / "animals" / f"{name}.csv",
+        [*factors, "animal", *keys, *table.measures],
+        (dict(cohort.factors) | row for cohort in cohorts for row in table.animal_rows(cohort)),
+    )
+    stream_table(
+        folder / f"group_{name}.csv",
+        [*factors, *keys, "measure", "mean", "sem", "n"],
+        (dict(cohort.factors) | row for cohort in cohorts for row in table.mean_rows(cohort)),
+    )
 
 
 @contextmanager
@@ -60,6 +64,10 @@ def staged(out: Path, kind: str) -> Iterator[Path]:
             (out / name).parent.mkdir(exist_ok=True)
             (stage / name).replace(out / name)
         _write_listing(listing, kind, files)
+    except OSError as error:
+        is_staged = str(error.filename).startswith(str(stage))
+        name_the_file(error, out, Path(error.filename) if is_staged else None)
+        raise
     finally:
         shutil.rmtree(stage, ignore_errors=True)
         if is_new and not any(out.iterdir()):

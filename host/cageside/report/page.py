@@ -27,8 +27,16 @@ _PREVIEW_PIXELS = 1400
 class Picture:
     stem: str  # of its files, from the page's folder
     title: str
-    data: str  # as a URL
+    svg: Path
+    is_small: bool
     width_percent: float
+
+    @property
+    def data(self) -> str:
+        """As a URL. It is read only as the page is written, so that pictures do not fill memory."""
+        kind = "png" if self.is_small else "svg+xml"
+        content = _preview(self.svg) if self.is_small else self.svg.read_bytes()
+        return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class PageSection:
     pictures: list[Picture] = field(default_factory=list)
     tables: list[ShownTable] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    text: str = ""
 
 
 @dataclass
@@ -71,10 +80,8 @@ def add_picture(
         return
     svg = folder / f"{stem}.svg"
     style.save(figure, svg)
-    kind, content = ("png", _preview(svg)) if small else ("svg+xml", svg.read_bytes())
-    data = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
     width = 100 * figure.get_figwidth() / style.PAGE_INCHES
-    block.pictures.append(Picture(stem, block.title, data, round(width, 1)))
+    block.pictures.append(Picture(stem, block.title, svg, small, round(width, 1)))
 
 
 def shown_table(
@@ -92,6 +99,8 @@ def number(value: object) -> str:
     """A value as the page shows it."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.2f}" if 0 < abs(value) < 1 else f"{value:,.1f}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
-from cageside.analysis.table import Pooling
+from cageside.analysis.table import Row
 from cageside.report.figures import groups, overview, recording
+from cageside.report.figures.group_panels import GroupStatistics
+from cageside.report.page import PageSection
+from cageside.study.settings import Settings
 from cageside.study.statistics import Statistics
 
 
@@ -21,11 +24,13 @@ class Section:
     # The tables that the page shows: each one's columns, with their headings.
     shown: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     figures: Mapping[str, Callable[[Statistics], Figure | None]] = field(default_factory=dict)
-    group_figures: Mapping[str, Callable[[groups.GroupStatistics], Figure | None]] = field(
+    group_figures: Mapping[str, Callable[[GroupStatistics], Figure | None]] = field(
         default_factory=dict
     )
+    is_optional: bool = False  # it is there only if the user asked for it
 
 
+LIGHTS = "Light and dark phases, and zeitgeber time"
 _OVER_TIME = ("hour", "zt", "bin")
 _TIME = {"stage": "Stage", "minutes": "Minutes", "percent": "% of scored time"}
 _QUARTILES = {"lower_quartile": "25%", "median": "Median", "upper_quartile": "75%"}
@@ -47,11 +52,32 @@ SECTIONS = (
         "Zeitgeber time is hours since lights-on.",
         (
             "time_in_stage",
-            *(f"time_by_{by}" for by in (*_OVER_TIME, "phase", "day", "day_and_phase")),
+            *(f"time_by_{by}" for by in (*_OVER_TIME, "phase", "window", "day", "day_and_phase")),
         ),
-        {"time_in_stage": _TIME, "time_by_phase": {"phase": "Phase"} | _TIME},
+        {
+            "time_in_stage": _TIME,
+            "time_by_phase": {"phase": "Phase"} | _TIME,
+            "time_by_window": {"window": "Window"} | _TIME,
+        },
         {"time_in_stage": recording.time_in_stage},
         {"time_course": groups.time_course, "time_in_stage": groups.time_in_stage},
+    ),
+    Section(
+        "dose",
+        "From the dose",
+        "A baseline with no dose is counted from the time of day of the same animal's dose.",
+        ("time_by_dose", "nrem_delta_by_dose"),
+        group_figures={"from_dose": groups.from_dose},
+        is_optional=True,
+    ),
+    Section(
+        "cumulative",
+        "Sleep lost and regained",
+        "The running sum of the animal's sleep minus its baseline's at the same time of day. Time "
+        "that either did not score adds nothing.",
+        ("cumulative_sleep",),
+        group_figures={"cumulative_sleep": groups.cumulative},
+        is_optional=True,
     ),
     Section(
         "bouts",
@@ -131,16 +157,20 @@ SECTIONS = (
         "EEG power by stage",
         "The mean over each stage's epochs, without those that are flat, clipped, artefact or "
         "touch a gap. Spectra use Hann windows of up to 4 s; a band table gives its own bands.",
-        ("band_power", "spectra"),
+        ("band_power", "spectra", "spectra_by_phase"),
         figures={"spectra": recording.spectra},
-        group_figures={"spectra": groups.spectra},
+        group_figures={
+            "spectra": groups.spectra,
+            "spectra_by_phase": groups.spectra_by_phase,
+            "spectra_against_baseline": groups.spectra_against_baseline,
+        },
     ),
     Section(
         "delta",
         "NREM delta power",
         "Mean delta power (0.5–4 Hz, or a band table's own) in NREM epochs, as a percentage of "
-        "its mean over all NREM in the recording. A period needs a minute of NREM.",
-        tuple(f"nrem_delta_by_{by}" for by in _OVER_TIME),
+        "{delta_of}. A period needs a minute of NREM.",
+        tuple(f"nrem_delta_by_{by}" for by in (*_OVER_TIME, "phase")),
         figures={"nrem_delta": recording.delta},
         group_figures={"nrem_delta": groups.delta},
     ),
@@ -196,36 +226,24 @@ SECTIONS = (
     ),
 )
 
-_IN_STAGE = {"percent": "scored_minutes", "minutes": None}
-_DELTA = {"percent_of_mean": "nrem_minutes"}
-POOLINGS = {
-    "time_in_stage": Pooling(("stage",), _IN_STAGE),
-    **{
-        f"time_by_{by}": Pooling((by, "stage"), _IN_STAGE, "scored_minutes")
-        for by in ("hour", "zt", "phase", "day")
-    },
-    "time_by_day_and_phase": Pooling(("day", "phase", "stage"), _IN_STAGE, "scored_minutes"),
-    "bout_summary": Pooling(
-        ("phase", "stage"),
-        {
-            "bouts_per_hour": "scored_minutes",
-            "mean_seconds": "bouts",
-            "whole_mean_seconds": "whole_bouts",
-        },
-    ),
-    "bout_lengths": Pooling(("stage", "from_seconds"), {"percent_of_bouts": "stage_bouts"}),
-    "transitions": Pooling(
-        ("phase", "from", "to"), {"per_hour": "scored_minutes", "percent_of_exits": "exits"}
-    ),
-    "latencies": Pooling(("from", "to"), {"minutes": None}),
-    "micro_arousals": Pooling(("phase",), {"per_nrem_hour": "nrem_minutes"}),
-    "spectra": Pooling(("stage", "hz"), {"percent_of_total": "minutes_used"}),
-    "band_power": Pooling(("band", "stage"), {"percent_of_nrem": "minutes_used"}),
-    **{f"nrem_delta_by_{by}": Pooling((by,), _DELTA) for by in ("hour", "zt")},
-    "eye_movements": Pooling(("stage",), {"per_minute": "minutes_used"}),
-    "depth": Pooling(("stage",), {"depth": "minutes_used"}),
-    "trigger_outcomes": Pooling(
-        ("rule", "kind"), {"percent_woke": "trials_asleep", "mean_bout_left_seconds": "bouts_ended"}
-    ),
-    "trigger_course": Pooling(("rule", "kind", "seconds", "stage"), {"percent": "trials"}),
-}
+
+def section_of(
+    section: Section, settings: Settings, tables: Container[str], prefix: str = ""
+) -> PageSection:
+    """The section as the page starts it, with links to those of its tables that exist."""
+    files = [f"{prefix}{name}.csv" for name in section.tables if name in tables]
+    delta_of = "its mean over all NREM of the same animal and condition"
+    if settings.baseline:
+        delta_of = f"the animal's mean in NREM of {settings.baseline}"
+        delta_of += f", {settings.baseline_window}" if settings.baseline_window else ""
+    definition = section.definition.format(s=settings, delta_of=delta_of)
+    return PageSection(section.title, definition, files=files)
+
+
+def is_shown(table: str, row: Row) -> bool:
+    """Whether a row is on the page. Some long tables are complete only in their CSV files."""
+    if table == "transitions":
+        return bool(row["phase"] == "all" and row["count"])
+    if table == "latencies":
+        return not row["from"].startswith("lights") or row["from"].endswith("day 1")
+    return bool(table != "quality" or row["epochs"])

@@ -33,7 +33,7 @@ def write_report(
     An input that cannot be read is named on the page and to `failed`, and the rest go on;
     CagesideError is raised if none can be read. Returns the path of index.html.
     """
-    require_extra("host", "A report", "matplotlib", "jinja2")
+    require_extra("host", "A report", "matplotlib", "jinja2", "openpyxl", "scipy")
     from cageside.report.sleep_page import write_sleep_page
 
     run = ReportRun(
@@ -64,7 +64,9 @@ def write_fingerprint(
     from cageside.report.fingerprint_page import write_fingerprint_page
 
     settings = settings or DoseSettings()
-    shared = Settings(timezone=settings.timezone, group_by=settings.group_by)
+    shared = Settings(
+        timezone=settings.timezone, group_by=settings.group_by, same_animal=settings.same_animal
+    )
     run = ReportRun(_paths(paths), Path(out), options, shared, warn, failed, progress)
     run.plan(None if scores is None else Path(scores))
     with staged(Path(out), "fingerprint") as folder:

@@ -20,6 +20,7 @@ from cageside.score_files.identity import share_a_signal, stored_content
 from cageside.score_files.own import read_sidecar
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError, check_format_version
+from cageside_models.files import name_the_file
 from cageside_models.stages import Stage
 
 FORMAT = "cageside-corrections"
@@ -192,13 +193,17 @@ class Corrections:
             header = {"format": FORMAT, "format_version": FORMAT_VERSION}
             entries.append(header | {"content": self._scored_content()})
         entries.append(entry | {"at": datetime.now().astimezone().isoformat(timespec="seconds")})
-        with self.path.open("ab+") as file:
-            file.seek(self._read_bytes)
-            if (rest := file.read()) and b"\n" not in rest:  # torn by a power cut
-                file.truncate(self._read_bytes)
-            file.write("".join(json.dumps(line) + "\n" for line in entries).encode())
-            file.flush()
-            os.fsync(file.fileno())
+        try:
+            with self.path.open("ab+") as file:
+                file.seek(self._read_bytes)
+                if (rest := file.read()) and b"\n" not in rest:  # torn by a power cut
+                    file.truncate(self._read_bytes)
+                file.write("".join(json.dumps(line) + "\n" for line in entries).encode())
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            name_the_file(error, self.path)
+            raise
         if is_new and os.name == "posix":
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:

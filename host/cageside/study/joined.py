@@ -24,6 +24,11 @@ class Stretch(NamedTuple):
     length: float
     at: float = 0.0
 
+    def overlaps(self, other: Stretch) -> bool:
+        """Whether two stretches of one file share time."""
+        reach = min(self.first + self.length, other.first + other.length)
+        return reach - max(self.first, other.first) > 1e-3
+
 
 class JoinedPart(NamedTuple):
     source: Recording
@@ -87,9 +92,9 @@ class JoinedRecording(Recording):
         return replace(described, sample_count=round(self._end * described.rate))
 
 
-def can_join(first: Channel, second: Channel) -> bool:
-    """Whether two channels have one rate, and units that convert into each other."""
-    return first.rate == second.rate and microvolts(first.unit)[1] == microvolts(second.unit)[1]
+def sampling_of(channel: Channel) -> tuple[float, str]:
+    """Its rate and kind of unit. Channels that agree in these can be joined."""
+    return channel.rate, microvolts(channel.unit)[1]
 
 
 def join_tables(parts: Sequence[tuple[BandTable, Stretch]], end: float) -> BandTable:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,22 @@ REMEDIES = {
     Mismatch.CHANNELS: "give this animal scores of its own, as cageside score does with a manifest",
 }
 _MARK_KINDS = ("mark", "annotation")
+
+
+@dataclass
+class OpenJob:
+    """What `open_job` found, before it is lined up."""
+
+    job: Job
+    source: Source | None
+    scores: Scores | None
+    scores_file: Path | None
+    notes: list[str]
+
+    @classmethod
+    def of(cls, job: Job) -> OpenJob:
+        notes: list[str] = []
+        return cls(job, *open_job(job, notes), notes)
 
 
 def open_job(job: Job, notes: list[str]) -> tuple[Source | None, Scores | None, Path | None]:
@@ -183,9 +199,3 @@ def epoch_seconds_of(scores: Scores) -> float:
     shortest, longest = EPOCH_SECONDS
     seconds = round(scores.epoch_seconds, 6)
     return seconds if shortest <= seconds <= longest else DEFAULT_EPOCH_SECONDS
-
-
-def scored_by(scores: Scores, path: Path | None) -> str:
-    model = scores.details.get("model")
-    by = f" (model {printable(model.get('name'))})" if isinstance(model, dict) else ""
-    return (printable(path.name) if path else "made for this report") + by

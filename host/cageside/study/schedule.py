@@ -9,10 +9,10 @@ from cageside.analysis.clock import HOUR, NO_DATE, Clock
 from cageside.readers import choose_channels
 from cageside.readers.box_folder import is_box_folder, read_anchors, read_info
 from cageside.recording import Recording, Source
-from cageside.study.dose import moment_from_text
 from cageside.study.jobs import Job
 from cageside.study.joined import Stretch, excerpt
 from cageside.study.loading import duration_of
+from cageside.study.moments import moment_from_text
 from cageside.study.settings import Settings, later
 from cageside_device.anchors import NO_ANCHORS
 from cageside_device.storage import layout

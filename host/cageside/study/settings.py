@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cageside.analysis.clock import NO_DATE
 from cageside.analysis.structure import MICRO_AROUSAL_SECONDS
+from cageside.analysis.windows import TimeWindow
 from cageside_models.errors import CagesideError
 from cageside_models.time_of_day import parse_time_of_day
 
@@ -27,13 +28,33 @@ class Settings:
     micro_arousal: float = MICRO_AROUSAL_SECONDS
     group_by: str | None = None
     all_figures: bool = False
+    baseline: str | None = None  # a condition
+    baseline_window: str | None = None
+    windows: tuple[str, ...] = ()
+    dose: str | None = None
+    same_animal: bool = False
 
     def __post_init__(self) -> None:
+        if self.baseline_window and self.baseline is None:
+            raise CagesideError("--baseline-window is a part of the baseline; give --baseline too")
+        self.time_windows()
+        self.window_of_baseline()
         self.lights()
         self.zone()
         check_range("--start-zt", self.start_zt, 0, 24, "hours")
         check_range("--bin", self.bin, 1, 1440, "minutes")
         check_range("--micro-arousal", self.micro_arousal, 1, 120, "seconds")
+
+    @property
+    def bin_seconds(self) -> float | None:
+        return self.bin and self.bin * 60
+
+    def time_windows(self) -> list[TimeWindow]:
+        return [TimeWindow.parse("--window", text) for text in dict.fromkeys(self.windows)]
+
+    def window_of_baseline(self) -> TimeWindow | None:
+        text = self.baseline_window
+        return TimeWindow.parse("--baseline-window", text) if text else None
 
     def with_cells(self, cells: Mapping[str, str]) -> Settings:
         """These settings, overridden by the cells of a manifest's row."""
@@ -76,6 +97,7 @@ class DoseSettings:
     stages: bool = True
     timezone: str | None = None
     group_by: str | None = None
+    same_animal: bool = False
 
     def __post_init__(self) -> None:
         check_range("--baseline", self.baseline, 1, 10080, "minutes")

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside._base.progress import Progress
+from cageside._base.progress import Progress, within
 from cageside.analysis import signals, structure, triggers
 from cageside.analysis.clock import DAY, HOUR, Clock, Division, whole
 from cageside.analysis.eye_movements import LOWEST_RATE, movements_per_minute
+from cageside.analysis.mean_day import seconds_a_day
 from cageside.analysis.signals import Grid
 from cageside.analysis.spectra import Series, envelope, microvolts
 from cageside.analysis.table import Row
 from cageside.analysis.timeline import LONGEST_EPOCH_SECONDS, Timeline, flagged_stretches, overlaps
 from cageside.recording import BandTable, Recording
+from cageside.study.loading import epoch_seconds_of
+from cageside.study.periods import Periods, RowsOf, periods_of
 from cageside.study.scored import ScoredRecording
 from cageside.study.settings import Settings
 from cageside_models.epochs import BANDS_HZ, Epochs, Measure, Role
-from cageside_models.stages import Quality, Stage
+from cageside_models.stages import NOT_STAGES, Quality, Stage
 
+_COURSES = ("hour", "zt", "bin")
 _MOST_MARKS = 50  # more than this are annotations of another kind, not moments to time sleep from
+# Bins that line up between animals. A time line's own are in the tables that end in _by_bin.
+GROUP_ONLY = {f"{name}_by_{by}_bin" for name in ("time", "nrem_delta") for by in ("zt", "hour")}
+
+
+class MeasuredQuality(NamedTuple):
+    seconds: float
+    quality: NDArray[np.uint16]
 
 
 @dataclass
@@ -30,30 +43,38 @@ class Statistics:
     scored: ScoredRecording
     timeline: Timeline
     bin_seconds: float
+    periods: Periods
+    doses: Sequence[float] = ()
     tables: dict[str, list[Row]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # by section
     traces: dict[str, Series] = field(default_factory=dict)  # by axis label
     eeg: signals.EegSummary | None = None
-    divisions: dict[str, Division] = field(default_factory=dict)
+    power_unit: str | None = None
+    baseline_delta: list[Row] = field(default_factory=list)  # if this were the baseline
 
     @property
     def clock(self) -> Clock:
         return self.scored.clock
 
-    def over_time(self, name: str, rows_of: Callable[[Division], list[Row]]) -> None:
-        for by in ("hour", "zt", "bin"):
+    @property
+    def divisions(self) -> Mapping[str, Division]:
+        return self.periods.divisions
+
+    def over_time(self, name: str, rows_of: RowsOf, ways: Sequence[str] = _COURSES) -> None:
+        for by in ways:
             if by in self.divisions:
                 self.tables[f"{name}_by_{by}"] = rows_of(self.divisions[by])
 
-    def by_phase(self, rows_of: Callable[[Division], list[Row]]) -> list[Row]:
-        rows = [{"phase": "all"} | row for row in rows_of(whole(self.timeline.end))]
-        return rows + (rows_of(self.divisions["phase"]) if "phase" in self.divisions else [])
 
-
-def analyse(scored: ScoredRecording, settings: Settings, progress: Progress) -> Statistics:
+def analyse(
+    scored: ScoredRecording, settings: Settings, progress: Progress, doses: Sequence[float] = ()
+) -> Statistics:
     timeline = scored.timeline
-    found = Statistics(scored, timeline, _bin_seconds(settings, timeline.end))
-    found.divisions = _divisions(scored.clock, timeline.end, found.bin_seconds)
+    bin_seconds = _bin_seconds(settings, timeline.end)
+    periods = periods_of(scored.clock, timeline.end, bin_seconds, settings, doses)
+    scored.notes += [f"{scored.job.name}: {why}" for why in periods.missing]
+    found = Statistics(scored, timeline, bin_seconds, periods, doses)
+    _add_time_in_stages(found)
     _add_structure(found, settings)
     _add_events(found)
     if isinstance(scored.source, Recording):
@@ -69,40 +90,58 @@ def analyse(scored: ScoredRecording, settings: Settings, progress: Progress) -> 
 
 
 def _bin_seconds(settings: Settings, end: float) -> float:
-    if settings.bin:
-        return settings.bin * 60
-    return 300.0 if end < 1.5 * HOUR else 900.0 if end < 6 * HOUR else HOUR
+    return settings.bin_seconds or (
+        300.0 if end < 1.5 * HOUR else 900.0 if end < 6 * HOUR else HOUR
+    )
 
 
-def _divisions(clock: Clock, end: float, bin_seconds: float) -> dict[str, Division]:
-    divisions = {
-        "hour": clock.by_hour(end),
-        "day": clock.by_day(end),
-        "bin": clock.by_bin(end, bin_seconds),
-    }
-    if clock.has_lights:
-        divisions["zt"] = clock.by_zeitgeber_hour(end)
-        divisions["phase"] = clock.by_phase(end)
-        divisions["day_and_phase"] = clock.by_phase(end, each_day=True)
-    return divisions
+def _add_time_in_stages(found: Statistics) -> None:
+    timeline, tables = found.timeline, found.tables
+
+    def totals(division: Division) -> list[Row]:
+        return structure.time_in_stages(timeline, division)
+
+    def with_a_days(division: Division, times: int | None = None) -> list[Row]:
+        """The totals, and their share of the mean day, or of one of so many `times`."""
+        if times is None:
+            seconds = seconds_a_day(timeline, found.clock, division)
+        else:
+            seconds = division.pool(timeline.seconds_between(division.edges)) / times
+        scored = np.delete(seconds, NOT_STAGES, axis=1).sum(axis=1)
+        a_day = (
+            {"minutes_per_day": own[stage] / 60, "scored_minutes_per_day": total / 60}
+            for own, total in zip(seconds.tolist(), scored.tolist(), strict=True)
+            for stage in timeline.scheme
+        )
+        return [row | more for row, more in zip(totals(division), a_day, strict=True)]
+
+    tables["time_in_stage"] = with_a_days(whole(timeline.end))
+    for name, division in found.divisions.items():
+        pools_days = name in ("zt", "phase", "zt_bin")
+        tables[f"time_by_{name}"] = with_a_days(division) if pools_days else totals(division)
+    tables["time_by_dose"] = found.periods.by_dose(totals)
+    tables["time_by_window"] = [
+        {"window": row.pop("phase")} | row
+        for window, division in found.periods.windows
+        for times in [{"dose": len(found.doses), "start": 1}.get(window.origin)]
+        for row in with_a_days(division, times)
+        if row["phase"]
+    ]
 
 
 def _add_structure(found: Statistics, settings: Settings) -> None:
     timeline, tables = found.timeline, found.tables
-    tables["time_in_stage"] = structure.time_in_stages(timeline, whole(timeline.end))
-    for name, division in found.divisions.items():
-        tables[f"time_by_{name}"] = structure.time_in_stages(timeline, division)
     tables["bouts"] = structure.bouts(timeline)
-    tables["bout_summary"] = found.by_phase(lambda by: structure.bout_summary(timeline, by))
+    tables["bout_summary"] = found.periods.by_phase(lambda by: structure.bout_summary(timeline, by))
     tables["bout_lengths"] = structure.bout_lengths(timeline)
-    tables["transitions"] = found.by_phase(lambda by: structure.transitions(timeline, by))
+    tables["transitions"] = found.periods.by_phase(lambda by: structure.transitions(timeline, by))
     shortest = float(np.percentile(found.scored.scores.durations, 5))
     if settings.micro_arousal < shortest <= LONGEST_EPOCH_SECONDS:
         found.missing["micro_arousals"] = (
             f"epochs of {shortest:g} s cannot show waking of {settings.micro_arousal:g} s or less"
         )
     else:
-        tables["micro_arousals"] = found.by_phase(
+        tables["micro_arousals"] = found.periods.by_phase(
             lambda by: structure.micro_arousals(timeline, by, settings.micro_arousal)
         )
 
@@ -121,6 +160,7 @@ def _add_events(found: Statistics) -> None:
             )
             if start in switches
         ]
+    moments += [("dose", onset, onset + DAY) for onset in found.doses]
     marks = found.scored.marks
     if len(marks) <= _MOST_MARKS:
         moments += [(f"mark: {mark.text}", mark.onset, mark.onset + DAY) for mark in marks]
@@ -142,13 +182,21 @@ def _add_events(found: Statistics) -> None:
 
 def _add_recording(found: Statistics, recording: Recording, progress: Progress) -> None:
     scored = found.scored
-    measured = scored.measured(lambda share: progress(0.4 * share))
+    measured = MeasuredQuality(
+        epoch_seconds_of(scored.scores), scored.signal_quality(within(progress, 0, 0.4))
+    )
     grid = _grid(found, measured)
     eeg = signals.read_eeg(
-        recording, scored.channels["eeg"], grid, lambda share: progress(0.4 + 0.4 * share)
+        recording, scored.channels["eeg"], grid, within(progress, 0.4, 0.8), found.periods.phases
     )
     found.eeg = eeg
     found.tables["spectra"] = signals.stage_spectra(eeg, grid, found.timeline.scheme)
+    found.tables["spectra_by_phase"] = [
+        {"phase": phase} | row
+        for phase in eeg.stage_sums
+        if phase != signals.ALL_PHASES
+        for row in signals.stage_spectra(eeg, grid, found.timeline.scheme, phase)
+    ]
     _add_bands(found, eeg.bands, f"{eeg.unit}²", grid)
     roles: tuple[Role, ...] = ("emg", "em")
     for role in roles:
@@ -163,9 +211,10 @@ def _add_recording(found: Statistics, recording: Recording, progress: Progress) 
     _add_quality(found, measured)
 
 
-def _add_band_table(found: Statistics, measured: Epochs) -> None:
+def _add_band_table(found: Statistics, epochs: Epochs) -> None:
+    measured = MeasuredQuality(epochs.seconds, epochs.quality)
     grid = _grid(found, measured)
-    values = measured.measures[: len(grid.stages)].astype(np.float64)
+    values = epochs.measures[: len(grid.stages)].astype(np.float64)
     bands = {band: values[:, band] for band in BANDS_HZ if np.any(values[:, band] > 0)}
     _add_bands(found, bands, "a.u.", grid)
     artefact = found.timeline.stage_at(grid.onsets + grid.seconds / 2) == Stage.ARTIFACT
@@ -182,7 +231,7 @@ def _add_band_table(found: Statistics, measured: Epochs) -> None:
     _add_quality(found, measured)
 
 
-def _grid(found: Statistics, measured: Epochs) -> Grid:
+def _grid(found: Statistics, measured: MeasuredQuality) -> Grid:
     quality = measured.quality[: int(found.timeline.end / measured.seconds + 1e-6)]
     onsets = np.arange(len(quality), dtype=np.float64) * measured.seconds
     flagged = overlaps(flagged_stretches(found.scored.scores), onsets, onsets + measured.seconds)
@@ -199,10 +248,16 @@ def _add_bands(
     else:
         found.missing["spectra"] = "no scored epoch has a usable EEG"
     delta = bands.get(Measure.DELTA, np.full(len(grid.stages), np.nan))
-    if np.isnan(signals.nrem_delta(delta, grid, whole(found.timeline.end))[0]["power"]):
+    rows_of, periods = partial(signals.nrem_delta, delta, grid), found.periods
+    found.power_unit = unit
+    if np.isnan(rows_of(whole(found.timeline.end))[0]["power"]):
         found.missing["delta"] = "there is less than a minute of NREM with a usable EEG"
-    else:
-        found.over_time("nrem_delta", lambda by: signals.nrem_delta(delta, grid, by))
+        return
+    found.over_time("nrem_delta", rows_of, (*_COURSES, "zt_bin", "hour_bin"))
+    found.tables["nrem_delta_by_phase"] = periods.by_phase(rows_of)
+    found.tables["nrem_delta_by_dose"] = periods.by_dose(rows_of)
+    if periods.baseline:
+        found.baseline_delta = [row for row in rows_of(periods.baseline) if row["phase"]]
 
 
 def _add_eye_movements(found: Statistics, recording: Recording, grid: Grid) -> None:
@@ -221,12 +276,13 @@ def _add_eye_movements(found: Statistics, recording: Recording, grid: Grid) -> N
             )
 
 
-def _add_quality(found: Statistics, measured: Epochs | None) -> None:
+def _add_quality(found: Statistics, measured: MeasuredQuality | None) -> None:
     scores = found.scored.scores
     if scores.quality is not None:
         quality, middles = scores.quality, scores.onsets + scores.durations / 2
     elif measured is not None:
-        quality, middles = measured.quality, (np.arange(len(measured)) + 0.5) * measured.seconds
+        quality = measured.quality
+        middles = (np.arange(len(quality)) + 0.5) * measured.seconds
     else:
         found.missing["quality"] = "the scores do not state it, and there are no signals"
         return

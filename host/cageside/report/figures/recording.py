@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -164,11 +164,19 @@ def _band_power(found: Statistics) -> Figure:
 def delta(found: Statistics) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.0)
     axes.axhline(100, color=style.MUTED, linewidth=0.5, linestyle=(0, (3, 2)))
-    _course(axes, found.tables["nrem_delta_by_bin"], "percent_of_mean", color=stage_colour("NREM"))
-    _finish_course(axes, found, "NREM delta power\n(% of mean)")
+    rows = found.tables["nrem_delta_by_bin"]
+    measure, label = delta_measure(rows[0])
+    _course(axes, rows, measure, color=stage_colour("NREM"))
+    _finish_course(axes, found, label)
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 80), max(high, 120))
     return figure
+
+
+def delta_measure(measures: Container[str]) -> tuple[str, str]:
+    """Which percentage of NREM delta to draw, and its axis label."""
+    of = "baseline" if "percent_of_baseline" in measures else "mean"
+    return f"percent_of_{of}", f"NREM delta power\n(% of {of})"
 
 
 def eye_movements(found: Statistics) -> Figure:

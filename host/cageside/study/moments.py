@@ -1,4 +1,4 @@
-"""When the dose was given: from a flag, a manifest or a mark."""
+"""A moment in a recording, such as the dose, from the user's text or from a mark."""
 
 from __future__ import annotations
 
