@@ -30,7 +30,7 @@ typedef struct {
 
 typedef struct {
     bool lost;
-    uint16_t suspected; /* epochs in a row for which a loss was thought possible */
+    uint16_t suspected, likely; /* epochs in a row for which a loss was possible, and likely */
 } cs_lead;
 
 /* Holds no pointers: copy it to try an epoch without remembering it. */

@@ -8,11 +8,24 @@
 
 #define UNITS CS_PRESENCE_UNITS
 
-/* Log odds of a loss. A lead is lost above the first and stays so down to the second, so that a
- * close call does not flicker. Under the third, nothing is suspected. */
-#define LOST 1.5f
+/* Log odds of a loss. A lost lead stays so down to the first, so that a close call does not
+ * flicker. Under the second, nothing is suspected. */
 #define FOUND (-1.0f)
-#define CLEAR (-4.0f)
+#define CLEAR (-2.5f)
+
+/* A lead is lost once the log odds pass `sure`, or have been above even for `patience` epochs. */
+typedef struct {
+    float sure;
+    uint16_t patience;
+} criterion;
+
+static const criterion FOR_EEG = {1.5f, 15};
+static const criterion FOR_EMG = {1.5f, 75}; /* a muscle in deep sleep can pass for noise a while */
+
+/* So can a person's EEG. With no EMG to confirm a loss, more is asked once a recording is under
+ * way, when a real loss also shows as a sudden change. */
+static const criterion FOR_EEG_ALONE = {4.0f, 75};
+#define SETTLED_EPOCHS 150.0f
 
 void cs_presence_init(cs_presence *state, float epoch_seconds)
 {
@@ -49,13 +62,19 @@ static void weigh(const float *cues, float *units, float *odds)
     DENSE(OUTPUT_WEIGHTS, units, UNITS, odds, 2);
 }
 
+static uint16_t one_more(uint16_t count)
+{
+    return (uint16_t)(count + (count < UINT16_MAX));
+}
+
 /* Returns how many epochs late this is, if it is the epoch at which a loss is recognised. */
-static uint16_t judge(cs_lead *lead, float odds)
+static uint16_t judge(cs_lead *lead, float odds, criterion rule)
 {
     bool was_lost = lead->lost;
     uint16_t before = lead->suspected;
-    lead->lost = odds > (was_lost ? FOUND : LOST);
-    lead->suspected = odds < CLEAR || lead->lost ? 0 : (uint16_t)(before + (before < UINT16_MAX));
+    lead->likely = odds > 0.0f ? one_more(lead->likely) : 0;
+    lead->lost = was_lost ? odds > FOUND : odds > rule.sure || lead->likely >= rule.patience;
+    lead->suspected = odds < CLEAR || lead->lost ? 0 : one_more(before);
     return lead->lost && !was_lost ? before : 0;
 }
 
@@ -74,14 +93,16 @@ void cs_presence_push(cs_presence *state, const float *measures, size_t count, u
             continue;
         cs_presence_cues(state, measures, 1, cues);
         weigh(cues, state->units, odds);
-        late[i].eeg = judge(&state->eeg, odds[0]);
+        bool has_emg = is_measured(measures[CS_EMG_RMS]);
+        bool wary = !has_emg && state->levels.count[0] > SETTLED_EPOCHS;
+        late[i].eeg = judge(&state->eeg, odds[0], wary ? FOR_EEG_ALONE : FOR_EEG);
         if (state->eeg.lost)
             quality[i] |= CS_NO_SIGNAL;
-        if (!is_measured(measures[CS_EMG_RMS]))
+        if (!has_emg)
             continue;
         if (state->eeg.lost) /* calibration keeps none of these epochs */
             state->emg.suspected = 0;
-        late[i].emg = judge(&state->emg, odds[1]);
+        late[i].emg = judge(&state->emg, odds[1], FOR_EMG);
         if (state->emg.lost)
             quality[i] |= CS_BAD_EMG;
     }

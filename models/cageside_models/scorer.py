@@ -132,7 +132,7 @@ class LiveScorer:
         """The network's answers for the windows that end at each of the last `count` epochs."""
         rows = encode(self._model.input, seen, self.calibration)
         ends = np.arange(len(seen) - count, len(seen))
-        return _predict(self._model, rows, ends), _quality(seen, self.calibration)
+        return _predict(self._model, rows, ends, newest=True), _quality(seen, self.calibration)
 
 
 def score_whole(model: Model, whole: WholeCalibration, blocks: Iterable[Epochs]) -> Decisions:
@@ -196,12 +196,13 @@ def encode_blocks(
         yield rows, _quality(piece, calibration), replace(piece, samples={})
 
 
-def _predict(model: Model, rows: Rows, ends: NDArray[np.intp]) -> Rows:
+def _predict(model: Model, rows: Rows, ends: NDArray[np.intp], *, newest: bool = False) -> Rows:
     """Answers for the windows that end at `ends`; before the first row, that row is repeated."""
     windows = np.maximum(ends[:, None] + np.arange(1 - model.input.context, 1), 0)
     batch = max(1, _BATCH_VALUES // (rows[0].size * model.input.context))
+    predict = model.predict_newest if newest else model.predict
     return np.concatenate(
-        [model.predict(rows[windows[at : at + batch]]) for at in range(0, len(ends), batch)]
+        [predict(rows[windows[at : at + batch]]) for at in range(0, len(ends), batch)]
     )
 
 
