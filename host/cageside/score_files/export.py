@@ -198,7 +198,9 @@ def format_for(path: Path, to: str | None = None) -> str:
     )
     if name not in FORMATS:
         cause = "its suffix does not tell the layout" if to is None else f"--to {to} is unknown"
-        raise CagesideError(f"{path}: {cause}; give --to one of {', '.join(FORMATS)}")
+        raise CagesideError(
+            f"{path}: {cause}; give --to one of {', '.join(FORMATS)}, or nwb with convert"
+        )
     return str(name)
 
 
