@@ -6,12 +6,17 @@
 #include "cs_math.h"
 #include "numbers.h"
 
-/* Wider vectors where the processor has them. Nothing is fused or reordered, so the bits stay. */
+/* Wider vectors where the processor has them. Nothing is fused or reordered, so the bits stay.
+ * GCC's unroll-and-jam would turn the sums of products back into scalar code. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)          \
     && !defined(__SANITIZE_ADDRESS__)
-#define VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
+#define VECTORISED                                                                                 \
+    __attribute__((target_clones("avx2", "default"), flatten, optimize("no-loop-unroll-and-jam")))
+/* Before a short loop, which GCC would otherwise unroll before it thinks of vectors. */
+#define ONE_VECTOR _Pragma("GCC unroll 1")
 #else
 #define VECTORISED
+#define ONE_VECTOR
 #endif
 
 enum { WAKE, NREM, REM, ARTIFACT_LABEL };
@@ -62,22 +67,29 @@ void density_init(cs_density *density, const cs_calibration *calibration, unsign
 static inline void density_of(const cs_density *density, const float row[CS_COLUMNS],
                               float out[CS_STATES])
 {
-    float white[CS_STATES][CS_CORE_COLUMNS] = {{0}};
-    for (unsigned c = 0; c < density->count; c++) {
-        if (!(density->columns & BIT(density->first + c)))
-            continue;
-        for (unsigned s = 0; s < CS_STATES; s++) {
-            float apart = row[density->first + c] - density->means[c][s];
-            for (unsigned k = 0; k < CS_CORE_COLUMNS; k++)
-                white[s][k] += apart * density->whitening[c][s][k];
+    float squares[CS_STATES][CS_CORE_COLUMNS], sizes[4] = {1, 1, 1, 1};
+    float own[CS_CORE_COLUMNS];
+    for (unsigned c = 0; c < CS_CORE_COLUMNS; c++)
+        own[c] = density->columns & BIT(density->first + c) ? row[density->first + c] : 0;
+    for (unsigned s = 0; s < CS_STATES; s++) {
+        ONE_VECTOR
+        for (unsigned k = 0; k < CS_CORE_COLUMNS; k++) {
+            float white = 0;
+            for (unsigned c = 0; c < CS_CORE_COLUMNS; c++)
+                white += (own[c] - density->means[c][s]) * density->whitening[c][s][k];
+            squares[s][k] = white * white;
         }
     }
     for (unsigned s = 0; s < CS_STATES; s++) {
-        float distance = 0;
-        for (unsigned k = 0; k < CS_CORE_COLUMNS; k++)
-            distance += white[s][k] * white[s][k];
-        out[s] = -density->exponent * cs_logf(1 + distance / TAIL_DEGREES) - density->volumes[s];
+        const float *q = squares[s];
+        sizes[s] +=
+            (((q[0] + q[4]) + (q[2] + q[6])) + ((q[1] + q[5]) + (q[3] + q[7]))) / TAIL_DEGREES;
     }
+    ONE_VECTOR
+    for (unsigned s = 0; s < 4; s++)
+        sizes[s] = cs_logf(sizes[s]);
+    for (unsigned s = 0; s < CS_STATES; s++)
+        out[s] = -density->exponent * sizes[s] - density->volumes[s];
 }
 
 /* As density_of, for a row that may lack other columns than the last one did. */

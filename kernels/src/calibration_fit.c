@@ -148,7 +148,10 @@ VECTORISED static void sum_moments(fit_state *fit)
             for (unsigned i = 0; i < CS_COLUMNS; i++) {
                 float part = weight * values[i];
                 moments->means[s][i] += part;
-                for (unsigned j = 0; j < (i < CS_CORE_COLUMNS ? CS_CORE_COLUMNS : CS_COLUMNS); j++)
+                ONE_VECTOR
+                for (unsigned j = 0; j < CS_CORE_COLUMNS; j++)
+                    moments->scatters[s][i][j] += part * values[j];
+                for (unsigned j = CS_CORE_COLUMNS; j <= i; j++)
                     moments->scatters[s][i][j] += part * values[j];
             }
         }

@@ -76,16 +76,26 @@ static inline float from_steps(int16_t steps)
     return steps == MISSING ? NAN : steps / STEPS;
 }
 
+/* Masks stand for conditions, so that a row's columns can be taken at once. */
+static inline int32_t column_steps(const fit_state *fit, const int16_t *stored, unsigned c,
+                                   int32_t eeg, int32_t emg)
+{
+    int32_t value = stored[c], hole = -(value == MISSING);
+    value = (value & ~hole) | (fit->fill[c] & hole);
+    value -= (eeg & -(c == DELTA)) + (emg & -(c == EMG));
+    return value & -(int32_t)(fit->columns >> c & 1);
+}
+
 /* A row in steps, with its holes filled and its gain levelled. Absent columns are 0. */
 static inline void row_steps(const fit_state *fit, size_t row, int32_t out[CS_COLUMNS])
 {
     const int16_t *stored = fit->history[fit->places[row]].columns;
-    for (unsigned c = 0; c < CS_COLUMNS; c++)
-        out[c] = stored[c] == MISSING ? fit->fill[c] : stored[c];
-    out[DELTA] -= fit->gains[row][0];
-    out[EMG] -= fit->gains[row][1];
-    for (unsigned c = 0; c < CS_COLUMNS; c++)
-        out[c] = fit->columns & BIT(c) ? out[c] : 0;
+    int32_t eeg = fit->gains[row][0], emg = fit->gains[row][1];
+    ONE_VECTOR
+    for (unsigned c = 0; c < CS_CORE_COLUMNS; c++)
+        out[c] = column_steps(fit, stored, c, eeg, emg);
+    for (unsigned c = CS_CORE_COLUMNS; c < CS_COLUMNS; c++)
+        out[c] = column_steps(fit, stored, c, eeg, emg);
 }
 
 /* The same as an observation, with `absent` in absent columns. */
@@ -94,7 +104,9 @@ static inline void row_values(const fit_state *fit, size_t row, float absent, fl
     int32_t steps[CS_COLUMNS];
     row_steps(fit, row, steps);
     for (unsigned c = 0; c < CS_COLUMNS; c++)
-        out[c] = fit->columns & BIT(c) ? (float)steps[c] / STEPS : absent;
+        out[c] = (float)steps[c] / STEPS;
+    for (unsigned c = 0; c < CS_COLUMNS && absent != 0; c++)
+        out[c] = fit->columns & BIT(c) ? out[c] : absent;
 }
 
 /* calibration_history.c */

@@ -9,6 +9,7 @@
 
 #define CORE CS_CORE_COLUMNS
 #define LIMIT (4 * (int32_t)STEPS)
+#define SUMS 32
 #define NEAR_SECONDS 8.0f
 #define RIG_INPUTS (2 * CORE + 2) /* the last of the whole's inputs, which belief reads too */
 
@@ -19,9 +20,10 @@ static inline void centred(const fit_state *fit, const int32_t medians[CORE], si
     int32_t steps[CS_COLUMNS];
     row_steps(fit, row, steps);
     int32_t delta = steps[DELTA] - medians[DELTA];
+    ONE_VECTOR
     for (unsigned c = 0; c < CORE; c++) {
         int32_t value = steps[c] - medians[c];
-        value += fit->columns & SPAN(THETA, EMG) & BIT(c) ? delta : 0;
+        value += delta & -(int32_t)((fit->columns & SPAN(THETA, EMG)) >> c & 1);
         out[c] = WITHIN(value, -LIMIT, LIMIT);
     }
 }
@@ -44,15 +46,18 @@ static inline void mean_at(moving_mean *mean, const fit_state *fit, const int32_
     int32_t values[CORE];
     for (; mean->stop <= row + mean->after && mean->stop < fit->count; mean->stop++) {
         centred(fit, medians, mean->stop, values);
+        ONE_VECTOR
         for (unsigned c = 0; c < CORE; c++)
             mean->sums[c] += values[c];
     }
     for (; mean->first + mean->before < row; mean->first++) {
         centred(fit, medians, mean->first, values);
+        ONE_VECTOR
         for (unsigned c = 0; c < CORE; c++)
             mean->sums[c] -= values[c];
     }
     float scale = 1 / (STEPS * (float)(mean->stop - mean->first));
+    ONE_VECTOR
     for (unsigned c = 0; c < CORE; c++)
         out[c] = (float)mean->sums[c] * scale;
 }
@@ -89,6 +94,7 @@ VECTORISED static void sum_near(const fit_state *fit, const int32_t medians[CORE
         int32_t own[CORE];
         mean_at(&mean, fit, medians, row, near);
         centred(fit, medians, row, own);
+        ONE_VECTOR
         for (unsigned c = 0; c < CORE; c++) {
             total.sums[c] += near[c];
             total.squares[c] += near[c] * near[c];
@@ -143,12 +149,18 @@ static inline void dense(const float *in, unsigned inputs, bool rectified, const
         active[count] = (uint8_t)i;
         count += rectified ? in[i] > 0 : in[i] != 0;
     }
-    memcpy(out, biases, outputs * sizeof *out);
-    for (unsigned i = 0; i < count; i++) {
-        float value = in[active[i]];
-        const float *row = weights + active[i] * outputs;
-        for (unsigned o = 0; o < outputs; o++)
-            out[o] += value * row[o];
+    /* As many sums at a time as fit in registers. */
+    for (unsigned first = 0; first < outputs; first += SUMS) {
+        unsigned width = LESSER(outputs - first, SUMS);
+        float sums[SUMS];
+        memcpy(sums, biases + first, width * sizeof *sums);
+        for (unsigned i = 0; i < count; i++) {
+            float value = in[active[i]];
+            const float *row = weights + active[i] * outputs + first;
+            for (unsigned o = 0; o < width; o++)
+                sums[o] += value * row[o];
+        }
+        memcpy(out + first, sums, width * sizeof *sums);
     }
 }
 
@@ -183,6 +195,7 @@ VECTORISED static void guess_rows(const fit_state *fit, const int32_t medians[CO
         float each[CS_GUESS_EACH], logs[CS_STATES];
         int32_t own[CORE];
         centred(fit, medians, row, own);
+        ONE_VECTOR
         for (unsigned c = 0; c < CORE; c++)
             each[c] = (float)own[c] / STEPS;
         for (unsigned m = 0; m < 4; m++)
@@ -194,6 +207,7 @@ VECTORISED static void guess_rows(const fit_state *fit, const int32_t medians[CO
             sums->amounts[0][s] += share;
             sums->amounts[1][s] += square;
             sums->amounts[2][s] += (square * square) * (square * square);
+            ONE_VECTOR
             for (unsigned c = 0; c < CORE; c++)
                 sums->values[s][c] += square * each[c];
         }
