@@ -18,10 +18,10 @@ from cageside_device.clock import JUMP_SECONDS, BoxClock, ClockStep, boot_id
 from cageside_device.closed_loop.gpio import find_chip
 from cageside_device.config.reader import read_settings
 from cageside_device.config.settings import BoxSettings, CageSettings
+from cageside_device.faults import alarm_causes
 from cageside_device.health import Health
 from cageside_device.models import Models, check_fit
 from cageside_device.state import PersistentState, store
-from cageside_device.status import alarm_causes
 from cageside_device.storage.disk import Disk
 from cageside_device.storage.recovery import recover_cage
 from cageside_device.toml_table import read_text, suggest
@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 _HOUSEKEEPING_SECONDS = 1.0
 _CLOCK_SAVE_SECONDS = 60.0
 _HUNG_SECONDS = 20.0
+# Cages that started together would end their epochs together, and queue for the interpreter.
+_STAGGER_SECONDS = 0.023
 
 
 class Daemon:
@@ -207,7 +209,8 @@ class Daemon:
 
     def _new_cage(self, settings: CageSettings) -> Cage:
         name = settings.name
-        return Cage(settings, self._baselines[name], self.context, self.saved.cage(name))
+        delay = _STAGGER_SECONDS * self.settings.cages.index(settings)
+        return Cage(settings, self._baselines[name], self.context, self.saved.cage(name), delay)
 
     def _baseline(self, cage: CageSettings) -> str | None:
         """The calibration that the host sent under this name, or else the file on the box."""
@@ -222,7 +225,8 @@ class Daemon:
         return Calibration.load(path).to_json()
 
     def _update_alarm(self) -> None:
-        causes, name = alarm_causes(self), self.settings.name
+        free, name = self.disk_space[0] if self.disk_space else None, self.settings.name
+        causes = alarm_causes(self.cages, free, self.health, self.settings.alarm.disk_days)
         for change in self.alarm.update(causes, time.monotonic(), self.clock.now(), name):
             for session in self.sessions:
                 if change["cage"] in (None, session.settings.name):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import errno
+import gc
 import logging
 import os
 import queue
@@ -15,7 +16,6 @@ from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from cageside_device.heap import keep_large_arrays_out_of_the_heap
 from cageside_device.notify import notify
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _TICK_SECONDS = 1.0
 # A thread that is scoring must soon give way to one that has an amplifier to read.
-_SWITCH_SECONDS = 0.002
+_SWITCH_SECONDS = 0.001
 
 
 class _Parser(argparse.ArgumentParser):
@@ -102,10 +102,10 @@ def _serve(path: Path, parent: int | None) -> None:
     from cageside_device.daemon import Daemon
 
     sys.setswitchinterval(_SWITCH_SECONDS)
-    keep_large_arrays_out_of_the_heap()
     daemon = Daemon(path)
     with _lock_data_dir(daemon.settings.data_dir):
         daemon.open()
+        gc.freeze()  # or a full collection would walk every module, and hold up a trigger
         commands = Commands(daemon)
         server = ControlServer(daemon.settings.control, daemon.settings.baud, commands)
         try:

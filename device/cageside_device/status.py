@@ -1,42 +1,29 @@
-"""The box's status and the alarm's causes. Both come from memory, even while the card stalls."""
+"""The reply to `cageside box status`. It comes from memory, so it works while the card stalls."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from cageside_device.alarm import AlarmCause
 from cageside_device.amplifiers.driver import AmplifierStatus
 from cageside_device.cage.cage import Cage
 from cageside_device.cage.session import Session
 from cageside_device.closed_loop.gpio import GpioOutputs
+from cageside_device.faults import DOUBTS, SUPPLY_MESSAGE, days_left, disk_message, newest_quality
 from cageside_device.health import HOT_CELSIUS
 from cageside_device.models import describe_model
 from cageside_device.protocol.frames import PROTOCOL_VERSION
 from cageside_device.protocol.stages import EPOCH, NO_PROBABILITY, PROBABILITY_STEPS
 from cageside_device.remedies import CHANNEL_FAULTS
-from cageside_device.storage.folder import bytes_per_day
-from cageside_models.stages import Quality, Stage, quality_text
+from cageside_models.stages import Stage, quality_text
 from cageside_models.version import VERSION
 
 if TYPE_CHECKING:
     from cageside_device.daemon import Daemon
 
 _FEW_DAYS = 7
-_DOUBTS = {
-    Quality.NO_SIGNAL: "the EEG holds no brain signal; check the headstage and its tether",
-    Quality.IMPLAUSIBLE: (
-        "the latest stages are not how healthy mice sleep, so triggers are held off; check the "
-        "signals and their roles with: cageside view"
-    ),
-    Quality.INDISTINCT: (
-        "this animal's states are barely apart, so its stages are doubtful and triggers are held "
-        "off; check its electrodes, or give it a baseline calibration"
-    ),
-}
-_SUPPLY = "the supply voltage {}, which can damage the card; use a stronger supply"
 
 
 def box_status(daemon: Daemon) -> dict[str, Any]:
@@ -54,7 +41,7 @@ def box_status(daemon: Daemon) -> dict[str, Any]:
         "disk": {
             "free_bytes": free,
             "total_bytes": total,
-            "days_left": None if (days := _days_left(daemon)) is None else round(days, 1),
+            "days_left": None if (days := days_left(cages, free)) is None else round(days, 1),
         },
         "temperature": daemon.health.temperature(),
         "under_voltage": daemon.health.under_voltage,
@@ -74,40 +61,6 @@ def box_status(daemon: Daemon) -> dict[str, Any]:
     return status
 
 
-def alarm_causes(daemon: Daemon) -> dict[AlarmCause, str]:
-    """What is wrong at this moment and needs a person, each with its message."""
-    causes = {}
-    days = _days_left(daemon)
-    if days is not None and days < daemon.settings.alarm.disk_days:
-        causes[AlarmCause("disk")] = _disk_message(round(days, 1))
-    if daemon.health.under_voltage:
-        causes[AlarmCause("supply")] = _SUPPLY.format("is too low")
-    for cage in daemon.cages:
-        name, session = cage.settings.name, cage.running
-        if not cage.saved.wanted:
-            continue
-        if session is None or session.link.status.state != "streaming":
-            problem = session.link.status.problem if session else cage.faults.get("session")
-            causes[AlarmCause("amplifier", name)] = problem or "its amplifier sends nothing"
-        elif _newest_quality(session) & (Quality.NO_SIGNAL | Quality.FLAT | Quality.CLIPPED):
-            causes[AlarmCause("signal", name)] = _DOUBTS[Quality.NO_SIGNAL]
-        storage = session and session.recorder and session.recorder.status()
-        if problem := (storage and storage.problem) or cage.faults.get("card"):
-            kind: Literal["disk", "card"] = "disk" if storage and storage.disk_full else "card"
-            causes[AlarmCause(kind, name)] = problem
-    return causes
-
-
-def _days_left(daemon: Daemon) -> float | None:
-    counted = [cage for cage in daemon.cages if cage.running] or daemon.cages
-    per_day, space = sum(map(_bytes_per_day, counted)), daemon.disk_space
-    return space[0] / per_day if space and per_day else None
-
-
-def _disk_message(days: float) -> str:
-    return f"the disk has room for {days:g} more days; pull and delete old recordings"
-
-
 def _pinmux_warnings(gpio: GpioOutputs, proved: Collection[int]) -> list[str]:
     return [
         f"GPIO{line} does nothing on a Jetson until its pinmux makes it an output; wire it to an "
@@ -120,12 +73,12 @@ def _pinmux_warnings(gpio: GpioOutputs, proved: Collection[int]) -> list[str]:
 def _box_warnings(status: dict[str, Any]) -> Iterator[str]:
     days = status["disk"]["days_left"]
     if days is not None and days < _FEW_DAYS:
-        yield _disk_message(days)
+        yield disk_message(days)
     if status["temperature"] is not None and status["temperature"] >= HOT_CELSIUS:
         yield f"the board is at {status['temperature']:.0f} C; give it a heat sink or more air"
     if status["under_voltages"]:
         when = "is too low" if status["under_voltage"] else "has been too low"
-        yield _SUPPLY.format(when)
+        yield SUPPLY_MESSAGE.format(when)
     clock = status["clock"]
     if clock["source"] == "wrong":
         yield "the clock is wrong: it is behind the last time saved; run: cageside box set-clock"
@@ -196,11 +149,6 @@ def _newest_stage(session: Session | None) -> dict[str, Any]:
     }
 
 
-def _newest_quality(session: Session) -> int:
-    packed = session.stages.since(-1, 1)[1]
-    return int(EPOCH.unpack(packed)[2]) if packed else 0
-
-
 def _calibration(cage: Cage) -> dict[str, Any]:
     scoring = cage.running and cage.running.scoring
     known = scoring.calibration if scoring else None
@@ -224,16 +172,9 @@ def _warnings(session: Session, status: dict[str, Any]) -> Iterator[str]:
             yield f"{storage['dropped_rows']} rows of events or scores could not be stored"
     yield session.scoring.problem if session.scoring else ""
     yield session.controller.problem
-    quality = _newest_quality(session)
-    yield from (doubt for flag, doubt in _DOUBTS.items() if quality & flag)
+    quality = newest_quality(session)
+    yield from (doubt for flag, doubt in DOUBTS.items() if quality & flag)
     for channel in status["channels"]:
         fault = channel["quality"].split("+")[0]
         if channel["role"] in ("eeg", "emg") and fault in CHANNEL_FAULTS:
             yield f"{channel['label']} {CHANNEL_FAULTS[fault]}"
-
-
-def _bytes_per_day(cage: Cage) -> float:
-    recorder = cage.session and cage.session.recorder
-    if recorder:
-        return recorder.status().bytes_per_day
-    return bytes_per_day(cage.stream, cage.settings.epoch)

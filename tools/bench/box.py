@@ -1,11 +1,13 @@
 """Measure the real daemon, on pseudo-terminals, with a simulated mouse. Linux only.
 
 Run it on a quiet machine; all of it takes about ten minutes. Exit status 1 if a target is missed.
+For the triggers alone, in under three minutes: --only trigger --only refitting --seconds 70
 """
 
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import os
 import subprocess
@@ -15,20 +17,24 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside.analysis.measures import measure
 from cageside.box import Box
 from cageside.box.local import DAEMON, LocalBox
 from cageside.emulators import CountsSource, EmulatedAmplifier, PseudoTerminal
+from cageside.readers import NO_OPTIONS
 from cageside.readers.box_folder import open_box_folder
 from cageside.replay import replay_counts
 from cageside.scoring.score import score
 from cageside.simulation import Simulation, simulate
+from cageside_models.calibration.running import HISTORY_EPOCHS
+from cageside_models.epochs import Epochs
 
 AMPLIFIER = "pinnacle-8206hr"
 RATE = 400
@@ -121,32 +127,52 @@ def sixteen_cages(folder: Path, seconds: float) -> Iterator[Figure]:
     yield Figure("16 cages at 2 kHz on one core: peak memory", memory, "MiB")
 
 
-def trigger_latency(folder: Path, seconds: float) -> Iterator[Figure]:
+def trigger_latency(folder: Path, seconds: float, cages: int = 1) -> Iterator[Figure]:
     """From the write of a decision's last sample to the amplifier's receiving the TTL command.
 
-    One rule for each stage makes nearly every decision a trial. The calibration goes on learning.
+    One rule for each stage makes nearly every decision a trial, in every cage. With several
+    cages, each also refits its calibration after every epoch.
     """
     rule = {"output": "TTL1", "min_probability": 0, "max_on": 0.2, "refractory": 0}
     rules = [{**rule, "stage": stage, "every_second": True} for stage in ("Wake", "NREM", "REM")]
-    local = LocalBox(folder, [{"name": "m01", "calibration": "baseline.json", "trigger": rules}])
+    names = [f"m{n:02}" for n in range(1, cages + 1)]
+    listed = [{"name": name, "calibration": "baseline.json", "trigger": rules} for name in names]
+    refitting = sys.executable, str(Path(__file__).with_name("refitting_box.py"))
+    command = DAEMON if cages == 1 else (*refitting, str(folder / "history.npz"))
+    local = LocalBox(folder, listed, command=command)
     baseline = json.dumps(score(mouse()).details["calibration"])
     (folder / "baseline.json").write_text(baseline, encoding="utf-8")
-    sent = counts()[: round(2.5 * seconds) * RATE]
-    with EmulatedAmplifier(local.amplifier_port(), AMPLIFIER, sent) as amplifier, local:
-        load = share_of_a_core(local, len(sent) / RATE - 2)
-        amplifier.drained.wait()
-    events = open_box_folder(next((local.data_dir / "m01").iterdir())).events()
+    history = Epochs.join(list(measure(mouse(), NO_OPTIONS)))[-HISTORY_EPOCHS:]
+    np.savez(folder / "history.npz", measures=history.measures, quality=history.quality)
+    sent = counts()[: round(seconds) * RATE]
+    sys.setswitchinterval(0.0005)  # the emulators share this process, and their delay is counted
+    gc.freeze()
+    with ExitStack() as stack:
+        amplifiers = [
+            stack.enter_context(EmulatedAmplifier(local.amplifier_port(name), AMPLIFIER, sent))
+            for name in names
+        ]
+        stack.enter_context(local)
+        load = share_of_a_core(local, seconds - 2)
+        for amplifier in amplifiers:
+            amplifier.drained.wait()
+    timed = [trial_delays(local.data_dir / n, a) for n, a in zip(names, amplifiers, strict=True)]
+    delays, title = np.concatenate(timed), "one cage" if cages == 1 else f"{cages} cages refitting"
+    yield Figure(f"{title}: trials", len(delays), "trials", least=0.6 * cages * seconds)
+    yield Figure(f"{title}: last sample to trigger, median", float(np.median(delays)), "ms")
+    slow = float(np.percentile(delays, 99))
+    yield Figure(f"{title}: last sample to trigger, 99th percentile", slow, "ms", 15)
+    yield Figure(f"{title}: last sample to trigger, worst", float(delays.max()), "ms")
+    yield Figure(f"{title}, deciding every second: CPU", load, "% of a core")
+
+
+def trial_delays(cage_folder: Path, amplifier: EmulatedAmplifier) -> NDArray[np.float64]:
+    events = open_box_folder(next(cage_folder.iterdir())).events()
     onsets = [event.onset for event in events if event.kind == "trial"]
     rises = [change.time for change in amplifier.output_changes if change.high]
     times, positions = zip(*amplifier.writes, strict=True)
     written = [times[bisect_left(positions, round(onset * RATE))] for onset in onsets]
-    delays = 1000 * (np.array(rises) - written)
-    yield Figure("last sample to trigger: trials", len(delays), "trials", least=2 * seconds)
-    yield Figure("last sample to trigger: median", float(np.median(delays)), "ms")
-    for name, chosen in (("all", delays), ("whole epochs", delays[np.array(onsets) % 4 == 0])):
-        slowest = float(np.percentile(chosen, 99))
-        yield Figure(f"last sample to trigger: 99th percentile, {name}", slowest, "ms", 50)
-    yield Figure("one cage deciding every second: CPU", load, "% of a core")
+    return 1000 * np.array([rise - at for rise, at in zip(rises, written, strict=True)])
 
 
 def pull_rate(folder: Path, seconds: float) -> Iterator[Figure]:
@@ -187,6 +213,7 @@ BENCHMARKS: dict[str, Callable[[Path, float], Iterator[Figure]]] = {
     "one": one_cage,
     "sixteen": sixteen_cages,
     "trigger": trigger_latency,
+    "refitting": partial(trigger_latency, cages=16),
     "pull": pull_rate,
     "status": status_time,
 }

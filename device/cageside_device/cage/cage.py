@@ -27,7 +27,12 @@ _SOUND_SECONDS = 3.0
 
 class Cage:
     def __init__(
-        self, settings: CageSettings, baseline: str | None, box: BoxContext, saved: CageState
+        self,
+        settings: CageSettings,
+        baseline: str | None,
+        box: BoxContext,
+        saved: CageState,
+        start_delay: float = 0.0,
     ) -> None:
         """`baseline` is the JSON of the calibration that the configuration names."""
         self.settings = settings
@@ -38,6 +43,7 @@ class Cage:
         self.card_stalls = 0
         self._baseline = baseline
         self._box = box
+        self._start_delay = start_delay
         self._lock = threading.RLock()
         self.gpio = GpioOutputs(settings.gpio_chip, settings.gpio_lines)
         self._restart_at = -math.inf
@@ -129,6 +135,7 @@ class Cage:
                     self.saved,
                     self._checked_calibration(),
                     self.gpio.set,
+                    self._start_delay,
                 )
 
     def _autostart(self) -> None:

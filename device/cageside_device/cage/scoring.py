@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from cageside_device.amplifiers.driver import Gap
 from cageside_device.cage.recent import RecentStages
 from cageside_device.closed_loop.rules import Verdict
-from cageside_device.heap import release_free_memory
 from cageside_device.storage.recorder import Recorder
 from cageside_models.calibration import Calibration
 from cageside_models.epochs import Decisions, Epochs
@@ -143,7 +142,6 @@ class CageScoring:
             self._calibration, text = calibration, calibration.to_json()
             self._sheet.recorder.save(CALIBRATION, text.encode())
             self._listeners.calibration(calibration, text)
-            release_free_memory()
 
     def _announce(self, live: Decisions, ends: list[int], *, whole: bool) -> None:
         if self._listeners.verdict is None:

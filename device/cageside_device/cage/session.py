@@ -54,8 +54,9 @@ class Session:
         saved: CageState,
         calibration: str | None,
         set_gpio: Callable[[int, bool], None],
+        start_delay: float = 0.0,
     ) -> None:
-        """Starts at once. The recording's folder appears with the first sample."""
+        """Starts its own thread. The recording's folder appears with the first sample."""
         self.settings = settings
         self.link = create_link(
             settings.amplifier,
@@ -75,6 +76,7 @@ class Session:
         self._saved = saved
         self._calibration_json = calibration
         self._set_gpio = set_gpio
+        self._start_delay = start_delay
         self._rate = self.link.stream.rate
         self.anchors = AnchorFinder(self._rate)
         self._link_lock = threading.Lock()
@@ -164,6 +166,7 @@ class Session:
         with suppress(OSError):  # a card that cannot be listed may yet come back
             number = layout.next_recording_number(self._box.data_dir / self.settings.name)
             self._saved.number = max(self._saved.number, number - 1)
+        time.sleep(self._start_delay)
         silent = True
         while not self.stopping:
             self.pacing.beat()
