@@ -1,10 +1,16 @@
-"""What real amplifiers do and ideal ones do not: drift, open inputs, pin directions, cameras."""
+"""What a real rig brings: pin directions, open inputs, a camera, summer time and drift."""
+
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
 
-from cageside.emulators import create_emulator
-from hil_tests.rig import RATE, events, noise, stored_counts
+from cageside.box import Box
+from cageside.box.local import LocalBox
+from cageside.emulators import EmulatedAmplifier, create_emulator
+from cageside.readers.box_folder import read_info
+from hil_tests.drifting_week import clock_errors
+from hil_tests.rig import RATE, events, noise, stored_counts, wait_for
 
 
 def test_a_pin_that_a_trigger_drove_shows_edges_in_the_next_configuration(rig):
@@ -47,3 +53,32 @@ def test_a_camera_loses_no_edge_and_is_counted_in_the_days_left(rig):
     )
     days = status["disk"]["free_bytes"] / (written * 288)
     assert status["disk"]["days_left"] == pytest.approx(days, rel=0.02, abs=0.1)
+
+
+def test_setting_the_clock_after_summer_time_began_corrects_nothing(tmp_path, monkeypatch):
+    monkeypatch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")  # of the daemon
+    winter, summer = (timezone(timedelta(hours=hours)) for hours in (1, 2))
+    change = datetime(2031, 3, 30, 2, tzinfo=winter)
+    with (
+        LocalBox(tmp_path, [{"name": "m01", "autostart": False}]) as local,
+        Box(local.port, timeout=30) as box,
+        EmulatedAmplifier(local.amplifier_port(), "pinnacle-8206hr", noise(120)),
+    ):
+        box.set_clock(change - timedelta(seconds=4))
+        box.start()
+        wait_for(lambda: (now := box.status())["cages"][0]["samples"] and "+02:00" in now["time"])
+        moved = box.set_clock(datetime.fromisoformat(box.status()["time"]).astimezone(summer))
+        box.stop()
+    (folder,) = (local.data_dir / "m01").iterdir()
+    info = read_info(folder)
+    corrected = datetime.fromisoformat(info.details["corrected_start"] or info.start.isoformat())
+    # A busy computer takes a moment between reading the time and setting it.
+    assert abs((corrected.replace(tzinfo=None) - info.origin).total_seconds()) < abs(moved) + 2 < 60
+    assert info.details["corrected_start"] is None or abs(moved) > 0.9
+
+
+@pytest.mark.parametrize("ppm", [-3000, 3000])
+def test_every_time_follows_the_clock_and_not_an_oscillator_that_is_off(tmp_path, ppm):
+    errors = clock_errors(tmp_path, ppm, 3700, 0.4)
+    assert abs(errors.pop("without anchors")) > 10
+    assert max(map(abs, errors.values())) < 1.5, errors

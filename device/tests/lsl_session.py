@@ -19,6 +19,21 @@ def pump_until(link, done):
     return events
 
 
+def late_sender(pylsl):
+    """Gaps and samples of a stream that liblsl stamps itself, with some chunks pushed late."""
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo("late", "EEG", 3, 500, "float32", "late"))
+    link = create_link("lsl", "late", {"rate": 500})
+    pump_until(link, outlet.have_consumers)
+    began = time.monotonic()
+    for number in range(40):
+        delay = {10: 0.08, 20: 0.3}.get(number, 0)
+        time.sleep(max(0, began + number * 0.04 + delay - time.monotonic()))
+        outlet.push_chunk(np.ones((20, 3), np.float32))
+    pump_until(link, lambda: link.status.samples >= 800)
+    link.close()
+    return link.status.gaps, link.status.samples
+
+
 def main():
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     import pylsl
@@ -48,7 +63,11 @@ def main():
         if isinstance(e, Samples)
     ]
     gaps = [(e.first, e.count) for e in events if isinstance(e, Gap)]
-    print(json.dumps({"problem": problem, "gaps": gaps, "error": max(errors)}))
+    print(
+        json.dumps(
+            {"problem": problem, "gaps": gaps, "error": max(errors), "late": late_sender(pylsl)}
+        )
+    )
 
 
 if __name__ == "__main__":

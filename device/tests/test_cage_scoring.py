@@ -7,6 +7,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from cageside.replay import replay_counts
+from cageside.simulation import simulate
 from cageside_device.amplifiers.driver import Gap, Samples, StreamFormat
 from cageside_device.cage.recent import RecentStages
 from cageside_device.cage.scoring import Listeners, ScoreSheet
@@ -45,17 +47,16 @@ def blocks(counts, size, first=0):
     return [Samples(first + at, counts[at : at + size]) for at in range(0, len(counts), size)]
 
 
-def changing_noise(seconds):
-    random = np.random.default_rng(0)
-    loudness = np.repeat(random.uniform(100, 3000, (seconds // 10, 2)), 2500, axis=0)
-    return (loudness * random.normal(size=loudness.shape)).astype(np.int32)
+def mouse(seconds):
+    simulated = simulate(hours=seconds / 3600, rate=STREAM.rate, seed=1)
+    return replay_counts(simulated, "headstage", rate=STREAM.rate, full_scale=500)[:, [0, 2]]
 
 
 @pytest.mark.parametrize(
     ("seconds", "size", "every_second"), [(4, 97, 1), (2.21, 3001, 1), (2.5, 625, 0)]
 )
 def test_chunks_gaps_and_peeking_change_no_stage(tmp_path, seconds, size, every_second):
-    counts, model = changing_noise(120), load_model()
+    counts, model = mouse(120), load_model()
     counts[9000:11000] = counts[8999]
     events = [*blocks(counts[:9000], size), Gap(9000, 2000, "lost", counts[8999])]
     events += blocks(counts[11000:], size, 11000)
@@ -83,14 +84,23 @@ def test_chunks_gaps_and_peeking_change_no_stage(tmp_path, seconds, size, every_
 
 
 def test_scoring_that_hangs_for_minutes_keeps_little_and_leaves_no_epoch_without_a_row(tmp_path):
-    model, woken = load_model(), threading.Event()
-    events = blocks(changing_noise(500), 1000)
-    rows, _ = scored(tmp_path, events, model=lambda: woken.wait() and model, fed=woken.set)
+    model, hanging, woken = load_model(), threading.Event(), threading.Event()
+
+    def hang():
+        hanging.set()
+        return woken.wait() and model
+
+    def events():
+        for block in blocks(mouse(500), 1000):
+            yield block
+            hanging.wait()
+
+    rows, _ = scored(tmp_path, events(), model=hang, fed=woken.set)
     assert [row["onset"] for row in rows] == [str(4 * n) for n in range(125)]
     assert {row["stage"] for row in rows[1:50]} == {"Unscored"}
-    assert "Unscored" not in {row["stage"] for row in rows[56:]}
+    assert not [row for row in rows[56:] if row["stage"] == "Unscored"]
 
 
 def test_with_no_model_every_epoch_is_unscored(tmp_path):
-    rows, verdicts = scored(tmp_path, blocks(changing_noise(20), 700), model=lambda: None)
+    rows, verdicts = scored(tmp_path, blocks(mouse(20), 700), model=lambda: None)
     assert [row["stage"] for row in rows] == ["Unscored"] * 5 and not verdicts

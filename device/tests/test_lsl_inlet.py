@@ -57,6 +57,7 @@ def test_a_real_outlet_in_a_namespace_with_only_loopback(require, tmp_path):
     found = json.loads(done.stdout)
     assert "3 channels at 500 Hz" in found["problem"]
     assert found["gaps"] == [[400, 200]]
+    assert found["late"] == [0, 800]
     assert found["error"] < 0.006  # half a count
 
 

@@ -219,10 +219,14 @@ class SampleNumbering:
 
     def _emit_edges(self, lines: NDArray[np.int32]) -> None:
         changes = lines ^ np.append(self._lines, lines[:-1])
-        for row in np.flatnonzero(changes).tolist():
+        rows = np.flatnonzero(changes)
+        samples = (self._status.samples + rows).tolist()
+        for sample, changed, levels in zip(
+            samples, changes[rows].tolist(), lines[rows].tolist(), strict=True
+        ):
             for bit, name in self._inputs.items():
-                if changes[row] >> bit & 1:
-                    self._emit(Edge(self._status.samples + row, name, bool(lines[row] >> bit & 1)))
+                if changed >> bit & 1:
+                    self._emit(Edge(sample, name, bool(levels >> bit & 1)))
         self._lines = int(lines[-1])
 
 

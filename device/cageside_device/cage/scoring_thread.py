@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _CROWDED_SECONDS = 120  # of signal waiting, at which a fast replay is made to wait
 _MAX_SECONDS = 300  # beyond which the scoring loses its oldest signal, to bound memory
+_BEHIND_SECONDS = 60
 _STUCK_SECONDS = 10.0
 _RETRY_EPOCHS = 4
 
@@ -69,6 +70,7 @@ class ScoringThread:
         self._due = self._next_decision()
         self._batches: deque[_Batch] = deque()
         self._waiting = 0
+        self._taken = 0  # the sample after the last one taken from the queue
         self._busy_since: float | None = None
         self._closing = False
         self._changed = threading.Condition()
@@ -154,8 +156,17 @@ class ScoringThread:
             self._changed.wait_for(lambda: self._batches or self._closing)
             if not self._batches:
                 return None
-            self._waiting -= self._batches[0].samples
-            return self._batches.popleft()
+            taken = [self._batches.popleft()]
+            # Far behind, as in a fast replay, one large batch is much cheaper than many small.
+            if (
+                self._waiting > _BEHIND_SECONDS * self._rate
+                and taken[0].events[0].first == self._taken
+            ):
+                taken += self._batches
+                self._batches.clear()
+            self._taken = _end_of(taken[-1].events[-1])
+            self._waiting -= (samples := sum(batch.samples for batch in taken))
+        return _Batch([e for batch in taken for e in batch.events], samples, taken[0].arrived)
 
     def _score(self, event: Samples | Gap) -> None:
         model, scoring = self._model(), self._scoring

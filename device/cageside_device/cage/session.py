@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cageside_device.amplifiers import create_link
-from cageside_device.amplifiers.driver import Edge, Event, Gap, Samples, StateChange
+from cageside_device.amplifiers.driver import Event, Gap, Samples, Send, StateChange
 from cageside_device.anchors import Anchor, AnchorFinder
 from cageside_device.cage.depth import CageDepth
 from cageside_device.cage.pacing import PUMP_SECONDS, SOONEST_SECONDS, Pacing
@@ -193,7 +193,7 @@ class Session:
         for event in events:
             if isinstance(event, StateChange):
                 self._note_state(event)
-            elif isinstance(event, Samples | Gap | Edge):
+            elif not isinstance(event, Send):
                 recorder, scoring = self.recorder, self.scoring
                 if recorder is None or scoring is None:
                     recorder, scoring = self._begin(events, now)

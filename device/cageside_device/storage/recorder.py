@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -20,6 +21,7 @@ from cageside_models.epochs import Decisions
 from cageside_models.score_rows import header_line, score_lines
 
 _RETRY_SECONDS = 1.0
+_YIELD_SECONDS = 0.015  # a second ends just when a trigger is decided, which goes first
 
 
 class Recorder:
@@ -128,6 +130,7 @@ class Recorder:
                 return
             if healthy:
                 self._wake.wait(1.5 * _RETRY_SECONDS)  # each finished second wakes it sooner
+                time.sleep(_YIELD_SECONDS)
             else:
                 with self._passes:
                     self._passes.wait(_RETRY_SECONDS)
