@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from cageside.box.cable import Cable, Socket
 from cageside.box.local import USUAL_CAGE, LocalBox, to_toml
 from cageside.emulators import EmulatedAmplifier, SerialLine
 from cageside.readers.box_folder import open_box_folder
+from cageside.replay import replay_counts
+from cageside.simulation import simulate
 from cageside_device.toml_table import parse_toml
 
 RATE = 400
@@ -34,6 +37,16 @@ def wait_for(condition, patience=PATIENCE):
 def noise(seconds, channels=3, rate=RATE, seed=0):
     """Counts in which no stretch repeats, so that a sample out of place is seen."""
     return np.random.default_rng(seed).integers(-9000, 9000, (round(seconds * rate), channels))
+
+
+@cache
+def _mouse():
+    return replay_counts(simulate(hours=0.25, seed=1))
+
+
+def mouse_counts(seconds):
+    """Like `noise`, but with a brain signal, so that the box scores it and gives no warning."""
+    return np.resize(_mouse(), (round(seconds * RATE), 3)) + noise(seconds) // 200
 
 
 def stored_counts(recording):

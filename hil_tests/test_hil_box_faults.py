@@ -12,7 +12,7 @@ import pytest
 from cageside.readers.box_folder import open_box_folder, read_info
 from cageside.scoring.score import score
 from cageside_models.model import DEFAULT_MODEL
-from hil_tests.rig import RATE, events, noise, score_rows, stored_counts, wait_for
+from hil_tests.rig import RATE, events, mouse_counts, score_rows, stored_counts, wait_for
 
 
 def assert_nothing_lost(recording, counts):
@@ -21,7 +21,7 @@ def assert_nothing_lost(recording, counts):
 
 
 def test_a_card_that_stalls_for_ten_seconds_costs_nothing(rig, local):
-    counts = noise(120)
+    counts = mouse_counts(120)
     with rig.amplifier(counts):
         rig.configure()
         rig.wait_for_samples(1)
@@ -38,8 +38,8 @@ def test_a_card_that_stalls_for_ten_seconds_costs_nothing(rig, local):
 
 
 def test_a_full_disk_is_waited_out_and_nothing_is_deleted(rig, local):
-    rig.record(noise(5))
-    counts = noise(600)
+    rig.record(mouse_counts(5))
+    counts = mouse_counts(600)
     with rig.amplifier(counts, 5):
         rig.box.start()
         wait_for(lambda: len(rig.box.recordings(rig.name)) == 2)
@@ -54,7 +54,7 @@ def test_a_full_disk_is_waited_out_and_nothing_is_deleted(rig, local):
 
 
 def test_days_of_space_follow_from_what_is_really_written(rig):
-    rig.record(noise(600))
+    rig.record(mouse_counts(600))
     (recorded,) = rig.box.recordings(rig.name)
     disk = rig.box.status()["disk"]
     growing = recorded["bytes"] - DEFAULT_MODEL.stat().st_size
@@ -63,7 +63,7 @@ def test_days_of_space_follow_from_what_is_really_written(rig):
 
 
 def test_a_wrong_clock_set_during_a_recording_moves_no_sample(rig):
-    counts = noise(60)
+    counts = mouse_counts(60)
     rig.box.set_clock(datetime.now() - timedelta(days=400))
     assert rig.box.status()["clock"]["error"] == pytest.approx(-400 * 86_400, abs=3700)
     with rig.amplifier(counts):
@@ -80,7 +80,7 @@ def test_a_wrong_clock_set_during_a_recording_moves_no_sample(rig):
 
 
 def test_a_jump_of_the_system_clock_and_a_dip_in_the_supply_are_marked(rig, local):
-    counts = noise(60)
+    counts = mouse_counts(60)
     rig.box.set_clock()
     with rig.amplifier(counts):
         rig.configure()
@@ -102,7 +102,7 @@ def test_a_jump_of_the_system_clock_and_a_dip_in_the_supply_are_marked(rig, loca
 
 def test_scoring_that_fails_costs_no_sample_and_comes_back(rig, local):
     rig.expected_faults = True
-    counts = noise(1200)
+    counts = mouse_counts(1200)
     with rig.amplifier(counts, 20):
         rig.configure()
         wait_for(lambda: rig.status()["epochs"] >= 2)
@@ -121,7 +121,7 @@ def test_scoring_that_fails_costs_no_sample_and_comes_back(rig, local):
 
 
 def test_killed_at_random_times_it_loses_under_five_seconds_and_resumes(rig, local):
-    counts, chance, played = noise(300), random.Random(3), []
+    counts, chance, played = mouse_counts(300), random.Random(3), []
     with rig.amplifier(counts) as amplifier:
         rig.configure(autostart=False, epoch=1, file_seconds=10)
         rig.box.start()

@@ -11,11 +11,11 @@ import pytest
 from cageside.box import Refused
 from cageside.readers.box_folder import read_info
 from cageside_models.model import DEFAULT_MODEL, Model
-from hil_tests.rig import events, noise, score_rows, stored_counts, wait_for
+from hil_tests.rig import events, mouse_counts, score_rows, stored_counts, wait_for
 
 
 def test_a_rejected_or_merely_descriptive_configuration_leaves_the_recording_running(rig, cli):
-    counts = noise(120)
+    counts = mouse_counts(120)
     with rig.amplifier(counts):
         rig.configure(animal={"id": "A7"})
         running, name = rig.box.configuration(), wait_for(lambda: rig.status()["recording"])
@@ -38,7 +38,7 @@ def test_a_rejected_or_merely_descriptive_configuration_leaves_the_recording_run
 
 def test_the_calibration_stays_with_the_animal(rig):
     def starts_calibrated(**keys):
-        with rig.amplifier(noise(40), 0):
+        with rig.amplifier(mouse_counts(40), 0):
             rig.box.start(**keys)
             wait_for(lambda: rig.status()["epochs"] == 10 and rig.status()["stage"])
             return (rig.finish().path / "calibration-start.json").exists()
@@ -53,7 +53,7 @@ def test_the_calibration_stays_with_the_animal(rig):
 def test_a_schedule_starts_and_stops_the_recording(rig):
     start = datetime(2031, 3, 2, 7)
     rig.box.set_clock(start - timedelta(hours=1))
-    with rig.amplifier(noise(120)):
+    with rig.amplifier(mouse_counts(120)):
         rig.configure(start=start.isoformat(), stop=(start + timedelta(days=3)).isoformat())
         assert rig.status()["state"] == "stopped"
         rig.box.set_clock(start)
@@ -79,7 +79,7 @@ def variant(path, name, spoil=False):
 
 
 def test_a_model_is_switched_in_only_if_it_passes_its_self_test(rig, tmp_path):
-    counts = noise(2400)
+    counts = mouse_counts(2400)
     assert rig.box.status()["model"]["sha256"] == Model(DEFAULT_MODEL.read_bytes()).sha256, (
         "this test would replace the box's own model; run: cageside box deploy default"
     )

@@ -141,11 +141,12 @@ def main() -> int:
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--rate", type=int, default=100, choices=(100, 200, 400))
     parser.add_argument("--camera-hours", type=float, default=2, help="of each day, at 30 Hz")
-    parser.add_argument("--folder", type=Path, help="where to keep the files meanwhile")
+    parser.add_argument("--folder", type=Path, help="an empty folder in which to leave the files")
     arguments = parser.parse_args()
     soak, began = Soak(arguments.days, arguments.rate, arguments.camera_hours), time.monotonic()
     cage = {"name": "m01", "rate": soak.rate, "channels": {"EEG1": "eeg", "EMG": "emg"}}
-    with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = str(arguments.folder or temporary)
         command = [sys.executable, str(FAULTY_BOX), scratch]
         with LocalBox(Path(scratch), [{**cage, "trigger": [RULE]}], command=command) as local:
             memory = soak.play(local)

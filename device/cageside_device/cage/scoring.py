@@ -81,7 +81,7 @@ class CageScoring:
         self._rate, self._seconds = info.stream.rate, info.epoch_seconds
         self._columns = {r: info.stream.labels.index(label) for label, r in info.roles.items()}
         self._origin = self.position = round(first * self._seconds * self._rate)
-        self._epochs = 0
+        self.epochs = 0
         self._calibration: Calibration | None = None
         self._extractor = FeatureExtractor(
             dict.fromkeys(self._columns, info.stream.signal),
@@ -127,12 +127,12 @@ class CageScoring:
         self.position += len(counts)
         if len(epochs):
             self._score(epochs)
-        return self.position == self._end_of(self._epochs)
+        return self.position == self._end_of(self.epochs)
 
     def _score(self, epochs: Epochs) -> None:
         live, final = self._scorer.push(epochs)
-        ends = [self._end_of(self._epochs + n + 1) for n in range(len(epochs))]
-        self._epochs += len(epochs)
+        ends = [self._end_of(self.epochs + n + 1) for n in range(len(epochs))]
+        self.epochs += len(epochs)
         self._announce(live, ends, whole=True)
         self._sheet.add_live(live)
         self._sheet.add_final(final)

@@ -181,6 +181,9 @@ class ScoringThread:
             self._start_scoring(model, event)
         if self._scoring is not None:
             _feed(self._scoring, event, _end_of(event))
+            if self._failure and self._scoring.epochs:
+                self._failure = ""
+                self._sheet.recorder.add_event(self._scoring.position, "scoring", "resumed")
 
     def _stop_between_epochs(self, scoring: CageScoring, event: Samples | Gap) -> None:
         """If an epoch begins within `event`, complete the one before it and stop there."""
@@ -222,9 +225,6 @@ class ScoringThread:
     def _calibrated(self, calibration: Calibration, text: str) -> None:
         self.calibration = calibration
         self._tell_calibration(calibration, text)
-        if self._failure and self._scoring is not None:
-            self._failure = ""
-            self._sheet.recorder.add_event(self._scoring.position, "scoring", "resumed")
 
     def _note_model(self, model: Model, sample: int) -> None:
         if self._models and self._models[-1]["sha256"] == model.sha256:
