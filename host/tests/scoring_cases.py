@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cageside import ReadOptions, score
 from cageside.readers import open_input
 from cageside.recording import BandTable, Channel, Recording
 from cageside.score_files import read_scores
 from cageside.scores import Scores
+from cageside.scoring.same_animal import score_same_animal
+from cageside_models.calibration.fit import level
 from cageside_models.epochs import Signal
 from cageside_models.runs import true_runs
 from cageside_models.stages import Stage
@@ -71,3 +74,32 @@ def accuracy(labels, stages):
 def rem_f1(labels, stages):
     true, called = labels == Stage.REM, (stages == Stage.REM) & (labels <= Stage.REM)
     return float(2 * np.sum(true & called) / (true.sum() + called.sum()))
+
+
+def pieces(table, labels, hours, step=None):
+    """Slices of this length, end to end, or starting every `step` hours."""
+    size, stride = (round(h * 3600 / table.epochs.seconds) for h in (hours, step or hours))
+    return [slice(start, start + size) for start in range(0, len(labels) - size + 1, stride)]
+
+
+def wake_half_hours(table, labels):
+    return [rows for rows in pieces(table, labels, 0.5) if not asleep(labels[rows]).any()]
+
+
+def each_alone(table, labels, hours):
+    """For each piece, scored by itself: its accuracy, and whether most of it is doubted."""
+    results = []
+    for rows in pieces(table, labels, hours):
+        scores = score(rows_of(table, rows))
+        results.append((accuracy(labels[rows], scores.stages), np.mean(scores.quality != 0) > 0.5))
+    right, doubted = zip(*results, strict=True)
+    return np.array(right), np.array(doubted)
+
+
+def with_same_animal(table, labels, hours, gain_spread=0.0):
+    """The stages of all pieces scored together, each at gains with this SD of their log."""
+    random, given = np.random.default_rng(0), []
+    for rows in pieces(table, labels, hours):
+        gains = np.tile(random.normal(0, gain_spread, 2) * [2, 1], (rows.stop - rows.start, 1))
+        given.append((replace(table, epochs=level(table.epochs[rows], gains)), ReadOptions()))
+    return np.concatenate([scores.stages for scores in score_same_animal(given)])

@@ -79,6 +79,33 @@ def tables(data: Path) -> Iterator[Row]:
         yield "real", f"`{name}.csv`, longest wakes alone ({minutes} min)", f"{called} called sleep"
 
 
+def second_mouse(data: Path) -> Iterator[Row]:
+    table, labels = cases.labelled_table(data / "mouse-second-lab/day1.csv")
+    name = "`mouse-second-lab`"
+    yield "real", f"{name}, final", result(labels, score(table).stages)
+    yield "real", f"{name}, live from a cold start", result(labels, score(table, live=True).stages)
+    for hours in (1, 2):
+        right, doubted = cases.each_alone(table, labels, hours)
+        poor = right < 0.8
+        yield (
+            "real",
+            f"{name} in {len(right)} pieces of {hours} h, each alone",
+            f"mean {right.mean():.1%}, worst {right.min():.1%}; {poor.sum()} under 80%, of which "
+            f"{doubted[poor].sum()} doubted; {doubted[~poor].mean():.0%} of the others doubted",
+        )
+        same, spread = (cases.with_same_animal(table, labels, hours, sd) for sd in (0, 1))
+        yield (
+            "real",
+            "the same with `--same-animal`",
+            f"{cases.accuracy(labels, same):.1%}; {cases.accuracy(labels, spread):.1%} with "
+            "another gain for each piece's EEG and EMG",
+        )
+    halves = cases.wake_half_hours(table, labels)
+    shares = [cases.asleep(score(cases.rows_of(table, rows)).stages).mean() for rows in halves]
+    called = f"{np.mean(shares):.1%} called sleep, at worst {max(shares):.1%}"
+    yield "real", f"{name}, its {len(halves)} half hours of pure wake, each alone", called
+
+
 def unseen_animal(data: Path, folder: Path | None) -> Iterator[Row]:
     """Last, since it changes the prior for the rest of the process."""
     if folder is None:

@@ -6,8 +6,10 @@ A gain is a pair of offsets, of log EEG power and of log EMG amplitude.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside_models.calibration.calibration import ENOUGH_SECONDS, Calibration
 from cageside_models.calibration.fit import level
@@ -26,7 +28,7 @@ _ROWS = 400  # of each recording, to judge a gain by
 _SEARCH = np.linspace(-1, 1, 41)
 # Hours of one recording differ too. Two are at one gain unless separate gains make the average
 # epoch likelier by more than this, in log likelihood.
-_SAME_GAIN = 0.5
+_SAME_GAIN = 0.25
 
 
 def calibrate_together(
@@ -51,7 +53,7 @@ def _find_gains(recordings: Sequence[Epochs]) -> Floats:
     gains = np.array([_louder_by(each, best) for each in alone])
     ends = [each[-max(1, DAY_EPOCHS // len(recordings), _ROWS) :] for each in recordings]
     shared = WholeCalibration(_join(ends, gains)).calibration
-    samples = [_sample(each) for each in ends]
+    samples = [_Sample.of(each, own) for each, own in zip(ends, alone, strict=True)]
     for _ in range(2):
         for channel in range(2):
             _refine(shared, samples, gains, channel)
@@ -65,26 +67,38 @@ def _louder_by(calibration: Calibration, other: Calibration) -> Floats:
     return np.nan_to_num(weights @ apart / weights.sum())
 
 
-def _sample(epochs: Epochs) -> Floats:
-    rows = observations(epochs).astype(np.float64)
-    usable = rows[(epochs.quality & int(UNUSABLE) == 0) & np.isfinite(rows[:, Column.DELTA])]
-    return np.asarray(usable[:: len(usable) // _ROWS + 1])
+@dataclass(frozen=True)
+class _Sample:
+    """Rows of one recording, with the stages that its own calibration gives them.
+
+    Those owe nothing to its gain. Were they left free, a lower gain would turn quiet wake into REM.
+    """
+
+    rows: Floats
+    stages: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, epochs: Epochs, own: Calibration) -> _Sample:
+        rows = observations(epochs).astype(np.float64)
+        rows = rows[(epochs.quality & int(UNUSABLE) == 0) & np.isfinite(rows[:, Column.DELTA])]
+        rows = rows[:: len(rows) // _ROWS + 1]
+        fits = own.states.log_likelihood(rows, CORE_COLUMNS) + np.log(own.seconds + 1e-9)
+        return cls(rows, fits.argmax(axis=1))
+
+    def fit(self, shared: Calibration, gain: Floats) -> float:
+        """The mean log likelihood of the rows, once `gain` is taken out."""
+        rows = self.rows.copy()
+        rows[:, GAIN_COLUMNS] -= gain
+        fits = shared.states.log_likelihood(rows, CORE_COLUMNS)[np.arange(len(rows)), self.stages]
+        return float(fits.sum() / max(len(rows), 1))
 
 
-def _fit_at(shared: Calibration, rows: Floats, gain: Floats) -> float:
-    """How well the likeliest state explains the average row, once `gain` is taken out."""
-    levelled = rows.copy()
-    levelled[:, GAIN_COLUMNS] -= gain
-    fits = shared.states.log_likelihood(levelled, CORE_COLUMNS)
-    return float(fits.max(axis=1).sum() / max(len(rows), 1))
-
-
-def _refine(shared: Calibration, samples: Sequence[Floats], gains: Floats, channel: int) -> None:
+def _refine(shared: Calibration, samples: Sequence[_Sample], gains: Floats, channel: int) -> None:
     """Move one channel's gains to where they fit best, then make equal those that could be."""
     unit = np.eye(2)[channel]
 
     def fit(index: int, value: float) -> float:
-        return _fit_at(shared, samples[index], gains[index] * (1 - unit) + value * unit)
+        return samples[index].fit(shared, gains[index] * (1 - unit) + value * unit)
 
     peaks = []
     for index, start in enumerate(gains[:, channel].tolist()):
