@@ -7,7 +7,15 @@ import pytest
 from cageside_models.epochs import Measure, Signal
 from cageside_models.features import FeatureExtractor
 from cageside_models.stages import Quality
-from models.tests.features_signals import as_type, extractor, measure, mouse, stage_at, wave
+from models.tests.features_signals import (
+    as_type,
+    assert_same,
+    extractor,
+    measure,
+    mouse,
+    stage_at,
+    wave,
+)
 
 EEG = [Measure.DELTA, Measure.THETA, Measure.THETA_DELTA, Measure.GAMMA, Measure.EEG_AMPLITUDE]
 EMG = [Measure.EMG_RMS, Measure.EMG_TONE]
@@ -174,3 +182,15 @@ def test_saturation_is_flagged_and_a_touch_of_the_rail_is_not(limits):
     epochs = features.push({"eeg": eeg.clip(-2000, 2000).astype(np.int16).ravel()})
     at_stated_limit = Quality.CLIPPED if limits and 2000 in limits else Quality.OK
     assert flagged(epochs) == {2: Quality.CLIPPED, 4: Quality.FLAT | at_stated_limit}
+
+
+@pytest.mark.parametrize("onset", [7.95, 9.0, 11.5])
+def test_marked_counts_are_measured_exactly_as_nan_is_and_only_in_their_signal(onset):
+    samples = mouse(400, 24)
+    lost = slice(round(onset * 400), round((onset + 0.3) * 400))
+    counts = as_type(samples, np.int16)
+    counts["emg"][lost] = 32767
+    samples["emg"][lost] = np.nan
+    features = extractor(counts, 400, keep_samples=True)
+    features.mark_gap(onset, 0.3, "emg")
+    assert_same(features.push(counts), measure(samples, 400, keep_samples=True))
