@@ -1,4 +1,4 @@
-"""The box's idea of the time. Samples never depend on it; names, schedules and reports do.
+"""The box's clock. Folder names, schedules and reports use it; sample numbers do not.
 
 The box keeps its own difference from the system clock, so setting it needs no privilege.
 """

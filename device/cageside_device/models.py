@@ -103,7 +103,7 @@ class Models:
         content = self._upload.read_bytes() if self._upload.exists() else b""
         if hashlib.sha256(content).hexdigest() != sha256:
             raise CagesideError("the model did not arrive whole; deploy it again")
-        # A bad graph can crash the interpreter, which must not be the process that is recording.
+        # A bad graph can crash the interpreter, so it is first tried in a separate process.
         command = [sys.executable, "-m", __name__, str(self._upload)]
         try:
             trial = subprocess.run(

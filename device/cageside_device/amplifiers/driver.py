@@ -139,7 +139,7 @@ class Driver(ABC):
 
     @abstractmethod
     def stop(self, now: float) -> list[Event]:
-        """Give up any samples held back, put the outputs low and end the stream."""
+        """Release any samples held back, put the outputs low and end the stream."""
 
     def power_down_unused(self, scored: Collection[str]) -> None:  # noqa: B027
         """Call before `opened`. Most amplifiers' unused inputs do no harm, and stay on."""

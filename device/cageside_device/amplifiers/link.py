@@ -1,4 +1,4 @@
-"""The I/O around a driver: open its port for ourselves alone, pump it, and open it again."""
+"""The I/O around a driver: opening its port exclusively, reading it, and reopening it."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Link(Protocol):
 
 
 def open_port(path: str, baud: int) -> serial.Serial:
-    """Open a serial port raw, without blocking, and against any second program."""
+    """Open a serial port in raw, non-blocking mode, and lock other programs out of it."""
     port = serial.Serial(path, baud, timeout=0, exclusive=True)
     # The lock above binds only programs that ask for it; this binds all. A pseudo-terminal would
     # keep the flag after a crash, and shut out our own successor.
@@ -92,7 +92,7 @@ class SerialLink:
         elif self._clock() >= self._open_at and self._open():
             self._handle(self._driver.opened(self._clock()))
         if self._port is not None and self._clock() - self._heard >= _REOPEN_SECONDS:
-            self._read(self._port.fileno())  # the silence may have been our own
+            self._read(self._port.fileno())  # perhaps it was we who were held up
             if self._port is not None and self._clock() - self._heard >= _REOPEN_SECONDS:
                 self._reopen(self._port.fileno())
         return self._take_events()
@@ -119,7 +119,7 @@ class SerialLink:
 
     def _reopen(self, descriptor: int) -> None:
         with suppress(OSError):
-            # Opening discards input, and the same pseudo-terminal has nothing to revive.
+            # Reopening discards waiting input, and cannot help an unchanged pseudo-terminal.
             if _is_pseudo_terminal(self._path) and Path(self._path).samefile(
                 os.ttyname(descriptor)
             ):

@@ -90,7 +90,7 @@ def require_pylsl() -> None:
 
 
 class LslLink:
-    """Finding and opening a stream block, so a thread of its own does both, and the reading."""
+    """LSL's calls can block, so a separate thread finds, opens and reads the stream."""
 
     def __init__(
         self, driver: LslDriver, stream_name: str, clock: Callable[[], float] = time.monotonic

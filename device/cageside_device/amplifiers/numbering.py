@@ -1,4 +1,4 @@
-"""Giving every sample its number, from the packet counter and, past its reach, the clock.
+"""Numbering samples by the packet counter, and by the clock when the counter may have wrapped.
 
 A stream's *lateness* is when its newest sample arrived less when that sample was due. After a
 silence it is high. If the bytes were only delayed, a burst brings it back down; if samples were
@@ -70,7 +70,7 @@ class SampleNumbering:
             self._origin = now
 
     def interrupt(self, cause: Cause, *, counter_goes_on: bool = False) -> None:
-        """The stream broke off. Unless its counter goes on, only the clock can size the gap."""
+        """The stream broke off. If its counter restarts, the gap's length comes from the clock."""
         self.flush()
         if self._status.samples:
             self._cause = self._cause or cause
@@ -121,14 +121,14 @@ class SampleNumbering:
         self._floors.clear()
 
     def _infer_loss(self, now: float) -> bool:
-        """Add to the waiting packets any loss that the clock proves. False if it is too soon."""
+        """Mark any loss that arrival times show in the waiting packets. False if undecided."""
         head = self._waiting[0]
         if head.silence < self._reach or not self._floors:
             return True
         waiting = list(self._waiting)
         ends = self._status.samples + np.cumsum([arrival.span for arrival in waiting])
         breaks = [i for i, arrival in enumerate(waiting) if arrival.first_break is not None]
-        # With no word from the counter, a sender that runs slow must not be taken for a loss.
+        # If the counter did not jump, use only recent floors, or a slow sender looks like a loss.
         floor = min(self._floors if breaks else list(self._floors)[-2:])
         behind = np.array([arrival.time for arrival in waiting]) - ends / self._rate - floor
 
@@ -168,7 +168,7 @@ class SampleNumbering:
         return self._status.samples / self._rate > 1.001 * elapsed + _LEVEL_SECONDS
 
     def _samples_lost(self, seconds: float, *, counter_broke: bool) -> int:
-        """Whole turns of the counter where the clock agrees with them, else the clock's word."""
+        """The loss in samples: whole turns of the counter if `seconds` is close to them."""
         by_clock = max(0, round(seconds * self._rate))
         cycle = None if self._counter.ignored else self._counter.cycle
         turns = round(by_clock / cycle) * cycle if cycle else 0

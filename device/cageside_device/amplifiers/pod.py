@@ -12,7 +12,7 @@ _LONGEST = 24
 
 
 class Command(IntEnum):
-    """Up to 101, every amplifier's. From 102 up, the 8206-HR's own."""
+    """Commands up to 101 are the same on every amplifier. Those above are the 8206-HR's."""
 
     NACK = 1
     PING = 2

@@ -151,7 +151,7 @@ class Cage:
         if seen == self.saved.phase:
             return
         self.saved.phase = seen
-        # "before" stops nothing: after a power cut the clock may only be behind.
+        # "before" never stops a recording, since after a power cut the clock may just be behind.
         if phase == "after":
             self.saved.wanted = False
         elif phase == "during" and (schedule.starts_by_itself or self.settings.autostart):
@@ -167,7 +167,7 @@ class Cage:
         return self.calibration
 
     def _clear_old_fault(self, session: Session, now: float) -> None:
-        """Once this recording has proved sound, the last one's fault moves into its events."""
+        """Once this recording runs well, clear the previous one's fault and log it as an event."""
         settled = now >= self._restart_at + _SOUND_SECONDS
         if "session" in self.faults and settled and self._card[0] and "card" not in self.faults:
             session.add_event("fault", self.faults.pop("session"))

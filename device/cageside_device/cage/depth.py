@@ -62,7 +62,7 @@ class CageDepth:
                 self._recorder.update_details({"depth_models": self._used})
 
     def _feed(self, live: LiveDepth, event: Samples | Gap) -> None:
-        # Samples that the scoring was too late for are as lost to depth as those of a gap.
+        # If the scoring fell behind and dropped samples, depth treats them as a gap.
         lost_until = event.first + (event.count if isinstance(event, Gap) else 0)
         while (lost := lost_until - live.cutter.position) > 0:
             self._push(live, np.full(min(lost, _FILLER), np.nan))

@@ -11,7 +11,7 @@ _PUMP_SAMPLES = 64  # at most this many a pump, since a port's buffer may hold o
 # USB adapters and radios hold bytes for up to about this long, so a decision's last sample may
 # come this much sooner than the count of samples says.
 _WATCH_SECONDS = 0.03
-_REPLAY_SECONDS = 30.0  # a lead that no burst from a real port's buffer could give
+_REPLAY_SECONDS = 30.0  # a real port's buffer could never put a stream this far ahead
 
 
 class Pacing:

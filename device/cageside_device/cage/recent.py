@@ -21,7 +21,7 @@ _MAINS_SHARE = 0.5
 
 
 class RecentSignal:
-    """A gap empties it, so what it holds is always consecutive."""
+    """The latest samples. A gap empties the store, so they are always consecutive."""
 
     def __init__(self, stream: StreamFormat) -> None:
         self._stream = stream

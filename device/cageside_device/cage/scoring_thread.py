@@ -24,7 +24,7 @@ from cageside_models.model import Model
 log = logging.getLogger(__name__)
 
 _CROWDED_SECONDS = 120  # of signal waiting, at which a fast replay is made to wait
-_MAX_SECONDS = 300  # beyond which the scoring loses its oldest signal, to bound memory
+_MAX_SECONDS = 300  # of signal waiting; beyond it the oldest is dropped, to bound memory
 _BEHIND_SECONDS = 60
 _STUCK_SECONDS = 10.0
 _RETRY_EPOCHS = 4
@@ -101,7 +101,7 @@ class ScoringThread:
         self._end = _end_of(event)
 
     def hand_over(self, now: float, *, everything: bool = False) -> None:
-        """Wake the scoring, if what has gathered completes something for it to decide."""
+        """Queue the gathered samples for scoring, once they reach the next decision."""
         if not self._gathered or (self._end < self._due and not everything):
             return
         events, self._gathered = self._gathered, []
@@ -205,7 +205,7 @@ class ScoringThread:
     def _stop_scoring(self, epoch: int) -> None:
         scoring, self._scoring = self._scoring, None
         if scoring is not None:
-            with suppress(Exception):  # the stages that it owes become Unscored
+            with suppress(Exception):  # its pending stages become Unscored
                 scoring.finish()
         self._sheet.leave_unscored(epoch)
 
@@ -218,7 +218,7 @@ class ScoringThread:
         self._failure = (
             f"scoring failed ({error}) and will be retried; the signal is still recorded"
         )
-        self._scoring = None  # the final stages that it owes cannot be trusted
+        self._scoring = None  # its pending final stages cannot be trusted
         self._sheet.leave_unscored(self._epochs_before(sample))
         self._resume = self._epochs_before(sample) + _RETRY_EPOCHS
 

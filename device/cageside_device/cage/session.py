@@ -132,7 +132,7 @@ class Session:
         return sample / self._rate
 
     def change_details(self, settings: CageSettings) -> None:
-        """Take settings that differ only in what describes the recording."""
+        """Take new settings that change only the recording's description, such as its lights."""
         self.settings = settings
         if self.recorder is not None:
             self.recorder.update_details(_described(settings))

@@ -159,7 +159,7 @@ class Check:
         return loopback
 
     def _sync_times(self) -> list[float]:
-        """One that has not finished counts with its time so far, so that a stalled card shows."""
+        """An unfinished sync counts with its time so far, so that a stalled card shows."""
         began = None if self._card_problem else self._sync_began
         return self._syncs + ([round(1000 * (time.monotonic() - began), 1)] if began else [])
 

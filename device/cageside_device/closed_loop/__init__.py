@@ -1,1 +1,1 @@
-"""Outputs driven by the live stage. Each is off unless something healthy is holding it on."""
+"""Outputs driven by the live stage. Any fault puts them off."""

@@ -1,4 +1,4 @@
-"""Holding a cage's outputs on, in real time, for as long as the scoring keeps asking."""
+"""Driving a cage's outputs. One stays on only while new decisions keep confirming it."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class _Hold:
 
 
 class Controller:
-    """Called from the threads that sample and score. Its own thread times pulses and limits."""
+    """The reading and scoring threads call this. A thread of its own times pulses and limits."""
 
     def __init__(
         self,

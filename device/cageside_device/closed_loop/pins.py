@@ -34,7 +34,7 @@ def board_model() -> str:
 
 
 def line_problem(line: int, chip: str | None) -> str:
-    """Why this line will not do, or nothing. With no `chip`, only if no board could use it."""
+    """Why a line is refused, or "". With no `chip`, it is refused only if no board can use it."""
     if chip is None and line in (*_ORIN_NANO_AND_NX.values(), *_AGX_ORIN.values()):
         return ""
     if chip is None or chip in PI_CHIPS:

@@ -41,7 +41,7 @@ class Ended:
 
 
 def is_sham(rule: Rule, cage: str, number: int) -> bool:
-    """The same for ever for a seed, cage, rule and trial, so that a study can plan and check it."""
+    """Depends only on the seed, cage, rule and number, so a study can work it out in advance."""
     digest = hashlib.sha256(f"{rule.seed}:{cage}:{rule.name}:{number}".encode()).digest()
     return int.from_bytes(digest[:8], "big") < rule.sham * 2**64
 
@@ -99,7 +99,7 @@ class Trials:
         return self.current
 
     def interrupt(self, at: float, reason: str) -> Ended | None:
-        """A fault: end the trial, and trust no epoch that began before `at`."""
+        """End the trial because of a fault. No epoch that began before `at` may start another."""
         self._held_since = None
         self._trust_from = max(self._trust_from, at)
         self.held_back = reason

@@ -46,7 +46,7 @@ class Archive:
         return {"items": items, "more": len(paths) > _PAGE}
 
     def snapshot(self, name: str, have: int) -> tuple[dict[str, Any], bytes]:
-        """A file as it stands: its head, and digests of the rest up to `have` and to its end."""
+        """A file's size and first bytes, and two digests of the rest: to `have`, and to the end."""
         path = self._file(name)
         stream = self._being_written(name.rpartition("/")[0])
         with path.open("rb") as file:
@@ -120,7 +120,7 @@ class Archive:
 
 
 def _visible(folder: Path) -> list[Path]:
-    """What may cross the line. A folder that cannot be read, such as lost+found, has nothing."""
+    """The entries that the host may see. An unreadable folder, such as lost+found, has none."""
     with suppress(PermissionError):
         return sorted(p for p in folder.iterdir() if is_safe_name(p.name) and not p.is_symlink())
     return []

@@ -125,7 +125,7 @@ class Commands:
 
     @_command("line")
     def stages(self, given: Arguments) -> tuple[Body, bytes]:
-        """Live stages: after the epoch that `seen` gives for a recording, or else the `last`."""
+        """Live stages from the epoch that `seen` names for each recording, or the `last` few."""
         seen, last = given.optional("seen", dict) or {}, given.count("last", MOST_EPOCHS)
         room, cages, data = MOST_EPOCHS, [], b""
         for cage in self._daemon.choose(given.cages()):

@@ -1,4 +1,4 @@
-"""Answering the host. Nothing that it sends, or fails to read, can make this wait."""
+"""The box's end of the control line. It never blocks, even on a host that does not read."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ KNOWN_QUALITY_BITS = sum(Quality.__members__.values())
 
 
 def for_older_host(packed: bytes, known_bits: int) -> bytes:
-    """Mark as provisional any epoch with a doubt that the host would not know, and show as ok."""
+    """An older host shows unknown quality bits as ok, so such epochs are marked provisional."""
     if not KNOWN_QUALITY_BITS & ~known_bits:
         return packed
     return b"".join(

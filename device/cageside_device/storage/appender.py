@@ -45,7 +45,7 @@ class EdfAppender:
             try:
                 storage.write(self.path, end, data)
                 storage.sync(self.path)
-                # The next sync carries this, which halves the wear on the card.
+                # The count is synced with the next append, which halves the card's wear.
                 storage.write(self.path, edf.COUNT_OFFSET, edf.count_field(total))
             except OSError:
                 with suppress(OSError):

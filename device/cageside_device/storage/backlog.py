@@ -161,7 +161,7 @@ class Backlog:
 
     def _gap_row(self, first: int, count: int, cause: str) -> None:
         line = self._event_line(first, count / self._rate, events.GAP, cause)
-        if self._dropping_from is None:  # filler that will be stored must never go unmarked
+        if self._dropping_from is None:  # stored filler must be marked, whatever the size limit
             self.rows[EVENTS] += line.encode()
         else:
             self.add_rows(EVENTS, line)

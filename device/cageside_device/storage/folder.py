@@ -24,7 +24,7 @@ from cageside_models.score_rows import header_line
 _BATCH_SECONDS = 120
 _LAST_TRIES = 2
 _SCORE_ROW_BYTES = 70
-_RESERVE_BYTES = 32 << 10  # freed at the end, so that a full card still learns what it missed
+_RESERVE_BYTES = 32 << 10  # freed at the end, to leave room for the last events on a full card
 _log = logging.getLogger(__name__)
 
 
@@ -163,7 +163,7 @@ class FolderWriter:
         for job in jobs:
             try:
                 job()
-            except Exception as error:  # whatever it is, the next second must get its chance
+            except Exception as error:  # no error may stop the next second from being tried
                 if not isinstance(error, OSError) and not self._problem:
                     _log.exception("%s: a fault in the recorder", self._folder)
                 failure = failure or error

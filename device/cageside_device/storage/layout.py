@@ -50,7 +50,7 @@ class RecordingInfo:
 
     @property
     def origin(self) -> datetime:
-        """Onset 0 as files state it: the start's whole second, on the local clock."""
+        """The start as the files give it: local time, cut to a whole second."""
         return self.start.replace(microsecond=0, tzinfo=None)
 
     def time_of(self, sample: int, anchor: Anchor) -> datetime:
@@ -127,7 +127,7 @@ def next_recording_number(cage_folder: Path, storage: Storage | None = None) -> 
 
 
 def recording_name(number: int, start: datetime) -> str:
-    """The number comes first because a box without a clock battery can wake up in the past."""
+    """The number comes first, since a box with no clock battery can boot with an earlier time."""
     return f"{number:04d}-{start:%Y%m%d-%H%M%S}"
 
 

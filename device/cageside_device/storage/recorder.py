@@ -97,7 +97,7 @@ class Recorder:
 
     @property
     def crowded(self) -> bool:
-        """Minutes of signal await a working card. Leave the port unread, so that a replay waits."""
+        """Whether the card works but is minutes behind, so that a fast replay should wait."""
         return self._writer.crowded
 
     def flush(self, timeout: float = 30.0) -> bool:

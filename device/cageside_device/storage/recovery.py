@@ -1,4 +1,4 @@
-"""Tidying the recordings that a power cut or a crash left open. Being cut short itself is safe."""
+"""Repairing recordings that a power cut or a crash left open. It is safe to interrupt this."""
 
 from __future__ import annotations
 
