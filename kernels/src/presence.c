@@ -96,6 +96,9 @@ void cs_presence_push(cs_presence *state, const float *measures, size_t count, u
         bool has_emg = is_measured(measures[CS_EMG_RMS]);
         bool wary = !has_emg && state->levels.count[0] > SETTLED_EPOCHS;
         late[i].eeg = judge(&state->eeg, odds[0], wary ? FOR_EEG_ALONE : FOR_EEG);
+        /* A loss that was slow to show, so early on, was probably there from the start. */
+        if (late[i].eeg >= FOR_EEG.patience && state->levels.count[0] <= SETTLED_EPOCHS)
+            late[i].eeg = (uint16_t)(state->levels.count[0] - 1.0f);
         if (state->eeg.lost)
             quality[i] |= CS_NO_SIGNAL;
         if (!has_emg)

@@ -140,7 +140,6 @@ def one_lead(subject: Subject) -> Row:
 
 
 def good_signal(data: Path) -> Iterator[Row]:
-    """Only recordings that the check did not learn from."""
     second = measured(open_input(data / "mouse-second-lab/day1.csv"))
     raw = ("mouse-29min.edf", "mouse-mat/10mins_example_mat.mat")
     groups = {
@@ -151,7 +150,9 @@ def good_signal(data: Path) -> Iterator[Row]:
             *(measured(open_input(data / name)) for name in raw),
             measured(open_input(data / "mouse-sleepsign/signals.txt"), eeg="Ch1", emg="Ch2"),
         ],
-        "two human nights": [measured(open_input(p)) for p in data.glob("human-ucddb/night*.edf")],
+        "two human nights, one learnt from": [
+            measured(open_input(p)) for p in data.glob("human-ucddb/night*.edf")
+        ],
     }
     for name, group in groups.items():
         eeg, emg = (
