@@ -130,7 +130,7 @@ class Model:
     def in_c(self) -> NetworkKernel:
         """The network as the C kernels run it, self-tested. A logger takes its `weights`."""
         if self._kernel is None:
-            raise CagesideError(f"{self.source}: {self._refusal}; use a {_IN_C[0]}")
+            raise CagesideError(f"{self.source}: {self._refusal}; use a {_IN_C[0]} model")
         return self._kernel
 
     def fastest(self) -> Model:
@@ -170,7 +170,7 @@ class Model:
             except _DAMAGE as error:
                 raise self._damaged() from error
         if self._kernel is None:
-            raise CagesideError(f"{self.source}: {self._refusal}; for LiteRT, {GET_LITERT}")
+            raise CagesideError(f"{self.source}: {self._refusal}; {GET_LITERT}")
         return self._kernel
 
     @cached_property
@@ -185,7 +185,7 @@ class Model:
     def _open_in_c(self) -> tuple[NetworkKernel | None, str]:
         """The C network, or else why it cannot run this model."""
         if self.architecture not in _IN_C:
-            return None, f"it is a {self.architecture}, which runs only in LiteRT"
+            return None, f"it is a {self.architecture} model, which runs only in LiteRT"
         try:
             kernel = NetworkKernel(mls_net_weights(self.tflite, self.input.lag))
             error = np.abs(kernel.run(self._test_windows) - self._test_answers).max()
