@@ -194,3 +194,13 @@ def test_the_boxs_model_is_found_by_its_hash_or_refused(tmp_path):
     assert models_of_box(tmp_path, [ModelUsed(0, "x", default.sha256, None)])[0].sha256
     with pytest.raises(CagesideError, match=r"mine \(abc\).*--model"):
         models_of_box(tmp_path, [ModelUsed(0, "mine", "abc", DEFAULT_MODEL)])
+
+
+def test_staging_by_depth_leaves_noise_unscored(mouse):
+    recording = noise_cases.unplugged(mouse[0], "white", 1800, 3000)
+    scores = score(recording, model=DEFAULT_MODEL.parent / "depth" / "human.model")
+    noise = (scores.onsets >= 1800) & (scores.onsets < 3000)
+    assert (scores.stages[noise] == Stage.UNSCORED).all()
+    assert has(scores, Quality.NO_SIGNAL)[noise].all()
+    assert np.mean(scores.stages[~noise] == Stage.UNSCORED) < 0.02
+    assert warned(scores, "no brain signal")
