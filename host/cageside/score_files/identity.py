@@ -10,6 +10,7 @@ import hashlib
 from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ from cageside_models.errors import CagesideError
 _STRETCH = 32  # values in each hash
 _UNKNOWN = "-"  # stands for a stretch that is flat or lies in a gap
 _ROLES: tuple[Role, ...] = ("eeg", "emg")
+_HASHED: WeakKeyDictionary[Recording, dict[int, str]] = WeakKeyDictionary()
 
 
 class Mismatch(Enum):
@@ -108,6 +110,9 @@ def _holds(source: Recording, hashes: str) -> bool:
 
 
 def _channel_hashes(source: Recording, channel: int) -> str:
+    known = _HASHED.setdefault(source, {})
+    if channel in known:
+        return known[channel]
     rate = source.channels[channel].rate
     gaps = np.array(source.gaps_of(channel), np.float64).reshape(-1, 2).cumsum(axis=1) * rate
 
@@ -115,7 +120,7 @@ def _channel_hashes(source: Recording, channel: int) -> str:
         is_lost = np.any((gaps[:, 0] < at + _STRETCH + 1) & (gaps[:, 1] > at - 1))
         return np.zeros(_STRETCH) if is_lost else source.read_stored(channel, at, at + _STRETCH)
 
-    return _hashes(read, source.channels[channel].sample_count)
+    return known.setdefault(channel, _hashes(read, source.channels[channel].sample_count))
 
 
 def _hashes(read: Callable[[int], NDArray[Any]], count: int) -> str:

@@ -85,6 +85,7 @@ def _read(path: Path, options: ReadOptions) -> Scores:
     if container != "vendor" and (scores := read_table_stages(path, options)) is not None:
         return scores
     raise WrongKindOfFile(
-        f"{path}: it has no column of stages; give a score file, such as a CSV with the columns "
-        "onset, duration and stage, or score a recording first with: cageside score"
+        f"{path}: it has no column of stages; name its column with --scorer, give a score file "
+        "such as a CSV with the columns onset, duration and stage, or score a recording first "
+        "with: cageside score"
     )

@@ -16,6 +16,7 @@ from cageside.readers import ReadOptions, open_input
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.readers.box_tables import read_events
 from cageside.readers.formats import WrongKindOfFile, container_of
+from cageside.readers.second_file import second_files_among
 from cageside.recording import BandTable, Event, Recording, Source
 from cageside.score_files import read_scores
 from cageside.score_files.align import check_fit, start_offset
@@ -121,6 +122,7 @@ def _signals_among_scores(path: Path, options: ReadOptions) -> Source | None:
 def _open(path: Path, options: ReadOptions, scores: Scores | None, notes: list[str]) -> Source:
     if scores is not None and scores.details.get("recording"):  # read it as it was when scored
         options = options.over(ReadOptions(epoch=epoch_seconds_of(scores), start=scores.start))
+        options = options.over(second_files_among(scores.details.get("channels")))
     source = open_input(path, options)
     notes += source.warnings
     return source

@@ -75,7 +75,10 @@ class ScoredRecording:
         return self.content == other.content and self.used.overlaps(other.used)
 
     def signal_quality(self, progress: Progress | None = None) -> NDArray[np.uint16]:
-        """The scorer's flags on epochs as long as the scores' own. Each file is measured apart."""
+        """The scorer's flags on epochs as long as the scores' own. Each file is measured apart.
+
+        Whether an epoch holds brain signal at all is left to whoever gave it a stage.
+        """
         seconds = epoch_seconds_of(self.scores)
         onsets = np.arange(int(self.timeline.end / seconds + 1e-6)) * seconds
         quality = np.full(len(onsets), Quality.GAP, np.uint16)
