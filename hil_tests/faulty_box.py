@@ -67,8 +67,8 @@ def main():
     )
     before(os, "fsync", lambda: wait_out("stall"))
     before(Disk, "write", lambda: raise_if("full", OSError(errno.ENOSPC, "No space left")))
-    before(Model, "predict", lambda: raise_if("fail", RuntimeError("planted fault")))
-    before(Model, "predict", lambda: wait_out("hang"))
+    before(Model, "predict_newest", lambda: raise_if("fail", RuntimeError("planted fault")))
+    before(Model, "predict_newest", lambda: wait_out("hang"))
     before(Cage, "_watch_card", lambda: raise_if("tick", RuntimeError("planted fault")))
     before(SerialLink, "fileno", lambda: raise_if("read", RuntimeError("planted fault")))
     usage = shutil.disk_usage

@@ -34,7 +34,7 @@ LOOP_HOURS = 6
 NUMBERS = 60_000  # the unscored second channel counts the samples, round and round
 SETTLING_DAYS = 2  # in which the recent stages fill up
 ALLOWED_MIB = 2.0
-CAMERA_HZ, SYNC_HZ = 30, 1  # on TTL2, with the camera on and off
+CAMERA_HZ, SYNC_HZ = 30, 0.25  # on TTL2, with the camera on and off
 RULE = {"stage": "REM", "output": "TTL1", "max_on": 20, "sham": 0.5}
 # The box's own faults take turns, one a day, each for about this many seconds.
 BOX_FAULTS = (("full", 1.5), ("stall", 4), ("fail", 0.5))
@@ -133,7 +133,7 @@ class Soak:
     def levels(self, samples: NDArray[np.int64]) -> NDArray[np.int64]:
         day = DAY * self.rate
         hertz = np.where(samples % day < min(self.camera_samples, day - 1), CAMERA_HZ, SYNC_HZ)
-        return np.asarray(samples * 2 * hertz // self.rate % 2)
+        return np.asarray((samples * 2 * hertz / self.rate).astype(np.int64) % 2)
 
 
 def main() -> int:

@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 
 _CROWDED_SECONDS = 120  # of signal waiting, at which a fast replay is made to wait
 _MAX_SECONDS = 300  # of signal waiting; beyond it the oldest is dropped, to bound memory
-_BEHIND_SECONDS = 60
+# A replay this many times real time is scored in batches of this much signal, for half the cost.
+_FAST_SPEED, _BATCH_SECONDS = 200, 100
 _STUCK_SECONDS = 10.0
 _RETRY_EPOCHS = 4
 
@@ -67,10 +68,10 @@ class ScoringThread:
         self._models: list[dict[str, object]] = []
         self._gathered: list[Samples | Gap] = []
         self._end = 0
+        self._handed_over = -math.inf
         self._due = self._next_decision()
         self._batches: deque[_Batch] = deque()
         self._waiting = 0
-        self._taken = 0  # the sample after the last one taken from the queue
         self._busy_since: float | None = None
         self._closing = False
         self._changed = threading.Condition()
@@ -100,11 +101,14 @@ class ScoringThread:
         self._gathered.append(event)
         self._end = _end_of(event)
 
-    def hand_over(self, now: float, *, everything: bool = False) -> None:
+    def hand_over(self, now: float, *, everything: bool = False, replay: bool = False) -> None:
         """Queue the gathered samples for scoring, once they reach the next decision."""
         if not self._gathered or (self._end < self._due and not everything):
             return
-        events, self._gathered = self._gathered, []
+        seconds = (self._end - self._gathered[0].first) / self._rate
+        if replay and (now - self._handed_over) * _FAST_SPEED < seconds < _BATCH_SECONDS:
+            return
+        events, self._gathered, self._handed_over = self._gathered, [], now
         self._due = self._next_decision()
         samples = sum(len(e.counts) for e in events if isinstance(e, Samples))
         with self._changed:
@@ -156,17 +160,8 @@ class ScoringThread:
             self._changed.wait_for(lambda: self._batches or self._closing)
             if not self._batches:
                 return None
-            taken = [self._batches.popleft()]
-            # Far behind, as in a fast replay, one large batch is much cheaper than many small.
-            if (
-                self._waiting > _BEHIND_SECONDS * self._rate
-                and taken[0].events[0].first == self._taken
-            ):
-                taken += self._batches
-                self._batches.clear()
-            self._taken = _end_of(taken[-1].events[-1])
-            self._waiting -= (samples := sum(batch.samples for batch in taken))
-        return _Batch([e for batch in taken for e in batch.events], samples, taken[0].arrived)
+            self._waiting -= self._batches[0].samples
+            return self._batches.popleft()
 
     def _score(self, event: Samples | Gap) -> None:
         model, scoring = self._model(), self._scoring

@@ -210,8 +210,8 @@ class Session:
                     self.controller.interrupt(event.first / self._rate, "gap")
                     self.controller.interrupt((event.first + event.count) / self._rate, "gap")
                     scoring.add(event)
-        if events and self.scoring is not None:
-            self.scoring.hand_over(now)
+        if self.scoring is not None:
+            self.scoring.hand_over(now, replay=self.pacing.is_replay)
 
     def _keep(self, anchor: Anchor | None) -> None:
         if anchor is not None and self.recorder is not None:

@@ -119,29 +119,30 @@ class _Table:
             with open_text(self._path, encoding) as text:
                 yield from text
             return
-        fields = 0
+        fields, damaged = 0, False
         with self._path.open("rb") as file:
             while block := file.read(_BLOCK_BYTES) + file.readline():
                 # With no quoted cell in the block, these bytes can only be a row's kind and text.
                 plain = self._skip_ttl and b'"' not in block and b"\0" not in block
                 count = block.count(b"\n")
-                if plain and block.endswith(b"\n") and count == block.count(_TTL_CELLS):
+                only_ttl = plain and block.endswith(b"\n") and count == block.count(_TTL_CELLS)
+                if only_ttl and not damaged:
                     self.skipped += count
                     continue
                 for line in block.splitlines(keepends=True):
                     fields = fields or (line.strip() and _field_count(line)) or 0
+                    if damaged:  # a torn last row is only what a power cut leaves
+                        self._warn(f"some rows are damaged and were left out; {PULL_AGAIN}")
+                    if damaged := b"\0" in line:
+                        continue
                     if plain and _TTL_CELLS in line and line.endswith(b"\n"):
                         self.skipped += 1
-                    elif self._is_sound(line, fields):
+                    elif self._is_whole(line, fields):
                         yield self._decoded(line)
 
-    def _is_sound(self, line: bytes, fields: int) -> bool:
-        """False for the zero-filled or unfinished rows that a power cut leaves."""
+    def _is_whole(self, line: bytes, fields: int) -> bool:
+        """False for the unfinished row that a power cut leaves."""
         ended = line.endswith((b"\n", b"\r"))
-        if b"\0" in line:
-            if ended:
-                self._warn(f"some rows are damaged and were left out; {PULL_AGAIN}")
-            return False
         # An editor may drop the last line's end, but it leaves every field. In the other tables
         # the last field is a number that may have been cut short.
         return ended or (self._path.name == layout.EVENTS and _field_count(line) >= fields)
