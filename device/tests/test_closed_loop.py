@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import time as clock_time
 from importlib.util import find_spec
 from itertools import pairwise
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -174,7 +175,7 @@ def test_gpio_lines_are_found_by_label_claimed_low_and_left_low(monkeypatch):
     with pytest.raises(CagesideError, match="one of gpio-brcmstb, pinctrl-rp1"):
         find_chip("tegra-gpio", [1])
     monkeypatch.setitem(sys.modules, "gpiod", SimpleNamespace(Chip=None))
-    with pytest.raises(CagesideError, match=r"gpiod 2\.1"):
+    with pytest.raises(CagesideError, match=rf"gpiod 2\.1.* {Path(sys.executable).parent}/"):
         find_chip(None, [17])
 
 

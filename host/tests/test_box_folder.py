@@ -148,3 +148,15 @@ def test_damage_anywhere_is_read_or_refused_in_one_line(folder, data):
         assert "\n" not in str(error)
     finally:
         path.write_bytes(sound)
+
+
+def test_anchors_and_busy_lines_as_version_1_writes_them(folder):
+    (folder / "clock.csv").write_text("sample,elapsed\n400,4.04\n")
+    rows = "TTL2,300,high,7 6\n\0\0\0,330,low,\nTTL2,340,low,\n"
+    (folder / "ttl.csv").write_text("line,sample,level,intervals\n" + rows)
+    recording = open_box_folder(folder)
+    assert recording.anchors.elapsed_at([2, 4.5]) == pytest.approx([2.02, 4.54])
+    assert [(event.onset, event.text) for event in recording.events()[3:]] == [
+        (3, "TTL2 high"), (3.07, "TTL2 low"), (3.13, "TTL2 high"), (3.4, "TTL2 low"),
+    ]  # fmt: skip
+    assert "ttl.csv: some rows are damaged" in recording.warnings[0]

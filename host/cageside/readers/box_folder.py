@@ -97,7 +97,7 @@ class BoxRecording(Recording):
         return counts
 
     def events(self) -> list[Event]:
-        return read_all_events(self.path, self.info.stream.rate)
+        return read_all_events(self.path, self.info.stream.rate, self.warnings)
 
     def events_without_ttl(self) -> list[Event]:
         return list(self.rows)

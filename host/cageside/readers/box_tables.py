@@ -36,11 +36,11 @@ def read_events(path: Path, warnings: list[str]) -> list[Event]:
     return sorted((event for event in found if event.kind != TTL), key=lambda event: event.onset)
 
 
-def read_all_events(folder: Path, rate: int) -> list[Event]:
+def read_all_events(folder: Path, rate: int, warnings: list[str]) -> list[Event]:
     """Every event and every edge of a folder, in time order."""
     path = folder / layout.EVENTS
-    found = list(_Table(path, []).events()) if path.is_file() else []
-    for line, high, samples in _busy_rows(folder):
+    found = list(_Table(path, warnings).events()) if path.is_file() else []
+    for line, high, samples in _busy_rows(folder, warnings):
         texts = ttl_text(line, high), ttl_text(line, not high)
         found += [
             Event(round(at / rate, 6), 0.0, TTL, texts[i % 2]) for i, at in enumerate(samples)
@@ -49,7 +49,7 @@ def read_all_events(folder: Path, rate: int) -> list[Event]:
 
 
 def count_events(folder: Path) -> int:
-    count = sum(len(samples) for _, _, samples in _busy_rows(folder))
+    count = sum(len(samples) for _, _, samples in _busy_rows(folder, []))
     if (folder / layout.EVENTS).is_file():
         table = _Table(folder / layout.EVENTS, [], skip_ttl=True)
         count += sum(1 for _ in table.events()) + table.skipped
@@ -71,7 +71,7 @@ def read_clock(path: Path, rate: int, warnings: list[str]) -> ClockAnchors:
     return ClockAnchors(samples / rate, elapsed)
 
 
-def _busy_rows(folder: Path) -> Iterator[tuple[str, bool, list[int]]]:
+def _busy_rows(folder: Path, warnings: list[str]) -> Iterator[tuple[str, bool, list[int]]]:
     """Each row of ttl.csv: its line, whether its first edge rises, and the edges' samples."""
 
     def parse(line: str, sample: str, level: str, intervals: str) -> tuple[str, bool, list[int]]:
@@ -79,7 +79,7 @@ def _busy_rows(folder: Path) -> Iterator[tuple[str, bool, list[int]]]:
         return line, bool(("low", "high").index(level.lower())), samples
 
     if (path := folder / layout.BUSY_TTL).is_file():
-        yield from _Table(path, []).rows(layout.BUSY_TTL_COLUMNS, parse)
+        yield from _Table(path, warnings).rows(layout.BUSY_TTL_COLUMNS, parse)
 
 
 class _Table:
