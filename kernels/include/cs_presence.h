@@ -29,8 +29,7 @@ typedef struct {
 } cs_level_range;
 
 typedef struct {
-    bool lost;
-    uint16_t suspected, likely; /* epochs in a row for which a loss was possible, and likely */
+    uint16_t suspected, likely, lost; /* epochs in a row for which a loss was each of these */
 } cs_lead;
 
 /* Holds no pointers: copy it to try an epoch without remembering it. */
@@ -43,8 +42,8 @@ typedef struct {
     cs_lead eeg, emg;
 } cs_presence;
 
-/* A loss is recognised late. On the epoch at which it is, these count the epochs just before that
- * probably belong to it, and that calibration should forget. At all other epochs they are 0. */
+/* A loss is recognised late. On the epoch at which it is confirmed, these count the epochs just
+ * before that probably belong to it, and that calibration should forget. Otherwise they are 0. */
 typedef struct {
     uint16_t eeg, emg;
 } cs_presence_late;

@@ -13,18 +13,20 @@
 #define FOUND (-1.0f)
 #define CLEAR (-2.5f)
 
-/* A lead is lost once the log odds pass `sure`, or have been above even for `patience` epochs. */
+/* A lead is lost once the log odds pass `sure`, or have been above even for `patience` epochs.
+ * The epochs before are given up only when it has been lost for `confirmed`: more gain can look
+ * like a lost EMG for a moment, and calibration needs those very epochs to follow it. */
 typedef struct {
     float sure;
-    uint16_t patience;
+    uint16_t patience, confirmed;
 } criterion;
 
-static const criterion FOR_EEG = {1.5f, 15};
-static const criterion FOR_EMG = {1.5f, 75}; /* a muscle in deep sleep can pass for noise a while */
+static const criterion FOR_EEG = {1.5f, 15, 1};
+static const criterion FOR_EMG = {1.5f, 75, 10}; /* a sleeping muscle can pass for noise a while */
 
 /* So can a person's EEG. With no EMG to confirm a loss, more is asked once a recording is under
  * way, when a real loss also shows as a sudden change. */
-static const criterion FOR_EEG_ALONE = {4.0f, 75};
+static const criterion FOR_EEG_ALONE = {4.0f, 75, 1};
 #define SETTLED_EPOCHS 150.0f
 
 void cs_presence_init(cs_presence *state, float epoch_seconds)
@@ -67,15 +69,15 @@ static uint16_t one_more(uint16_t count)
     return (uint16_t)(count + (count < UINT16_MAX));
 }
 
-/* Returns how many epochs late this is, if it is the epoch at which a loss is recognised. */
+/* Returns how many epochs late this is, if it is the epoch at which a loss is confirmed. */
 static uint16_t judge(cs_lead *lead, float odds, criterion rule)
 {
-    bool was_lost = lead->lost;
     uint16_t before = lead->suspected;
     lead->likely = odds > 0.0f ? one_more(lead->likely) : 0;
-    lead->lost = was_lost ? odds > FOUND : odds > rule.sure || lead->likely >= rule.patience;
-    lead->suspected = odds < CLEAR || lead->lost ? 0 : one_more(before);
-    return lead->lost && !was_lost ? before : 0;
+    bool lost = lead->lost ? odds > FOUND : odds > rule.sure || lead->likely >= rule.patience;
+    lead->lost = lost ? one_more(lead->lost) : 0;
+    lead->suspected = odds < CLEAR || lead->lost >= rule.confirmed ? 0 : one_more(before);
+    return lead->lost == rule.confirmed ? before : 0;
 }
 
 static bool is_measured(float value)
