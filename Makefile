@@ -4,10 +4,27 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS = pyproject.toml setup.py constraints.txt $(wildcard kernels/*.py kernels/src/* kernels/include/*)
 
-.PHONY: demo install test lint bench
+.PHONY: demo logger-demo firmware firmware-tools install test lint bench
 
 demo: install
 	$(BIN)/cageside demo
+
+# The logger's firmware. Its tools are checked first, since installing Cageside takes minutes.
+FIRMWARE = $(MAKE) -s -j2 -C device/firmware PYTHON=$(abspath $(BIN))/python
+OUT ?= cageside-logger-demo
+
+logger-demo: NEEDS_QEMU = qemu
+logger-demo: firmware-tools install
+	@echo "Building the logger's firmware."
+	@$(FIRMWARE) ast1030
+	@$(BIN)/python -m cageside.demo.logger .cache/firmware/logger-ast1030.elf "$(OUT)" "$(RECORDING)"
+
+firmware: firmware-tools install
+	@$(FIRMWARE) nrf52840
+	@echo "Built .cache/firmware/logger-nrf52840.uf2 and .hex. They have never run on silicon."
+
+firmware-tools:
+	@sh device/firmware/check-tools.sh $(NEEDS_QEMU)
 
 install: $(VENV)/host.installed
 

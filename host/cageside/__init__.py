@@ -19,6 +19,7 @@ from cageside_models.version import VERSION as __version__
 if TYPE_CHECKING:
     from cageside.box import Box
     from cageside.comparison import Agreement, compare
+    from cageside.logger import Logger
     from cageside.readers import ReadOptions, open_recording
     from cageside.recording import Recording
     from cageside.score_files import read_scores, write_scores
@@ -32,6 +33,7 @@ __all__ = [
     "Agreement",
     "Box",
     "CagesideError",
+    "Logger",
     "Quality",
     "ReadOptions",
     "Recording",
@@ -51,6 +53,7 @@ __all__ = [
 _HOMES = {
     "Agreement": "cageside.comparison",
     "Box": "cageside.box",
+    "Logger": "cageside.logger",
     "Quality": "cageside_models.stages",
     "ReadOptions": "cageside.readers",
     "Recording": "cageside.recording",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import os
@@ -32,6 +33,7 @@ COMMANDS = (
     "fingerprint",
     "depth",
     "box",
+    "logger",
     "replay",
     "simulate",
     "train",
@@ -81,6 +83,9 @@ def main() -> NoReturn:
     # of threads, and collecting garbage every 700 objects slows each import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # or Python's last act is to search every object for garbage
+    # Once glibc has freed a block this large, it reuses smaller ones instead of returning each.
+    bytes(1 << 24)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may not fit the code page
         sys.stdout.reconfigure(errors="backslashreplace")
     chosen = [name for name in sys.argv[1:2] if name in COMMANDS]
