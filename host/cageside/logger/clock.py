@@ -50,6 +50,12 @@ class RecordingClock:
     def start(self) -> datetime:
         return self.readings[0].local(self._unix_seconds(0))
 
+    @property
+    def nominal_start(self) -> datetime:
+        """The start without the drift, which no later reading can change."""
+        first = self.readings[0]
+        return first.local(first.milliseconds / 1000 + (self.first_tick - first.ticks) / TICK_HZ)
+
     def elapsed(self, onset: float) -> float:
         return self._unix_seconds(onset) - self._unix_seconds(0)
 

@@ -138,7 +138,8 @@ class Logger:
                 f"{self.port}: the logger has been started; stop it and pull, then erase"
             )
         status = self._wait_for_erase(within(None, 0, 1))
-        size: int = status.get("bytes", 0)
+        self._line.call("checksum", offset=0, count=0)  # refused if the flash does not answer
+        size: int = status["bytes"]
         if size:
             log = LogCopy(self._line, Path(copy), status)
             log.check(within(progress, 0, 0.4))

@@ -39,7 +39,8 @@ class LoggerRecording:
 
     @property
     def name(self) -> str:
-        return f"{self.info.cage}/{layout.recording_name(self.log.number, self.info.start)}"
+        start = self.clock.nominal_start if self.clock else self.info.start
+        return f"{self.info.cage}/{layout.recording_name(self.log.number, start)}"
 
 
 def worded(words: tuple[str, ...], code: int) -> str:
