@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import warnings
 from contextlib import suppress
@@ -18,8 +19,8 @@ from cageside_models.errors import CagesideError
 from cageside_models.graph_reader import check_not_cut_short
 
 GET_LITERT = (
-    "run: pip install ai-edge-litert (it is made for Python 3.10 to 3.14, on 64-bit Linux and "
-    "Windows and on Macs with Apple silicon)"
+    f"run: {sys.executable} -m pip install ai-edge-litert (it is made for Python 3.10 to 3.14, on "
+    "64-bit Linux and Windows and on Macs with Apple silicon)"
 )
 _RUNTIMES = ("ai_edge_litert.interpreter", "tflite_runtime.interpreter")
 _MOST_WINDOWS = 128  # a larger batch falls out of the processor's cache and is no faster
