@@ -49,13 +49,15 @@ def test_intan_cut_or_zero_filled_end(tmp_path, keep, tail, count):
     assert ("damaged" if tail else "cut short") in recording.warnings[0]
 
 
-def test_intan_samples_after_lost_bytes_are_not_trusted(tmp_path):
+@pytest.mark.parametrize(("at", "lost", "last"), [(8, 40, 10), (601, 77, 10), (700, 1500, 12)])
+def test_intan_is_found_again_after_lost_bytes(tmp_path, at, lost, last):
     path = vendor_files.rhd(tmp_path / "x.rhd", SAMPLES, np.arange(2560))
-    content = path.read_bytes()
-    path.write_bytes(content[: -10 * 1024 + 8] + content[-10 * 1024 + 48 :])
+    content, at = path.read_bytes(), at - 10 * 1024
+    path.write_bytes(content[:at] + content[at + lost :])
     recording = open_recording(path)
-    assert_placed(recording, 0, np.arange(1280), EEG[:1280], 0.195)
-    assert "damaged" in recording.warnings[-1]
+    places = np.r_[0:1280, 128 * (last + 1) : 2560]
+    assert_placed(recording, 1, places, EMG[places], 0.195)
+    assert len(recording.warnings) == 1 and "damaged" in recording.warnings[0]
 
 
 def test_a_clock_that_starts_again_leaves_a_gap_and_a_warning(tmp_path):

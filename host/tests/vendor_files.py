@@ -10,10 +10,11 @@ def _text(value):
     return struct.pack("<I", 2 * len(value)) + value.encode("utf-16-le")
 
 
-def rhd_header(channels, thermometers=0):
-    """Version 3 at 1 kHz. `channels` lists the native name, custom name and signal type."""
-    content = struct.pack("<Ihhfh6fh2f", 0xC6912702, 3, 0, 1000, 0, *[1] * 6, 0, 1000, 1000)
-    content += _text("") * 3 + struct.pack("<2h", thermometers, 0) + _text("n/a")
+def rhd_header(channels, thermometers=0, version=(3, 0), board=0):
+    """At 1 kHz, with the notch on. `channels` lists the native and custom name and signal type."""
+    content = struct.pack("<Ihhfh6fh2f", 0xC6912702, *version, 1000, 0, *[1] * 6, 1, 1000, 1000)
+    content += _text("") * 3 + struct.pack("<h", thermometers) * (version >= (1, 1))
+    content += struct.pack("<h", board) * (version >= (1, 3)) + _text("n/a") * (version >= (2, 0))
     content += struct.pack("<h", 1) + _text("Port A") + _text("A")
     content += struct.pack("<3h", 1, len(channels), 2)
     for n, (native, custom, kind) in enumerate(channels):
@@ -54,30 +55,38 @@ def rhs(path, samples):
     return path
 
 
-def smr(path, channels, version=6):
-    """Ticks of 10 us. A title maps to its kind, ticks a sample, and [(first tick, items)]."""
+def smr(path, channels, version=6, *, tick=(10, 1e-6), conversion=1, scaling=(3276.8, 0, b"Volt")):
+    """A title maps to its kind, ticks a sample, and [(first tick, items)]; kind 0 is unused.
+
+    Blocks lie in the order of their times, as when they are recorded.
+    """
     unit = 512 if version == 9 else 1
-    header = struct.pack("<h10s8s3hi", version, b"(C) CED 87", b"", 10, 1, 0, 0)
-    header += struct.pack("<5hid", len(channels), 140, 0, 0, 0, 0, 1e-6)
+    header = struct.pack("<h10s8s3hi", version, b"(C) CED 87", b"", tick[0], conversion, 0, 0)
+    header += struct.pack("<5hid", len(channels), 140, 0, 0, 0, 0, tick[1] * (version > 5))
     header = (header + struct.pack("<6BH", 0, 20, 59, 23, 17, 3, 2026)).ljust(512, b"\0")
-    data, base = b"", 2048
+    end = max(2048, -(-(512 + 140 * len(channels)) // 512) * 512)
+    chains = [[-1] for _ in channels]
+    listed = [(n, *block) for n, (*_, blocks) in enumerate(channels.values()) for block in blocks]
+    for number, _, items in sorted(listed, key=lambda block: block[1]):
+        chains[number].append(end // unit)
+        end += -(-(20 + items.nbytes) // 512) * 512
+    content = bytearray(end)
     for number, (title, (kind, ticks, blocks)) in enumerate(channels.items()):
-        first = base + len(data)
-        for n, (tick, items) in enumerate(blocks, 1):
-            size = -(-(20 + items.nbytes) // 512) * 512
-            following = -1 if n == len(blocks) else (base + len(data) + size) // unit
-            last = tick + ticks * (len(items) - 1)
-            block = struct.pack("<4i2H", -1, following, tick, last, number + 1, len(items))
-            data += (block + items.tobytes()).ljust(size, b"\0")
-        extra = blocks[0][1].itemsize - 8 if kind == 8 else 0
+        chain = [*chains[number], -1]
+        for n, (first, items) in enumerate(blocks, 1):
+            links, last = (chain[n - 1], chain[n + 1]), first + ticks * (len(items) - 1)
+            block = struct.pack("<4i2H", *links, first, last, number + 1, len(items))
+            at = chain[n] * unit
+            content[at : at + 20 + items.nbytes] = block + items.tobytes()
+        extra = blocks[0][1].itemsize - 8 if kind in (6, 7, 8) else 0
+        header += struct.pack("<h3i6h72s", 0, -1, chain[1], 0, len(blocks), extra, *[0] * 4, b"")
+        asked = 1 / (ticks * tick[0] * tick[1]) if ticks else 0
         header += struct.pack(
-            "<h3i6h72s", 0, -1, first // unit, 0, len(blocks), extra, *[0] * 4, b""
+            "<2ih10pfBb", 0, ticks * (version > 5), 0, title.encode(), asked, kind, 0
         )
-        header += struct.pack(
-            "<2ih10pfBb", 0, ticks if version > 5 else 0, 0, title.encode(), 1, kind, 0
-        )
-        header += struct.pack("<2f6pH", 6553.6 / 2, 0, b"Volt", ticks if version < 6 else 1)
-    path.write_bytes(header.ljust(base, b"\0") + data)
+        header += struct.pack("<2f6pH", *scaling, ticks // conversion if version < 6 else 1)
+    content[: len(header)] = header
+    path.write_bytes(content)
     return path
 
 

@@ -187,6 +187,7 @@ def _read_part(path: Path, warnings: list[str]) -> _Part | None:
             stamps, count, block = clock.values(), clock.count, 1
             traces = _in_dat_files(path, listed, kinds, count, rate, warnings) if count else []
         else:
+            data = _without_spliced(data.realigned(_is_block, warnings))
             stamps, count = data.values("timestamp"), data.count * block
             traces = [_in_blocks(data, channel, kinds, block) for channel in listed]
             if data.is_cut:
@@ -196,6 +197,24 @@ def _read_part(path: Path, warnings: list[str]) -> _Part | None:
     runs = _unwrapped(_whole_blocks(stamped_runs(stamps, count), block))
     runs = placed(path, runs, count, rate, warnings)
     return _Part(path, rate, count, traces, runs)
+
+
+def _is_block(blocks: NDArray[Any]) -> NDArray[np.bool_]:
+    stamps = blocks["timestamp"]
+    first, last = stamps[:, 0], stamps.shape[1] - 1
+    return np.asarray((stamps[:, 1] - first == 1) & (stamps[:, last] - first == last))
+
+
+def _without_spliced(data: RawFile) -> RawFile:
+    """A block's stamps come first, so only the stamp after it shows that its samples are whole."""
+    pieces, size = list(data.pieces), data.record.itemsize
+    for index, (at, count) in enumerate(pieces[:-1]):
+        if count:
+            last = np.fromfile(data.path, data.record, 1, offset=at + (count - 1) * size)
+            following = np.fromfile(data.path, "<u4", 1, offset=at + count * size)
+            if (int(following[0]) - int(last["timestamp"][0, -1])) % WRAP != 1:
+                pieces[index] = (at, count - 1)
+    return replace(data, pieces=tuple(pieces))
 
 
 def _whole_blocks(runs: list[StampedRun], block: int) -> list[StampedRun]:
@@ -228,7 +247,7 @@ def _described(channel: dict[str, Any], count: int, fetch: Fetch) -> ArrayChanne
         float(channel["sampling_rate"]),
         count,
         fetch,
-        channel["units"],
+        channel["units"] if "gain" in channel else "",  # the inputs of an unknown board
         scale,
         float(channel.get("offset", 0.0)),
         (stored.min, stored.max),

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cageside._base.limits import MAX_CHANNELS, check_limit
 from cageside.readers.arrays import ArrayChannel, from_arrays
@@ -58,10 +60,6 @@ class _File:
         return float(text)
 
     @property
-    def records(self) -> RawFile:
-        return RawFile(self.path, _RECORD, _HEADER_BYTES)
-
-    @property
     def label(self) -> str:
         stem = self.path.stem.removesuffix(self.session)
         named = self.header.get("channel", "")
@@ -74,7 +72,11 @@ def open_continuous(path: Path) -> Recording:
     """A folder, or any one of its files together with the others of its session."""
     warnings: list[str] = []
     files = _session_files(path)
-    filled = [(file, runs) for file in files if (runs := _runs(file, warnings))]
+    records = {
+        file.path: RawFile(file.path, _RECORD, _HEADER_BYTES).realigned(_is_record, warnings)
+        for file in files
+    }
+    filled = [(file, runs) for file in files if (runs := _runs(file, records[file.path], warnings))]
     if not filled:
         raise CagesideError(f"{path}: it has no samples, only a header; give another recording")
     spans = [
@@ -94,7 +96,7 @@ def open_continuous(path: Path) -> Recording:
                 file.label,
                 rate,
                 runs[-1].stored_at + runs[-1].length,
-                file.records.values("samples"),
+                records[file.path].values("samples"),
                 "V" if re.search("AUX|ADC", file.header.get("channel", "")) else "uV",
                 file.number("bitVolts"),
                 limits=(-32767, 32767),
@@ -148,13 +150,18 @@ def _created(text: str | None) -> datetime | None:
     return parse_moment("{} {}:{:02}:{:02}".format(day, *possible[0]))
 
 
-def _runs(file: _File, warnings: list[str]) -> list[StampedRun]:
-    path, count = file.path, file.records.count
+def _is_record(records: NDArray[Any]) -> NDArray[np.bool_]:
+    counted, marker = records["count_and_recording"][:, 0], records["marker"]
+    return np.asarray((counted == _RECORD_SAMPLES) & (marker[:, 8] == 8) & (marker[:, 9] == 255))
+
+
+def _runs(file: _File, records: RawFile, warnings: list[str]) -> list[StampedRun]:
+    path, count = file.path, records.count
     if count < 1:
         warnings.append(f"{path}: left out, as it has no samples")
         return []
-    if file.records.is_cut:
+    if records.is_cut:
         warnings.append(f"{path}: it is cut short; read its {count:,} whole records")
     rate = file.number("sampleRate")
-    found = stamped_runs(file.records.values("stamp"), count, _RECORD_SAMPLES)
+    found = stamped_runs(records.values("stamp"), count, _RECORD_SAMPLES)
     return placed(path, found, count * _RECORD_SAMPLES, rate, warnings, _RECORD_SAMPLES)

@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from cageside._base.limits import MAX_CHANNELS, check_limit, reading
+from cageside._base.limits import MAX_CHANNELS, MAX_RATE, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, end_to_end, from_arrays
+from cageside.readers.open_ephys_numbers import npy_length, npy_vector, sample_numbers, stream_runs
 from cageside.readers.raw_files import RawFile
-from cageside.readers.stamps import StampedRun, as_segments, placed, stamped_runs
+from cageside.readers.stamps import StampedRun, as_segments
 from cageside.recording import Event, Recording
 from cageside.tables.text import decode, read_text
 from cageside_models.errors import CagesideError
@@ -81,71 +82,52 @@ def _structure(path: Path) -> Any:
 
 
 def _streams(structure: Path, warnings: list[str]) -> list[_Stream]:
-    listed = _structure(structure).get("continuous", [])
+    listed = _structure(structure).get("continuous") or []
     present = list(structure.parent.glob("continuous/*/continuous.dat"))
     streams = []
-    for described in listed:
+    for described in sorted(listed, key=lambda stream: stream["folder_name"].split("/")[0]):
         path = structure.parent / "continuous" / described["folder_name"] / "continuous.dat"
         if len(listed) == len(present) == 1:  # its folder may have been renamed
             path = present[0]
-        if path not in present:
+        if not path.is_file():
             if not present:
                 raise CagesideError(f"{path}: it is missing; copy the recording's whole folder")
             warnings.append(f"{path}: it is missing, so its channels were left out")
             continue
         channels = tuple(
             (
-                name := str(c["channel_name"]),
+                name := str(c["channel_name"]).strip(),
                 float(c["bit_volts"]) or 1.0,
                 c.get("units") or _unit(name),
             )
             for c in described["channels"]
         )
         check_limit(structure, "channels", len(channels), MAX_CHANNELS)
-        rate = float(described["sample_rate"])
-        data = RawFile(path, np.dtype(("<i2", (described.get("num_channels", len(channels)),))))
-        if data.count:
-            name = described.get("stream_name") or path.parent.name
-            streams.append(_Stream(name, rate, channels, data, _runs(data, rate, warnings)))
+        if not channels or path.stat().st_size < 2 * len(channels):
+            continue
+        if not 0 < (rate := float(described["sample_rate"])) <= MAX_RATE:
+            raise CagesideError(f"{structure}: it is damaged, giving {rate:g} Hz; copy it again")
+        data = RawFile(path, np.dtype(("<i2", (len(channels),))))
+        _check_width(structure, data, described.get("num_channels"))
+        name = described.get("stream_name") or path.parent.name
+        streams.append(_Stream(name, rate, channels, data, stream_runs(data, rate, warnings)))
     return streams
+
+
+def _check_width(structure: Path, data: RawFile, stated: int | None) -> None:
+    """Samples read with a wrong number of channels would all be scrambled."""
+    numbers, listed = sample_numbers(data.path.parent), data.record.shape[0]
+    width = data.path.stat().st_size / 2 / numbers.count if numbers else listed
+    is_whole = numbers and numbers.count == npy_length(numbers.path)
+    if width != listed and (width == stated or (width > listed and width % 1 == 0 and is_whole)):
+        raise CagesideError(
+            f"{structure}: it names {listed} channels, and its samples are of {width:g}; list in "
+            "it the channels that were recorded"
+        )
 
 
 def _unit(label: str) -> str:
     return "V" if re.search("AUX|ADC", label) else "uV"
-
-
-def _vector(path: Path) -> RawFile | None:
-    """A .npy file by its size, since after a crash its header still says that it is empty."""
-    if not path.is_file() or path.stat().st_size < 64:
-        return None
-    with path.open("rb") as file:
-        np.lib.format.read_magic(file)
-        _, _, dtype = np.lib.format.read_array_header_1_0(file)
-        vector = RawFile(path, dtype, file.tell())
-    return vector if not dtype.hasobject and vector.count else None
-
-
-def _sample_numbers(folder: Path) -> RawFile | None:
-    """Before version 0.6 they were called timestamps."""
-    vectors = (_vector(folder / name) for name in ("sample_numbers.npy", "timestamps.npy"))
-    return next((v for v in vectors if v and v.record.kind in "iu"), None)
-
-
-def _runs(data: RawFile, rate: float, warnings: list[str]) -> list[StampedRun]:
-    numbers, count = _sample_numbers(data.path.parent), data.count
-    if numbers is None:
-        warnings.append(f"{data.path}: it has no sample numbers, so lost samples cannot be found")
-        return [StampedRun(0, 0, count)]
-    if data.is_cut or numbers.count > count:
-        warnings.append(f"{data.path}: it is cut short; read its {count / rate:,.10g} s")
-    runs = stamped_runs(numbers.values(), min(count, numbers.count))
-    if runs and (extra := count - numbers.count) > 0:
-        warnings.append(
-            f"{numbers.path}: it is cut short, so samples lost in the last {extra / rate:,.6g} s "
-            "cannot be found"
-        )
-        runs[-1] = runs[-1]._replace(length=count - runs[-1].stored_at)
-    return placed(data.path, runs, count, rate, warnings)
 
 
 def _events(structures: Sequence[Path], origin: float, usual_rate: float) -> list[Event]:
@@ -153,11 +135,11 @@ def _events(structures: Sequence[Path], origin: float, usual_rate: float) -> lis
     events = []
     for structure in structures:
         with reading(structure, _FORMAT):
-            for described in _structure(structure).get("events", []):
+            for described in _structure(structure).get("events") or []:
                 folder = structure.parent / "events" / described["folder_name"]
                 names = ("text.npy", "states.npy", "channel_states.npy")
-                values = next(filter(None, (_vector(folder / name) for name in names)), None)
-                if values is None or (numbers := _sample_numbers(folder)) is None:
+                values = next(filter(None, (npy_vector(folder / name) for name in names)), None)
+                if values is None or (numbers := sample_numbers(folder)) is None:
                     continue
                 count = min(values.count, numbers.count)
                 rate = described.get("sample_rate") or usual_rate

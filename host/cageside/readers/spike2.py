@@ -10,34 +10,28 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cageside._base.limits import MAX_CHANNELS, check_limit, reading
+from cageside._base.limits import MAX_CHANNELS, check_duration, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, end_to_end, from_arrays
 from cageside.readers.segments import Segment
+from cageside.readers.spike2_blocks import Block, Chain, read_blocks
 from cageside.recording import Event, Recording
 from cageside.tables.text import decode
 from cageside_models.errors import CagesideError
 
 # Version, units a tick, ticks a conversion, channels, seconds a unit, and the start.
 _FILE = struct.Struct("<h18xHH6xh12xdx5BH")
-# First block, blocks, extra bytes an item, ticks a sample, title, kind, scale, offset, unit, and
-# before version 6 conversions a sample.
-_CHANNEL = struct.Struct("<6xi4xHH84xi2x10p4xBxff6pH")
-_BLOCK = struct.Struct("<4xiiiHH")  # next block, first and last tick, channel, items
+# First block, blocks, extra bytes an item, blocks over 65,535, ticks a sample, title, rate asked
+# for, kind, scale, offset, unit, and before version 6 conversions a sample.
+_CHANNEL = struct.Struct("<6xi4xHH2xH80xi2x10pfBxff6pH")
 _HEADER_BYTES = 512
 _COUNTS_A_UNIT = 6553.6  # at a scale of 1: 16 bits span 10 V
 _WAVEFORMS = {1: "<i2", 9: "<f4"}
 _EDGES, _LEVEL, _MARKER, _TEXT = (2, 3), 4, 5, 8
-
-
-class _Block(NamedTuple):
-    position: int  # of its first item
-    tick: int
-    items: int
 
 
 @dataclass(frozen=True)
@@ -49,7 +43,8 @@ class _Channel:
     scale: float
     offset: float
     unit: str
-    blocks: list[_Block]
+    blocks: list[Block]
+    asked_rate: float
 
 
 def open_spike2(path: Path) -> Recording:
@@ -73,12 +68,27 @@ def open_spike2(path: Path) -> Recording:
         raise CagesideError(f"{path}: it has no waveform channels; give the recording")
     origin = min(channel.blocks[0].tick for channel in waveforms)
     traces = [_trace(path, channel, tick, origin) for channel in waveforms]
+    _check_time_base(path, waveforms, traces, warnings)
     start = _start(clock) if version >= 6 else None
+    check_duration(path, origin * tick)
     start = start and start + timedelta(seconds=origin * tick)
     recording = from_arrays(path, "Spike2", traces, start=start, warnings=warnings)
     markers = [channel for channel in channels if channel.kind not in _WAVEFORMS]
     recording.find_marks = partial(_events, path, markers, tick, origin)
     return recording
+
+
+def _check_time_base(
+    path: Path, channels: list[_Channel], traces: list[ArrayChannel], warnings: list[str]
+) -> None:
+    """Spike2 keeps the rate that was asked for, and comes near it on one channel at least."""
+    rates = [(t.rate, c.asked_rate) for c, t in zip(channels, traces, strict=True)]
+    rates = [(rate, asked) for rate, asked in rates if asked > 1]
+    if rates and not any(1 / 4 < rate / asked < 4 for rate, asked in rates):
+        warnings.append(
+            f"{path}: its clock gives {rates[0][0]:g} Hz to a channel that was set to "
+            f"{rates[0][1]:g} Hz, so its header may be damaged; check its length in Spike2"
+        )
 
 
 def _start(clock: list[int]) -> datetime | None:
@@ -94,15 +104,32 @@ def _channel(
 ) -> _Channel | None:
     file.seek(_HEADER_BYTES + number * _CHANNEL.size)
     fields = _CHANNEL.unpack(file.read(_CHANNEL.size))
-    first, stated, extra, ticks, name, kind, scale, offset, unit, divide = fields
+    first, count, extra, more, ticks, name, asked, kind, scale, offset, unit, divide = fields
     if (item := _item_type(kind, extra)) is None or first <= 0:
         return None
     title = decode(name).strip(" \0") or f"Ch{number + 1}"
-    blocks, whole = _chain(file, first, 512 if version == 9 else 1, item.itemsize, stated)
-    if not whole:
-        warnings.append(f"{path}: channel {title!r} is cut short; read what there is of it")
-    ticks = ticks if version >= 6 else divide * conversion
-    return _Channel(title, kind, item, ticks, scale, offset, decode(unit).strip(" \0"), blocks)
+    ticks = (ticks if version >= 6 else divide * conversion) if kind in _WAVEFORMS else 0
+    # Version 9 grew past 2 GB by counting addresses in disk blocks.
+    address_bytes, count = (512, count + (more << 16)) if version == 9 else (1, count)
+    chain = Chain(number + 1, first, address_bytes, count, item.itemsize, ticks)
+    blocks, fault = read_blocks(path, chain)
+    if kind in _WAVEFORMS and blocks:
+        ticks, timed = _by_own_times(blocks, ticks)
+        if len(timed) < len(blocks) or ticks != chain.ticks:
+            blocks, fault = timed, "damaged"
+    if fault:
+        warnings.append(f"{path}: channel {title!r} is {fault}; read what there is of it")
+    unit = decode(unit).strip(" \0")
+    return _Channel(title, kind, item, ticks, scale, offset, unit, blocks, asked)
+
+
+def _by_own_times(blocks: list[Block], ticks: int) -> tuple[int, list[Block]]:
+    """The interval that the blocks' own times bear out, and the blocks that do."""
+    for interval in (ticks, blocks[0].interval):
+        fit = [b for b in blocks if abs(b.interval - interval) * (b.items - 1) <= interval]
+        if interval > 0 and interval % 1 == 0 and any(block.items > 1 for block in fit):
+            return int(interval), fit
+    return ticks, blocks
 
 
 def _item_type(kind: int, extra: int) -> np.dtype[Any] | None:
@@ -117,36 +144,12 @@ def _item_type(kind: int, extra: int) -> np.dtype[Any] | None:
     return np.dtype(marker) if kind in (_MARKER, _TEXT) else None
 
 
-def _chain(
-    file: BinaryIO, first: int, unit: int, item_bytes: int, stated: int
-) -> tuple[list[_Block], bool]:
-    """A channel's blocks, and whether all are there. A crash leaves more than the header counts."""
-    size = file.seek(0, 2)
-    blocks: list[_Block] = []
-    position, owner, latest, seen = first * unit, None, -1, 0
-    while 0 < position <= size - _BLOCK.size:
-        file.seek(position)
-        following, tick, _, channel, items = _BLOCK.unpack(file.read(_BLOCK.size))
-        channel &= ~0x100  # this bit is a level channel's state
-        # Past the header's count, a block must show that it belongs.
-        if tick < latest or (seen >= stated and (tick == latest or owner not in (None, channel))):
-            break
-        owner, latest, position, seen = channel, tick, position + _BLOCK.size, seen + 1
-        present = min(items, (size - position) // item_bytes)
-        if present:
-            blocks.append(_Block(position, tick, present))
-        if present < items:
-            return blocks, False
-        position = following * unit
-    return blocks, seen >= stated
-
-
-def _items(path: Path, item: np.dtype[Any], block: _Block, start: int, stop: int) -> NDArray[Any]:
+def _items(path: Path, item: np.dtype[Any], block: Block, start: int, stop: int) -> NDArray[Any]:
     return np.fromfile(path, item, stop - start, offset=block.position + start * item.itemsize)
 
 
 def _trace(path: Path, channel: _Channel, tick: float, origin: int) -> ArrayChannel:
-    if not channel.ticks > 0 or not tick > 0:
+    if not channel.ticks > 0 or not 0 < tick < 1e3:
         raise CagesideError(
             f"{path}: channel {channel.title!r} states no sampling interval; export it again"
         )
