@@ -42,8 +42,7 @@ def as_epochs(
             f"{path}, {where(int(order[at]))}: it starts at {rows.onsets[at]:g} s, inside another "
             "row; keep one stage for each moment"
         )
-    longest = rows.durations.max()
-    if longest <= EPOCH_SECONDS[1] and np.mean(rows.durations > longest - _SLACK) >= 0.5:
+    if _are_epochs(rows):
         return rows
 
     epoch = _common_epoch(np.concatenate([rows.onsets, ends[:-1]]), ends[-1], epoch_seconds)
@@ -54,6 +53,17 @@ def as_epochs(
     onsets = to_microseconds(rows.onsets[source] + within * epoch)
     durations = to_microseconds(np.minimum(epoch, ends[source] - onsets))
     return replace(_take(rows, source), onsets=onsets, durations=durations)
+
+
+def _are_epochs(rows: Scores) -> bool:
+    """Epochs have one length, but for the few that a gap or the end cuts short."""
+    longest = rows.durations.max()
+    full = rows.durations > longest - _SLACK
+    if longest > EPOCH_SECONDS[1] or full.mean() < 0.5:
+        return False
+    followed = rows.onsets[1:] < (rows.onsets + rows.durations)[:-1] + _SLACK
+    each_a_bout = (rows.stages[1:] != rows.stages[:-1])[followed].all()
+    return not (each_a_bout and (followed & ~full[:-1]).any())
 
 
 def to_microseconds(seconds: NDArray[Any]) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
-from cageside.score_files.bouts import as_epochs
+from cageside.score_files.bouts import as_epochs, to_microseconds
 from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
 from cageside.score_files.row_spans import SpanReader, Spans
@@ -30,6 +30,7 @@ from cageside_models.errors import CagesideError
 from cageside_models.stages import NOT_STAGES, Stage, quality_bits
 
 _ROWS_FOR_START = 100
+_LATEST_SECONDS = 60 * 86400  # a later first time is on some other clock
 _PROBABILITY = re.compile(r"(?:p|prob|probability)[ _](.+)|(.+)[ _]prob(?:ability)?", re.I)
 _STATED_START = re.compile(r"\bstart(?: time)?: *(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)", re.I)
 
@@ -73,8 +74,10 @@ def read_score_table(table: Table, layout: Layout, options: ReadOptions) -> Scor
             time = find_time_column(table, header, first, options, taken=taken)
         own = replace(options, epoch=None) if stated else options
         epoch, onsets, lead = place_rows(table, rows, time, counter, own, stated)
-        spans = Spans(onsets, np.full(len(onsets), epoch), lead)
-        _warn_of_late_start(table, rows, time, counter, epoch)
+        late = _stated_lateness(table, header, rows, time, epoch) if time else 0.0
+        spans = Spans(to_microseconds(onsets + late), np.full(len(onsets), epoch), lead - late)
+        if not late:
+            _warn_of_late_start(table, rows, time, counter, epoch)
         if time is None and not stated:
             details["timed"] = False
     _check_lengths(table, spans, layout)
@@ -143,6 +146,26 @@ def _without_cut_stage(
         return rows
     table.warnings.append(f"{table.path}: left out line {rows.lines[-1]}, which is cut short")
     return Block(rows.lines[:-1], [column[:-1] for column in rows.columns], 0)
+
+
+def _stated_lateness(
+    table: Table, header: Row, rows: Block, time: TimeColumn, epoch: float
+) -> float:
+    """Seconds into the recording at which a plain column of times begins."""
+    # Times that begin within one epoch are the epochs' middles or ends.
+    if not time.numeric or time.day or not 1.001 * epoch < time.first < _LATEST_SECONDS:
+        return 0.0
+    # ZT is a time of day, and a table of band powers is itself the recording.
+    if "zt" in words(time.label) or {"delta", "hz"} & {*words(" ".join(header))}:
+        return 0.0
+    steps = np.diff(table.numbers(rows, time.columns[0]))
+    if not time.names_unit and epoch != 1 and (steps == 1).any():  # it numbers the epochs
+        return 0.0
+    table.warnings.append(
+        f"{table.path}: its first row was placed at its {time.label!r}, {time.first:,.10g} s into "
+        "the recording; if the recording begins with that row, count the column from 0"
+    )
+    return time.first
 
 
 def _warn_of_late_start(
