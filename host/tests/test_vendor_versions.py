@@ -175,6 +175,14 @@ def test_open_ephys_numbers_that_lost_bytes_lose_no_samples(tmp_path, at, lost):
     assert "cannot be found" in recording.warnings[0]
 
 
+@pytest.mark.parametrize("line", ["Processor: A start time: 0@{}Hz", "Start Time for A @ {} Hz: 0"])
+@pytest.mark.parametrize("rate", [1000, 30000])
+def test_open_ephys_rate_is_checked_against_its_messages(tmp_path, line, rate):
+    vendor_files.oebin(tmp_path, SAMPLES.T, np.arange(2560))
+    (tmp_path / "sync_messages.txt").write_text(f"Software time: 9@1000Hz\n{line.format(rate)}\n")
+    assert len(open_recording(tmp_path).warnings) == (rate != 1000)
+
+
 def test_open_ephys_structure_that_names_too_few_channels(tmp_path):
     vendor_files.oebin(tmp_path, counts(3, 2560).T, np.arange(2560))
     with pytest.raises(CagesideError, match="names 2 channels, and its samples are of 3"):

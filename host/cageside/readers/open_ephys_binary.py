@@ -108,10 +108,21 @@ def _streams(structure: Path, warnings: list[str]) -> list[_Stream]:
         if not 0 < (rate := float(described["sample_rate"])) <= MAX_RATE:
             raise CagesideError(f"{structure}: it is damaged, giving {rate:g} Hz; copy it again")
         data = RawFile(path, np.dtype(("<i2", (len(channels),))))
+        _check_rate(structure, rate, warnings)
         _check_width(structure, data, described.get("num_channels"))
         name = described.get("stream_name") or path.parent.name
         streams.append(_Stream(name, rate, channels, data, stream_runs(data, rate, warnings)))
     return streams
+
+
+def _check_rate(structure: Path, rate: float, warnings: list[str]) -> None:
+    """The recording's messages give each stream's rate again, in whole hertz."""
+    found = re.findall(r"(?im)^(?!software).*@ ?(\d+)(?:\.\d+)? ?Hz", _messages(structure.parent))
+    if found and all(abs(int(other) - rate) > 1 for other in found):
+        warnings.append(
+            f"{structure}: it gives {rate:g} Hz, which was used, and sync_messages.txt "
+            f"{found[0]} Hz; correct the one that is damaged"
+        )
 
 
 def _check_width(structure: Path, data: RawFile, stated: int | None) -> None:
@@ -181,8 +192,11 @@ def _start(folder: Path, warnings: list[str]) -> datetime | None:
     return datetime.fromtimestamp(round(own))
 
 
+def _messages(folder: Path) -> str:
+    path = folder / "sync_messages.txt"
+    return decode(path.read_bytes()) if path.is_file() else ""
+
+
 def _utc_seconds(folder: Path) -> float | None:
-    messages = folder / "sync_messages.txt"
-    text = decode(messages.read_bytes()) if messages.is_file() else ""
-    found = re.search(r"1970 UTC\): (\d{12,13})\b", text)
+    found = re.search(r"1970 UTC\): (\d{12,13})\b", _messages(folder))
     return int(found[1]) / 1000 if found else None
