@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import shutil
 import threading
@@ -20,6 +21,7 @@ from cageside_device.config.reader import read_settings
 from cageside_device.config.settings import BoxSettings, CageSettings
 from cageside_device.faults import alarm_causes
 from cageside_device.health import Health
+from cageside_device.heap import release_free_memory
 from cageside_device.models import Models, check_fit
 from cageside_device.state import PersistentState, store
 from cageside_device.storage.disk import Disk
@@ -31,6 +33,7 @@ from cageside_models.errors import CagesideError
 log = logging.getLogger(__name__)
 
 _HOUSEKEEPING_SECONDS = 1.0
+_TRIM_EVERY = 5
 _CLOCK_SAVE_SECONDS = 60.0
 _HUNG_SECONDS = 20.0
 # Cages that started together would end their epochs together, and queue for the interpreter.
@@ -240,9 +243,13 @@ class Daemon:
             session.note_clock(step)
 
     def _housekeeping(self) -> None:
-        while not self._closing.wait(_HOUSEKEEPING_SECONDS):
+        for count in itertools.count(1):
+            if self._closing.wait(_HOUSEKEEPING_SECONDS):
+                return
             self.measure_disk()
             self.save()
+            if count % _TRIM_EVERY == 0:
+                release_free_memory()
 
 
 def _checked(text: str, source: str) -> str:

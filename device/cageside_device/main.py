@@ -16,6 +16,7 @@ from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
+from cageside_device.heap import keep_large_arrays_out_of_the_heap
 from cageside_device.notify import notify
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
@@ -102,6 +103,7 @@ def _serve(path: Path, parent: int | None) -> None:
     from cageside_device.daemon import Daemon
 
     sys.setswitchinterval(_SWITCH_SECONDS)
+    keep_large_arrays_out_of_the_heap()
     daemon = Daemon(path)
     with _lock_data_dir(daemon.settings.data_dir):
         daemon.open()

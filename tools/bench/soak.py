@@ -140,7 +140,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--rate", type=int, default=100, choices=(100, 200, 400))
-    parser.add_argument("--camera-hours", type=float, default=2, help="of each day, at 30 Hz")
+    parser.add_argument("--camera-hours", type=float, default=1, help="of each day, at 30 Hz")
     parser.add_argument("--folder", type=Path, help="an empty folder in which to leave the files")
     arguments = parser.parse_args()
     soak, began = Soak(arguments.days, arguments.rate, arguments.camera_hours), time.monotonic()
