@@ -66,6 +66,19 @@ class Eyes:
 
 
 @dataclass(frozen=True)
+class Calm:
+    """Spells of minutes in long wake, with a low, steady EMG between bursts of grooming."""
+
+    share: float  # of long wake, 0 to 1
+    tone: float  # share of the log of wake_ratio that the EMG keeps between the bursts
+    theta: float  # the theta rhythm against that of exploring: 0 at rest, 1 on a running wheel
+    burst_share: float  # of a spell
+
+
+NEVER_CALM = Calm(share=0.0, tone=0.0, theta=0.0, burst_share=0.0)
+
+
+@dataclass(frozen=True)
 class Animal:
     """One animal's physiology. Change a drawn one with `dataclasses.replace`."""
 
@@ -88,6 +101,7 @@ class Animal:
     drowsiness: float  # how far quiet wake can go towards the EEG of NREM, 0 to 1
     restlessness: float  # log odds of being active during long wake
     arousals_per_hour: float  # of NREM, counting those too short to win an epoch
+    calm: Calm = NEVER_CALM
 
 
 def is_rat(species: str) -> bool:
@@ -128,6 +142,16 @@ def draw_animal(seed: int, species: str = "mouse") -> Animal:
         drowsiness=rng.uniform(0.15, 0.65),
         restlessness=rng.uniform(0.0, 1.6),
         arousals_per_hour=log_uniform(rng, 5.0, 35.0),
+        calm=_draw_calm(generator(seed, f"calm {species}")),
+    )
+
+
+def _draw_calm(rng: np.random.Generator) -> Calm:
+    return Calm(
+        share=float(np.clip(rng.uniform(-0.5, 1.1), 0.0, 0.97)),
+        tone=rng.uniform(0.15, 0.6),
+        theta=rng.uniform(0.0, 1.0),
+        burst_share=rng.uniform(0.04, 0.3),
     )
 
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cageside.simulation.animal import Muscle
+from cageside.simulation.animal import Animal
 from cageside.simulation.bouts import Bouts
 from cageside.simulation.frames import coloured_noise, excerpts, frame_size
 from cageside.simulation.randomness import Floats, RandomStreams, Samples, generator
@@ -22,13 +22,14 @@ class EmgGenerator:
 
     def __init__(
         self,
-        muscle: Muscle,
+        animal: Animal,
         rig: Rig,
         timeline: Bouts,
         chance: RandomStreams,
         seed: int,
         rate: float,
     ) -> None:
+        muscle, self._calm = animal.muscle, animal.calm
         self._muscle, self._rig, self._timeline, self._chance = muscle, rig, timeline, chance
         hz = np.fft.rfftfreq(max(1 << 17, 32 * frame_size(rate)), 1 / rate)
         ratio = hz / muscle.peak_hz
@@ -68,10 +69,14 @@ class EmgGenerator:
         atonia = math.log(muscle.rem_ratio) * np.maximum(state.rem, 0.35 * state.surge)
         # In quiet wake the tone comes and goes, and it is lowest as the animal nods off.
         held = (1 + 0.4 * chance.wander("quiet tone", times, 14.0)).clip(0.1) * state.wake
-        tone = np.where(stage == Stage.WAKE, quiet * held, relaxing + atonia)
+        calm = self._calm.tone * math.log(muscle.wake_ratio)
+        calm *= 1 + 0.12 * chance.wander("calm tone", times, 30.0)
+        waking = quiet * held * (1 - state.calm) + calm * state.calm
+        tone = np.where(stage == Stage.WAKE, waking, relaxing + atonia)
         posture = 0.75 * self._postures[state.bout] + 0.6 * chance.wander("lie", times, 900.0)
         posture += 0.3 * chance.wander("tone", times, 20.0)
-        return state.frames.at_ticks(tone + muscle.posture_spread * posture * (1 - state.activity))
+        lying = 1 - state.activity - 0.6 * state.calm
+        return state.frames.at_ticks(tone + muscle.posture_spread * posture * lying)
 
     def _log_movement(self, state: State) -> Floats:
         muscle, chance, times = self._muscle, self._chance, state.frames.tick_times

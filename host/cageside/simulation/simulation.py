@@ -63,7 +63,7 @@ class Simulation(Recording):
         parts: dict[Role, tuple[_Generator, Wiring]] = {
             "eeg": eeg("EEG", animal.frontal.towards(animal.parietal, rig.eeg_site)),
             "emg": (
-                EmgGenerator(animal.muscle, rig, timeline, chance, seed, rate),
+                EmgGenerator(animal, rig, timeline, chance, seed, rate),
                 Wiring(
                     "EMG",
                     rig.emg_uv,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ class State:
     activity: Floats  # 0 in sleep and in quiet wake
     usual_activity: float  # this animal's mean in wake
     exploring: Floats  # the part of activity that comes with theta, unlike grooming and eating
+    calm: Floats  # 1 between the bursts of a calm spell of wake
     surge: Floats  # the intermediate stage, on the way from NREM to REM
     infraslow: Floats  # -1 to 1
     phasic: Floats  # bursts within REM; the mean is about 1
@@ -53,6 +55,10 @@ def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Random
     urge -= 2.0 * np.exp(-since / 20.0) + 4.0 * np.exp(-left / settling)
     activity = logistic(urge) * (stage == Stage.WAKE)
     exploring = activity * logistic(1.0 + 2.2 * chance.wander("exploring", times, 35.0))
+    calm, bursts = _calm_spells(animal, chance, times, since, left)
+    calm, bursts = calm * (stage == Stage.WAKE), bursts * (stage == Stage.WAKE)
+    exploring = exploring * (1 - calm - bursts) + animal.calm.theta * calm
+    activity = activity * (1 - calm - bursts) + bursts
 
     tick_bout = timeline.bout_at(frames.tick_times)
     tick_stage = timeline.stages[tick_bout]
@@ -61,7 +67,7 @@ def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Random
 
     nodding = -1.6 + 1.5 * chance.wander("nodding", times, 5.0) + 2.0 * (pressure - 0.4)
     nodding += 2.2 * np.exp(-left / settling) + 0.7 * chance.normal("drowsy bout", bout)
-    drowsy = animal.drowsiness * logistic(nodding) * (1 - activity) ** 2
+    drowsy = animal.drowsiness * logistic(nodding) * (1 - activity) ** 2 * (1 - calm)
     wake, rem = timeline.share(Stage.WAKE, times), timeline.share(Stage.REM, times)
     wake = wake * (1 - drowsy) + (1 - wake - rem) * 0.85 * aroused
 
@@ -85,6 +91,7 @@ def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Random
         activity=activity,
         usual_activity=0.46 + 0.45 * math.tanh(animal.restlessness / 3.2),
         exploring=exploring,
+        calm=calm,
         surge=surge,
         infraslow=np.sin(2 * np.pi * (turns - 0.05)),
         phasic=np.exp(chance.wander("phasic", times, 3.0) - 0.5),
@@ -97,6 +104,21 @@ def state_during(frames: Frames, timeline: Bouts, animal: Animal, chance: Random
             _jerks(frames, timeline, chance, tick_bout, tick_aroused),
         ),
     )
+
+
+def _calm_spells(
+    animal: Animal, chance: RandomStreams, times: Floats, since: Floats, left: Floats
+) -> tuple[Floats, Floats]:
+    """The still part of calm spells, and their bursts. Neither is near a bout's start or end."""
+
+    def above(name: str, seconds: float, share: float) -> Floats:
+        threshold = NormalDist().inv_cdf(1 - min(max(share, 1e-9), 1 - 1e-9))
+        return logistic(12.0 * (chance.wander(name, times, seconds) - threshold))
+
+    spell = above("calm", 900.0, animal.calm.share)
+    spell *= -np.expm1(-((since / 45.0) ** 2)) * -np.expm1(-((left / 45.0) ** 2))
+    grooming = above("grooming", 45.0, animal.calm.burst_share)
+    return spell * (1 - grooming), spell * grooming
 
 
 def _jerks(
