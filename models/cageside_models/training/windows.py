@@ -64,33 +64,33 @@ class Sampler:
     def __init__(self, tracks: Sequence[Track], design: NetworkSpec) -> None:
         self._tracks = tracks
         self._design = design
-        self._targets = [targets_of(track.ordered_labels(), design) for track in tracks]
-        self._labelled = [np.flatnonzero(~np.isnan(t)).astype(np.int32) for t in self._targets]
-        counts = np.array([len(labelled) for labelled in self._labelled])
+        targets = [targets_of(track.ordered_labels(), design) for track in tracks]
+        labelled = [np.flatnonzero(~np.isnan(each)).astype(np.int32) for each in targets]
+        counts = self._counts = np.array([len(each) for each in labelled])
         shares = counts * np.array([track.weight for track in tracks], np.float64)
         if not shares.sum() > 0:
             raise CagesideError("no epoch has a label to learn from; check the label files")
         self.labelled_count = int(counts.sum())
         self._shares = shares / shares.sum()
+        # All tracks end to end, so that a batch is looked up at once.
+        self._targets, self._labelled = np.concatenate(targets), np.concatenate(labelled)
+        self._lengths = np.array([len(track) for track in tracks])
+        self._starts, self._firsts = (np.cumsum(n) - n for n in (self._lengths, counts))
 
     def draw(self, count: int, random: np.random.Generator) -> tuple[Array, Array]:
         """Windows [count, context, *row] and their targets [count, context]."""
         context, lag = self._design.input.context, self._design.input.lag
         windows = np.empty((count, context, *self._design.row_shape), np.float32)
-        targets = np.empty((count, context), np.float32)
         sources = random.choice(len(self._tracks), count, p=self._shares)
         places = random.random(count)
         # Where labels are few, each must still be met at every position: live, final and between.
         later = np.choose(
             random.integers(0, 3, count), [0, lag, random.integers(0, context, count)]
         )
-        for source in np.unique(sources).tolist():
-            chosen = np.flatnonzero(sources == source)
-            labelled, track = self._labelled[source], self._tracks[source]
-            ends = labelled[(places[chosen] * len(labelled)).astype(np.intp)] + later[chosen]
-            indices = window_indices(np.minimum(ends, len(track) - 1), context)
-            windows[chosen] = track.take(indices)
-            found = self._targets[source][indices]
-            found[:, :-1][indices[:, 1:] == 0] = np.nan  # padding is not an epoch
-            targets[chosen] = found
+        ends = self._labelled[self._firsts[sources] + (places * self._counts[sources]).astype(int)]
+        indices = window_indices(np.minimum(ends + later, self._lengths[sources] - 1), context)
+        for window, source, rows in zip(windows, sources.tolist(), indices, strict=True):
+            window[:] = self._tracks[source].take(rows)
+        targets = self._targets[self._starts[sources, None] + indices]
+        targets[:, :-1][indices[:, 1:] == 0] = np.nan  # padding is not an epoch
         return windows, targets
