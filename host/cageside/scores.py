@@ -40,7 +40,9 @@ class Scores:
     @property
     def epoch_seconds(self) -> float:
         """The usual length of an epoch."""
-        return float(np.median(self.durations)) if len(self) else 0.0
+        # The median, without the 10 ms that NumPy's takes to import what it needs.
+        middle = np.sort(self.durations)[(len(self) - 1) // 2 : len(self) // 2 + 1]
+        return float(middle.mean()) if len(self) else 0.0
 
     @property
     def duration(self) -> float:

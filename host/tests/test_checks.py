@@ -204,3 +204,8 @@ def test_staging_by_depth_leaves_noise_unscored(mouse):
     assert has(scores, Quality.NO_SIGNAL)[noise].all()
     assert np.mean(scores.stages[~noise] == Stage.UNSCORED) < 0.02
     assert warned(scores, "no brain signal")
+
+
+def test_a_smoothed_table_is_warned_of(real_data):
+    assert warned(score(real_data / "mouse-second-lab/day1.csv"), "running median")
+    assert not warned(score(real_data / "mouse-bands/baseline.csv"), "running median")

@@ -35,6 +35,42 @@ def test_the_longest_wakes_alone_are_wake(real_data, name):
         assert cases.asleep(score(cases.rows_of(table, rows)).stages).mean() <= 0.02
 
 
+@pytest.fixture(scope="module")
+def second(real_data):
+    return cases.labelled_table(real_data / "mouse-second-lab" / "day1.csv")
+
+
+def test_another_labs_mouse_whole_and_live(second):
+    table, labels = second
+    stages = score(table).stages
+    assert cases.accuracy(labels, stages) >= 0.91
+    assert cases.rem_f1(labels, stages) >= 0.80
+    assert cases.accuracy(labels, score(table, live=True).stages) >= 0.90
+
+
+@pytest.mark.parametrize("hours", [1, 2])
+def test_its_pieces_alone_and_together(second, hours):
+    table, labels = second
+    right, doubted = cases.each_alone(table, labels, hours)
+    assert right.mean() >= 0.90
+    # In one hour, a fifth of the epochs are awakenings that the table's smoothing has erased.
+    assert right.min() >= 0.76
+    assert np.sum(right < 0.8) <= (hours == 1)
+    assert doubted[right >= 0.8].mean() <= 0.6
+    whole = cases.accuracy(labels, score(table).stages)
+    for gain_spread in (0, 1):
+        together = cases.with_same_animal(table, labels, hours, gain_spread)
+        assert cases.accuracy(labels, together) >= whole - 0.01
+
+
+def test_its_half_hours_of_quiet_wake_are_wake(second):
+    table, labels = second
+    halves = cases.wake_half_hours(table, labels)
+    assert len(halves) == 10
+    for rows in halves:
+        assert cases.asleep(score(cases.rows_of(table, rows)).stages).mean() <= 0.05
+
+
 def hum(signal, hertz):
     return signal + 2.83 * signal.std() * np.sin(2 * np.pi * hertz * np.arange(len(signal)) / 1000)
 

@@ -1,7 +1,6 @@
 """Print the table of docs/model-card.md, from the repository's root:
 
-python -m tools.recipes.make_default_model --out simulated-only
-python -m tools.figures.accuracy DATA --unseen simulated-only
+python -m tools.figures.accuracy DATA
 """
 
 from __future__ import annotations
@@ -19,6 +18,7 @@ from cageside_models.epochs import Measure
 from cageside_models.runs import true_runs
 from cageside_models.stages import Stage
 from host.tests import scoring_cases as cases
+from tools.figures import noise
 
 Row = tuple[str, str, str]
 Stages = NDArray[np.int8]
@@ -106,19 +106,6 @@ def second_mouse(data: Path) -> Iterator[Row]:
     yield "real", f"{name}, its {len(halves)} half hours of pure wake, each alone", called
 
 
-def unseen_animal(data: Path, folder: Path | None) -> Iterator[Row]:
-    """Last, since it changes the prior for the rest of the process."""
-    if folder is None:
-        return
-    from tools.recipes.make_default_model import use_prior
-
-    use_prior(folder)
-    for name in ("baseline", "recovery"):
-        table, labels = cases.labelled_table(data / f"mouse-bands/{name}.csv")
-        stages = score(table, model=folder / "default.model").stages
-        yield "real", f"`{name}.csv`, **by a model that saw no real data**", result(labels, stages)
-
-
 def raw_signal(data: Path) -> Iterator[Row]:
     recording = open_recording(data / "mouse-29min.edf")
     signals, stages = cases.signals_of(recording), score(recording).stages
@@ -174,15 +161,14 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("data", type=Path, help="the folder of public recordings")
-    parser.add_argument("--unseen", type=Path, help="the folder of a model made without --real")
-    arguments = parser.parse_args()
+    data = parser.parse_args().data
     print("| Data | Check | Result |\n|---|---|---|")
-    data = arguments.data
     for rows in (
+        second_mouse(data),
         tables(data),
         raw_signal(data),
         simulated(),
-        unseen_animal(data, arguments.unseen),
+        noise.checks(data),
     ):
         for row in rows:
             print(f"| {' | '.join(row)} |", flush=True)

@@ -25,11 +25,11 @@ from tools.recipes.default_model.animals import (
     simulated_animal,
     table_animal,
 )
-from tools.recipes.default_model.learn_network import draw_tracks, learn_network
+from tools.recipes.default_model.learn_network import draw_tracks, learn_network, match_a_scorer
 from tools.recipes.default_model.learn_prior import learn_prior
 from tools.recipes.default_model.variations import as_a_person_scores, longer_epochs, vary
 
-REAL_SHARE = 0.3
+REAL_SHARE = 0.35
 REAL_CREDIT = (
     "one Zfhx3 mutant mouse, 24 h of band powers with expert labels: Katsageorgiou, Sona, Murino "
     "and co-authors, PLoS Biol 16:e2003663 (BSD-2-Clause)"
@@ -37,14 +37,18 @@ REAL_CREDIT = (
 
 
 def drawing_from(animals: list[Animal], real: Animal | None, random: Generator) -> Draw:
+    def lengthened(animal: Animal) -> Animal:
+        if animal.epochs.seconds > 5 or random.random() > 0.3:
+            return animal
+        return longer_epochs(animal, int(random.choice([2, 3])), any_wake=random.random() < 0.7)
+
     def draw() -> Animal:
         if real is None or random.random() > REAL_SHARE:
-            return as_a_person_scores(vary(animals[random.integers(len(animals))], random), random)
-        start = int(random.integers(len(real) // 2)) if random.random() < 0.8 else 0
-        part = real[start : start + len(real) // 2] if start else real
-        if random.random() < 0.2:
-            return part
-        return vary(longer_epochs(part, int(random.choice([1, 1, 1, 2, 3]))), random, reshape=0.75)
+            animal = lengthened(animals[random.integers(len(animals))])
+            return as_a_person_scores(vary(animal, random), random)
+        start = int(random.integers(len(real) // 2))
+        part = real[start : start + len(real) // 2]
+        return part if random.random() < 0.25 else vary(lengthened(part), random, reshape=0.75)
 
     return draw
 
@@ -61,6 +65,7 @@ def main() -> None:
     )
     parser.add_argument("--real", type=Path, help="a labelled band-power table to learn from too")
     parser.add_argument("--out", type=Path, help="a folder for prior.json and default.model")
+    parser.add_argument("--keep-prior", action="store_true", help="train the network alone")
     parser.add_argument("--animals", type=int, default=500)
     parser.add_argument("--effort", type=float, default=1.0, help="scales examples and steps")
     parser.add_argument("--cache", type=Path, default=Path(".cache/animals"))
@@ -74,20 +79,23 @@ def main() -> None:
     real = table_animal(arguments.real) if arguments.real else None
     random, held_back = np.random.default_rng(0), len(animals) // 10
     draw = drawing_from(animals[held_back:], real, random)
-    print("Learning calibration's prior", flush=True)
-    write_whole(prior.PRIOR_FILE, learn_prior(draw, random, effort).to_json())
-    prior.shipped_prior.cache_clear()
+    if not arguments.keep_prior:
+        print("Learning calibration's prior", flush=True)
+        write_whole(prior.PRIOR_FILE, learn_prior(draw, random, effort).to_json())
+        prior.shipped_prior.cache_clear()
 
     print("Training the network", flush=True)
-    training = draw_tracks(draw, round(12_000 * effort), random)
+    training = draw_tracks(draw, round(20_000 * effort), random)
     # The one real mouse is on both sides: the temperature has to be set on a person's labels.
-    validation = draw_tracks(drawing_from(animals[:held_back], real, random), 600, random)
+    validation = draw_tracks(drawing_from(animals[:held_back], real, random), 1500, random)
     provenance = {
         "recipe": "tools/recipes/make_default_model.py",
         "simulated_animals": len(animals),
         "real_data": REAL_CREDIT if real else None,
     }
     network = learn_network(training, validation, effort)
+    if real:
+        match_a_scorer(network, real)
     name = "default" if real else "simulated-only"
     model = export_model(network, validation, name=name, provenance=provenance)
     model.save(out / DEFAULT_MODEL.name if out else DEFAULT_MODEL)

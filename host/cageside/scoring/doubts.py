@@ -24,6 +24,7 @@ _NOTABLE_SECONDS = 60.0  # less than this is marked in `quality`, but draws no w
 _PIECES, _PIECE_SECONDS = 24, 4.0
 _SLOW_HZ, _FAST_HZ = (5.0, 10.0), (30.0, 45.0)  # over what breathing moves, and under mains
 _SWAPPED_RATIO = 1.5
+_SMOOTHED_EPOCHS = 500  # enough to tell
 
 # Log power densities. In its slowest tenth of epochs a rodent's theta is seldom under a tenth of
 # its delta, and a person's is about a thirtieth. A rodent's theta also stands well above its alpha.
@@ -36,6 +37,11 @@ def input_doubts(
 ) -> Iterator[str]:
     """Whether these are the channels, and the kind of animal, that the model expects."""
     if not isinstance(source, Recording):
+        if _looks_smoothed(epochs):
+            yield (
+                f"{source.path}: its values repeat as after a running median, which hides brief "
+                "awakenings and short REM bouts; export it without smoothing if you can"
+            )
         return
     roles = choose_channels(source, options)
     delta, gamma = epochs.measures[:, [Measure.DELTA, Measure.GAMMA]].T
@@ -54,6 +60,14 @@ def input_doubts(
             f"{source.path}: its EEG looks human, and this model knows only mice and rats; for a "
             "person, use cageside depth, or give a --model trained on people"
         )
+
+
+def _looks_smoothed(epochs: Epochs) -> bool:
+    """A running median repeats a third of its values. Rounding does too, but then has few."""
+    delta = epochs.measures[:, Measure.DELTA]
+    delta = delta[delta > 0][:_SMOOTHED_EPOCHS]
+    repeats = np.count_nonzero(delta[1:] == delta[:-1])
+    return len(delta) >= 50 and min(repeats, len(set(delta.tolist()))) > 0.2 * len(delta)
 
 
 def _looks_swapped(recording: Recording, eeg: int, emg: int) -> bool:

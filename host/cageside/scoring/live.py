@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cageside_models.defaults import DEFAULT_MODELS
 from cageside_models.epochs import Decisions, Epochs
 from cageside_models.errors import CagesideError
 from cageside_models.model import DEFAULT_MODEL, Model, read_model
@@ -20,7 +21,7 @@ def models_of_box(folder: Path, used: Sequence[ModelUsed]) -> dict[int, Model]:
     """The models that the box ran, by the epoch from which it ran each."""
     models: dict[int, Model] = {}
     for first_epoch, name, sha256, copy in used:
-        candidates = (read_model(path) for path in (copy, DEFAULT_MODEL) if path)
+        candidates = (read_model(path) for path in (copy, *DEFAULT_MODELS.values()) if path)
         model = next((model for model in candidates if model.sha256 == sha256), None)
         if model is None:
             raise CagesideError(

@@ -22,12 +22,14 @@ from cageside.scores import Scores
 from cageside.scoring.doubts import input_doubts, result_doubts
 from cageside.scoring.live import models_of_box, replay
 from cageside_models.calibration import Calibration
+from cageside_models.calibration.calibration import GENERATION
 from cageside_models.calibration.fit import applies
 from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.calibration.whole import WholeCalibration
 from cageside_models.checks.fit import mark_misfit
 from cageside_models.checks.plausibility import are_rodent_stages
 from cageside_models.checks.presence import screen_whole
+from cageside_models.defaults import DEFAULT_MODELS
 from cageside_models.epochs import Decisions, Epochs, Measure
 from cageside_models.errors import CagesideError
 from cageside_models.model import DEFAULT_MODEL, Model, read_model
@@ -93,6 +95,8 @@ def score(
     as_recorded = box and (live or (box.frozen and labels is None))
     if box and box.calibration and calibration is None and as_recorded:
         calibration, frozen = box.calibration, box.frozen
+    if frozen and calibration and not chosen and calibration.generation < GENERATION:
+        model = model_from(DEFAULT_MODELS.get(calibration.generation))
     ran = box.models if box and live else ()
     changes = {} if chosen else models_of_box(source.path, ran)
     model = changes.pop(0, model)

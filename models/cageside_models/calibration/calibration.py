@@ -27,6 +27,9 @@ from cageside_models.errors import CagesideError, check_format_version
 from cageside_models.stages import RODENT_STAGES
 
 FORMAT_VERSION = 1
+# Goes up with each new default model. A frozen calibration is scored by the default of its own
+# generation, so that a drug day is judged as its baseline was.
+GENERATION = 2
 
 ENOUGH_SECONDS = np.array([120.0, 300.0, 30.0])  # of Wake, NREM and REM, to trust a calibration
 _MAX_FILE_BYTES = 1 << 24
@@ -41,6 +44,7 @@ class Calibration:
     mean: Floats  # of `log_measures` over all states, for models that only standardise
     sd: Floats
     epochs_seen: int
+    generation: int = GENERATION
 
     @cached_property
     def packed(self) -> bytes:
@@ -101,6 +105,7 @@ class Calibration:
         return {
             "format": "cageside-calibration",
             "format_version": FORMAT_VERSION,
+            **({"generation": self.generation} if self.generation > 1 else {}),
             "provisional": self.provisional,
             "epochs_seen": self.epochs_seen,
             "states": [stage.label for stage in RODENT_STAGES],
@@ -141,6 +146,7 @@ class Calibration:
                 array("measure_mean", len(Measure)),
                 array("measure_sd", len(Measure)),
                 int(content["epochs_seen"]),
+                int(content.get("generation", 1)),
             )
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise CagesideError(

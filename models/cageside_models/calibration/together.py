@@ -64,7 +64,8 @@ def _louder_by(calibration: Calibration, other: Calibration) -> Floats:
     """The difference of levels in the states that `calibration` has seen; 0 if it lacks one."""
     apart = (calibration.states.means - other.states.means)[:, GAIN_COLUMNS]
     weights = calibration.seconds + 1e-9
-    return np.nan_to_num(weights @ apart / weights.sum())
+    gain: Floats = np.nan_to_num(weights @ apart / weights.sum())
+    return gain
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import torch
 from numpy.random import Generator
+from scipy.optimize import brentq
 
 from cageside_models.calibration import Calibration
 from cageside_models.calibration.fit import fit_calibration, level
 from cageside_models.calibration.running import RunningCalibration
 from cageside_models.inputs.calibrated import WIDTH, encode
 from cageside_models.model import ModelInput
+from cageside_models.scorer import encode_whole
 from cageside_models.stages import Stage
 from cageside_models.training import Network, Recipe, Track, build_network, fit
+from cageside_models.training.windows import window_indices
 from tools.recipes.default_model.animals import Animal, Draw
 from tools.recipes.default_model.variations import stretch
 
@@ -55,12 +59,27 @@ def _live(animal: Animal, random: Generator) -> Iterator[tuple[Animal, Calibrati
 
 def learn_network(training: list[Track], validation: list[Track], effort: float) -> Network:
     network = build_network(
-        "calibrated-mls-net", (WIDTH,), spec=SPEC, settings={"units": 16, "hidden": 24}, seed=0
+        "calibrated-mls-net", (WIDTH,), spec=SPEC, settings={"units": 16, "hidden": 32}, seed=0
     )
-    rounds = max(2, round(60 * effort))
-    recipe = Recipe(rounds=rounds, steps=400, batch=96, learning_rate=0.008, patience=rounds)
+    rounds = max(2, round(90 * effort))
+    recipe = Recipe(rounds=rounds, steps=400, batch=96, learning_rate=0.007, patience=rounds)
     fit(network, training, validation, recipe=recipe, augment=_jitter, seed=0)
     return network
+
+
+def match_a_scorer(network: Network, real: Animal) -> None:
+    """Set the odds of Wake by a person's labels, since people call more of the close cases Wake.
+
+    The odds of REM are left: raising them too costs false REM in live scoring.
+    """
+    rows = encode_whole(SPEC, real.epochs)
+    ends = np.flatnonzero(real.labels[: -SPEC.lag] <= Stage.REM) + SPEC.lag
+    logits = network.logits(rows[window_indices(ends, SPEC.context)])[:, -1 - SPEC.lag]
+    odds = logits[:, Stage.WAKE] - logits[:, Stage.NREM :].logsumexp(1)
+    wanted = np.mean(real.labels[ends - SPEC.lag] == Stage.WAKE)
+    shift = brentq(lambda shift: float((odds + shift).sigmoid().mean()) - wanted, -5, 5)
+    with torch.no_grad():
+        network.output.bias[Stage.WAKE] += shift
 
 
 def _jitter(windows: np.ndarray, random: Generator) -> np.ndarray:

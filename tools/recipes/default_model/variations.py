@@ -54,13 +54,15 @@ def vary(animal: Animal, random: Generator, *, reshape: float = 0.5) -> Animal:
     return Animal(against_unlisted_power(epochs), animal.labels)
 
 
-def longer_epochs(animal: Animal, factor: int) -> Animal:
+def longer_epochs(animal: Animal, factor: int, *, any_wake: bool = False) -> Animal:
+    """Each takes its commonest stage; but some labs call it Wake if any part of it is."""
     count = len(animal) // factor
     measures = animal.epochs.measures[: count * factor].reshape(count, factor, -1).mean(axis=1)
     quality = animal.epochs.quality[: count * factor].reshape(count, factor).max(axis=1)
     labels = animal.labels[: count * factor].reshape(count, factor)
     votes = (labels[:, :, None] == np.arange(Stage.UNSCORED + 1)).sum(axis=1)
     votes = votes + 0.5 * (labels[:, :1] == np.arange(Stage.UNSCORED + 1))
+    votes[:, Stage.WAKE] *= 2 * factor if any_wake else 1
     epochs = Epochs(animal.epochs.seconds * factor, measures, quality)
     return Animal(epochs, votes.argmax(axis=1).astype(np.int8))
 
