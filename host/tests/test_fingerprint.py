@@ -88,7 +88,11 @@ def test_groups_are_means_of_each_animals_own_percentages(tmp_path):
 
 @quickly
 def test_a_short_baseline_is_said_and_a_bad_file_stops_nothing(tmp_path):
-    paths = [write_labels(tmp_path / "scores.csv", "WN"), dosed(tmp_path / "x.edf", 2)]
+    # It is scored on the spot, and a sine in noise would be found to be no brain's signal.
+    eeg, emg = (simulate(hours=2 / 60, rate=RATE, seed=2).read(channel) for channel in (0, 1))
+    signals = {"EEG": np.r_[eeg, eeg * 2**0.5], "EMG": np.tile(emg, 2)}
+    recording = write_edf(tmp_path / "x.edf", RATE, ((120, "Injection"),), **signals)
+    paths = [write_labels(tmp_path / "scores.csv", "WN"), recording]
     notes, failures = [], []
     page = write_fingerprint(paths, tmp_path / "o", warn=notes.append, failed=failures.append)
     assert any("the baseline is only the 2 min" in note for note in notes)

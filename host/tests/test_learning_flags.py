@@ -33,7 +33,7 @@ class Reached(Exception):
     ("flag", "value", "step"),
     [
         ("rebalance", True, "cageside.learning.training.rebalanced_order"),
-        ("mains", 50, "cageside.learning.epoch_examples.measure"),
+        ("mains", 50, "cageside.learning.epoch_examples.measure_whole"),
     ],
 )
 def test_a_flag_of_train_reaches_its_step_or_is_refused(

@@ -213,7 +213,10 @@ def test_start_zt_places_a_file_that_has_no_start_time(tmp_path):
 
 
 @quickly
-def test_where_a_recordings_scores_come_from(recording, tmp_path):
+def test_where_a_recordings_scores_come_from(tmp_path):
+    mouse = simulate(hours=1 / 6, rate=128)  # sines in noise would be found to be no brain signal
+    recording = write_edf(tmp_path / "x.edf", 128, EEG=mouse.read(0), EMG=mouse.read(1))
+
     def report(*paths, **more):
         out = write_report(paths, tmp_path / "out", **more).parent
         assert (out / "spectra.csv").exists()

@@ -54,7 +54,7 @@ def test_bouts_are_as_long_as_those_of_real_mice(days, real_data):
 
 
 def test_the_shipped_statistics_are_those_that_the_script_makes(real_data, tmp_path):
-    script = Path(__file__).parents[2] / "tools" / "sleep_statistics.py"
+    script = Path(__file__).parents[2] / "tools" / "recipes" / "sleep_statistics.py"
     made = tmp_path / "statistics.json"
     subprocess.run(
         [sys.executable, script, real_data / "mouse-hypnograms", "--out", made], check=True

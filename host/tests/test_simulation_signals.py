@@ -10,6 +10,7 @@ from scipy import signal
 
 from cageside.scores import Scores
 from cageside.simulation import draw_animal, draw_rig, simulate
+from cageside.simulation.animal import Calm
 from cageside_models.errors import CagesideError
 from cageside_models.stages import RODENT_STAGES, Stage
 
@@ -240,3 +241,16 @@ def test_a_given_hypnogram_keeps_its_epochs_and_its_artefacts():
 def test_impossible_requests_are_refused(options, message):
     with pytest.raises(CagesideError, match=message):
         simulate(**options)
+
+
+def test_calm_wake_has_a_steady_emg_a_little_above_that_of_sleep():
+    ordinary = draw_animal(4)
+    muscle = replace(ordinary.muscle, wake_ratio=5.0)
+    calm = Calm(share=0.97, tone=0.25, theta=0.8, burst_share=0.1)
+    stages, levels = hypnogram((WAKE, 900), (NREM, 200)), []
+    for animal in (replace(ordinary, muscle=muscle), replace(ordinary, muscle=muscle, calm=calm)):
+        emg = log_power(clean(4, stages, animal), 1, 30, 70) / 2
+        levels.append(np.percentile(emg[:900], [25, 75]) - np.median(emg[950:]))
+    assert levels[1] == pytest.approx(0.25 * np.log(5), abs=0.3)
+    assert np.ptp(levels[1]) < 0.5 * np.ptp(levels[0])
+    assert draw_animal(4).calm.share == 0 < draw_animal(0, calm=True).calm.share

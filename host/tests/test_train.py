@@ -51,7 +51,7 @@ def test_a_stage_that_the_model_overlooks_is_told(mice):
     assert not any("finds only" in line for line in train(sources, settings=QUICK).warnings)
     labels = read_scores(labels_of(mice[1]))
     stages = labels.stages.copy()
-    stages[labels.stages == Stage.REM] = Stage.WAKE
+    stages[labels.stages == Stage.REM] = Stage.UNSCORED
     stages[np.flatnonzero(labels.stages == Stage.NREM)[:30]] = Stage.REM
     sources[1] = replace(sources[1], labels=replace(labels, stages=stages))
     warnings = train(sources, settings=QUICK, validate=["m2"]).warnings

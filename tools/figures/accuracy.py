@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -133,7 +134,8 @@ def raw_signal(data: Path) -> Iterator[Row]:
 
 def simulated() -> Iterator[Row]:
     for species, count in (("mouse", 20), ("rat", 10)):
-        animals = [simulate(hours=12, rate=256, seed=s, species=species) for s in range(count)]
+        draw = partial(simulate, hours=6, rate=200, species=species, calm=True)
+        animals = [draw(seed=seed) for seed in range(count)]
         labels = np.concatenate([animal.labels.stages for animal in animals])
         for without in ([], ["em"], ["em", "emg"]):
             options = ReadOptions(**dict.fromkeys(without, "none"))
@@ -143,15 +145,15 @@ def simulated() -> Iterator[Row]:
             )
             yield (
                 "simulated",
-                f"{count} new animals ({species}), 12 h{channels}",
+                f"{count} new animals ({species}), 6 h{channels}",
                 result(labels, stages),
             )
-    wake = cases.hypnogram(np.zeros(21_600))
-    days = [simulate(hypnogram=wake, rate=256, seed=seed) for seed in range(20)]
+    wake = cases.hypnogram(np.zeros(5400))
+    days = [simulate(hypnogram=wake, rate=200, seed=seed, calm=True) for seed in range(20)]
     shares = [cases.asleep(score(day).stages).mean() for day in days]
     yield (
         "simulated",
-        "20 all-wake days",
+        "20 mice awake for 6 h",
         f"{np.mean(shares):.1%} called sleep, at worst {max(shares):.1%}",
     )
 
@@ -163,14 +165,8 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of public recordings")
     data = parser.parse_args().data
     print("| Data | Check | Result |\n|---|---|---|")
-    for rows in (
-        second_mouse(data),
-        tables(data),
-        raw_signal(data),
-        simulated(),
-        noise.checks(data),
-    ):
-        for row in rows:
+    for part in (second_mouse, tables, raw_signal, lambda _: simulated(), noise.checks):
+        for row in part(data):
             print(f"| {' | '.join(row)} |", flush=True)
 
 

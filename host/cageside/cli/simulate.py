@@ -35,6 +35,9 @@ def command(
     parietal: Annotated[
         bool, typer.Option("--parietal", help="Add a parietal EEG2, and make EEG frontal.")
     ] = False,
+    calm: Annotated[
+        bool, typer.Option("--calm", help="Add long spells of wake with a low, steady EMG.")
+    ] = False,
 ) -> None:
     """Make a simulated recording of EEG, EMG and eye movements, with its true stages.
 
@@ -59,6 +62,7 @@ def command(
         species=species.lower(),
         start=options.start,
         eeg2=parietal,
+        calm=calm,
         hypnogram_name=str(hypnogram),
     )
     with console.progress("Simulating") as advance:

@@ -110,7 +110,7 @@ def is_rat(species: str) -> bool:
     return species == "rat"
 
 
-def draw_animal(seed: int, species: str = "mouse") -> Animal:
+def draw_animal(seed: int, species: str = "mouse", *, calm: bool = False) -> Animal:
     """The animal that `simulate` uses for this seed."""
     rat = is_rat(species)
     rng = generator(seed, f"animal {species}")
@@ -142,7 +142,7 @@ def draw_animal(seed: int, species: str = "mouse") -> Animal:
         drowsiness=rng.uniform(0.15, 0.65),
         restlessness=rng.uniform(0.0, 1.6),
         arousals_per_hour=log_uniform(rng, 5.0, 35.0),
-        calm=_draw_calm(generator(seed, f"calm {species}")),
+        calm=_draw_calm(generator(seed, f"calm {species}")) if calm else NEVER_CALM,
     )
 
 

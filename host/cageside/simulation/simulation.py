@@ -147,6 +147,7 @@ def simulate(
     species: str = "mouse",
     start: datetime | None = None,
     eeg2: bool = False,
+    calm: bool = False,
     animal: Animal | None = None,
     rig: Rig | None = None,
     hypnogram_name: str = "the hypnogram",
@@ -155,6 +156,7 @@ def simulate(
 
     The stages are drawn too (an hour of them by default), or follow `hypnogram` (all of it by
     default). With `eeg2` a parietal EEG2 is added, and the drawn rig's EEG is frontal.
+    With `calm`, most drawn animals spend part of their wake with a low, steady EMG.
     Messages call the hypnogram `hypnogram_name`.
     """
     if not _RATES_HZ[0] <= rate <= _RATES_HZ[1]:
@@ -163,7 +165,7 @@ def simulate(
         raise CagesideError(
             f"{hours:g} hours cannot be simulated; use 0.002 (one epoch) to {_MOST_HOURS}"
         )
-    animal = animal or draw_animal(seed, species)
+    animal = animal or draw_animal(seed, species, calm=calm)
     if rig is None:
         rig = draw_rig(seed, animal)
         rig = replace(rig, eeg_site=0.0) if eeg2 else rig

@@ -57,6 +57,7 @@ def simulated_animal(seed: int, cache: Path) -> Animal:
             hypnogram=all_wake(hours) if sleepless else None,
             rate=float(random.choice([128, 200, 256, 256, 400])),
             seed=seed,
+            calm=True,
             species="rat" if random.random() < 0.2 else "mouse",
             start=datetime(2026, 3, 2, int(random.choice([7, 9, 11, 13, 15, 17, 19, 23, 3]))),
         )
