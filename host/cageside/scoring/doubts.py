@@ -66,7 +66,7 @@ def _looks_smoothed(epochs: Epochs) -> bool:
     """A running median repeats a third of its values. Rounding does too, but then has few."""
     delta = epochs.measures[:, Measure.DELTA]
     delta = delta[delta > 0][:_SMOOTHED_EPOCHS]
-    repeats = np.count_nonzero(delta[1:] == delta[:-1])
+    repeats = int(np.count_nonzero(delta[1:] == delta[:-1]))
     return len(delta) >= 50 and min(repeats, len(set(delta.tolist()))) > 0.2 * len(delta)
 
 

@@ -69,8 +69,8 @@ class EmgGenerator:
         atonia = math.log(muscle.rem_ratio) * np.maximum(state.rem, 0.35 * state.surge)
         # In quiet wake the tone comes and goes, and it is lowest as the animal nods off.
         held = (1 + 0.4 * chance.wander("quiet tone", times, 14.0)).clip(0.1) * state.wake
-        calm = self._calm.tone * math.log(muscle.wake_ratio)
-        calm *= 1 + 0.12 * chance.wander("calm tone", times, 30.0)
+        calm = 1 + 0.12 * chance.wander("calm tone", times, 30.0)
+        calm *= self._calm.tone * math.log(muscle.wake_ratio)
         waking = quiet * held * (1 - state.calm) + calm * state.calm
         tone = np.where(stage == Stage.WAKE, waking, relaxing + atonia)
         posture = 0.75 * self._postures[state.bout] + 0.6 * chance.wander("lie", times, 900.0)
