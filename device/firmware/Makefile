@@ -31,7 +31,7 @@ $(BUILD)/logger-native.so: $(NATIVE:%.c=$(BUILD)/native/%.o)
 $(BUILD)/logger-ast1030.elf: $(AST1030:%.c=$(BUILD)/arm/%.o)
 $(BUILD)/logger-nrf52840.elf: $(NRF52840:%.c=$(BUILD)/arm/%.o)
 $(BUILD)/logger-%.elf: ports/%/memory.ld ports/cortex_m/sections.ld
-	$(ARM) -nostartfiles -Wl,--gc-sections -Lports/cortex_m -T ports/$*/memory.ld \
+	$(ARM) -O2 -ffp-contract=off -nostartfiles -Wl,--gc-sections -Lports/cortex_m -T ports/$*/memory.ld \
 	    $(filter %.o,$^) -lm -o $@
 
 %.hex: %.elf
@@ -48,14 +48,19 @@ $(BUILD)/prior.c: $(wildcard $(MODELS)/calibration/prior.*) build_parts.py
 define compile
 $(BUILD)/$1/%.o: %.c Makefile $(MODELS)/version.py
 	@mkdir -p $$(@D)
-	$2 -c $$< -o $$@
+	$2 $$(EXTRA) -c $$< -o $$@
 $(BUILD)/$1/kernels/%.o: $(KERNELS)/src/%.c Makefile
 	@mkdir -p $$(@D)
-	$2 -c $$< -o $$@
+	$2 $$(EXTRA) -c $$< -o $$@
 $(BUILD)/$1/prior.o: $(BUILD)/prior.c Makefile
 	$2 -c $$< -o $$@
 endef
 $(eval $(call compile,native,$(CC) $(FLAGS) -fPIC -fno-semantic-interposition $(CFLAGS)))
 $(eval $(call compile,arm,$(ARM) $(ARM_FLAGS)))
+
+# What runs for every sample is inlined across files.
+EACH_SAMPLE = logic/sampler logic/rhd2216 logic/output logic/window logic/log logic/recording \
+    kernels/rice chips/rhd2216_model ports/ast1030/board ports/nrf52840/buses
+$(EACH_SAMPLE:%=$(BUILD)/arm/%.o): EXTRA = -flto -fpeel-loops -finline-limit=160
 
 -include $(shell find $(BUILD)/native $(BUILD)/arm -name '*.d' 2>/dev/null)

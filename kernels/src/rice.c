@@ -6,11 +6,14 @@ enum {
     MEAN_SPAN = 16, /* errors that the running mean remembers */
     MOST_SHIFT = 15,
     ESCAPE = 16, /* a quotient this large is followed by the whole error instead */
+    LONGEST_CODE = ESCAPE + 16,
+    CORRELATED_EVERY = 7, /* frames, which is out of step with mains hum */
 };
 
 static uint32_t predicted(const cs_rice_channel *channel)
 {
-    int32_t step = channel->weights[0] * channel->steps[0] + channel->weights[1] * channel->steps[1];
+    const int32_t *weights = channel->weights, *steps = channel->steps;
+    int32_t step = weights[0] * steps[0] + weights[1] * steps[1];
     return (uint32_t)(channel->last + step / WEIGHT_ONE);
 }
 
@@ -22,7 +25,7 @@ static int32_t to_signed(uint32_t word)
 /* Errors 0, -1, 1, -2... are numbered 0, 1, 2, 3... */
 static uint32_t folded(uint32_t error)
 {
-    return (error << 1 ^ (error & 0x8000 ? 0xFFFF : 0)) & 0xFFFF;
+    return (error << 1 ^ (0 - (error >> 15 & 1))) & 0xFFFF;
 }
 
 static uint32_t unfolded(uint32_t number)
@@ -36,9 +39,11 @@ static inline void advance(cs_rice_channel *channel, int32_t sample, uint32_t nu
     channel->steps[0] = sample - channel->last;
     channel->last = sample;
     uint32_t mean = channel->mean += number - channel->mean / MEAN_SPAN, shift = channel->shift;
-    while (shift < MOST_SHIFT && mean >= 2u * MEAN_SPAN << shift)
+    if ((mean >> shift) / MEAN_SPAN == 1)
+        return;
+    while (shift < MOST_SHIFT && mean >> shift >= 2 * MEAN_SPAN)
         shift++;
-    while (shift > 0 && mean < 1u * MEAN_SPAN << shift)
+    while (shift > 0 && mean >> shift < MEAN_SPAN)
         shift--;
     channel->shift = shift;
 }
@@ -60,14 +65,14 @@ static uint32_t weight_code(float weight)
     return code >= 63 ? 63 : code > 0 ? (uint32_t)code : 0;
 }
 
-/* Solves the Yule-Walker equations for the recent blocks, then halves their say. */
+/* Solves the Yule-Walker equations for the recent blocks, then lessens their say. */
 static uint32_t fit_weights(int64_t *products)
 {
     float power = (float)products[0] + 1;
     float near = (float)products[1] / power, far = (float)products[2] / power;
     float rest = 1.001f - near * near;
     for (size_t lag = 0; lag < 3; lag++)
-        products[lag] /= 2;
+        products[lag] -= products[lag] / 8;
     if (rest <= 0)
         return weight_code(1) | weight_code(0) << 6;
     return weight_code(near * (1 - far) / rest) | weight_code((far - near * near) / rest) << 6;
@@ -94,52 +99,85 @@ void cs_rice_begin(cs_rice_encoder *encoder, uint8_t *block, size_t room, const 
     encoder->unwritten = 0;
 }
 
-/* Bits fill each byte from its low end. At most 16 at a time. */
-static inline void put(cs_rice_encoder *encoder, uint32_t value, uint32_t count)
+/* A copy of the encoder's place, which the compiler can keep in registers. */
+typedef struct {
+    uint8_t *at;
+    uint32_t word, held;
+} bit_writer;
+
+static bit_writer open_writer(const cs_rice_encoder *encoder)
 {
-    uint8_t *at = encoder->block + encoder->bits / 8;
-    uint32_t held = encoder->bits % 8, word = encoder->unwritten | value << held;
-    for (held += count; held >= 8; held -= 8, word >>= 8)
-        *at++ = (uint8_t)word;
-    encoder->unwritten = word;
-    encoder->bits += count;
+    return (bit_writer){encoder->block + encoder->bits / 8, encoder->unwritten, encoder->bits % 8};
+}
+
+static void close_writer(cs_rice_encoder *encoder, bit_writer writer)
+{
+    encoder->bits = 8 * (uint32_t)(writer.at - encoder->block) + writer.held;
+    encoder->unwritten = writer.word;
+}
+
+/* Bits fill each byte from its low end. At most 24 at a time. */
+static inline void put(bit_writer *writer, uint32_t value, uint32_t count)
+{
+    writer->word |= value << writer->held;
+    for (writer->held += count; writer->held >= 8; writer->held -= 8, writer->word >>= 8)
+        *writer->at++ = (uint8_t)writer->word;
+}
+
+static bool has_room(const cs_rice_encoder *encoder, const int16_t *frame)
+{
+    uint32_t bits = encoder->bits;
+    for (size_t c = 0; c < encoder->channels; c++) {
+        const cs_rice_channel *channel = &encoder->channel[c];
+        uint32_t quotient = folded((uint32_t)frame[c] - predicted(channel)) >> channel->shift;
+        bits += quotient < ESCAPE ? quotient + 1 + channel->shift : LONGEST_CODE;
+    }
+    return bits <= encoder->most_bits;
+}
+
+static void correlate(cs_rice_encoder *encoder, const int16_t *frame)
+{
+    for (size_t c = 0; c < encoder->channels; c++) {
+        cs_rice_channel *channel = &encoder->channel[c];
+        int32_t step = frame[c] - channel->last;
+        channel->products[0] += (int64_t)step * step;
+        channel->products[1] += (int64_t)step * channel->steps[0];
+        channel->products[2] += (int64_t)step * channel->steps[1];
+    }
 }
 
 bool cs_rice_add(cs_rice_encoder *encoder, const int16_t *frame)
 {
-    uint32_t numbers[CS_RICE_CHANNELS], bits = encoder->bits;
-    const size_t channels = encoder->channels;
-    for (size_t c = 0; c < channels; c++) {
-        const cs_rice_channel *channel = &encoder->channel[c];
-        numbers[c] = folded((uint32_t)frame[c] - predicted(channel));
-        uint32_t quotient = numbers[c] >> channel->shift;
-        bits += quotient < ESCAPE ? quotient + 1 + channel->shift : ESCAPE + 16;
-    }
-    if (bits > encoder->most_bits || encoder->frames == CS_RICE_MOST_FRAMES)
+    bool near_the_end = encoder->bits + CS_RICE_CHANNELS * LONGEST_CODE > encoder->most_bits;
+    if ((near_the_end && !has_room(encoder, frame)) || encoder->frames == CS_RICE_MOST_FRAMES)
         return false;
-    for (size_t c = 0; c < channels; c++) {
-        cs_rice_channel *channel = &encoder->channel[c];
-        uint32_t shift = channel->shift, quotient = numbers[c] >> shift;
-        if (quotient < ESCAPE) {
-            put(encoder, 1u << quotient, quotient + 1);
-            put(encoder, numbers[c] & ((1u << shift) - 1), shift);
+    if (encoder->frames++ % CORRELATED_EVERY == CORRELATED_EVERY - 1)
+        correlate(encoder, frame);
+    cs_rice_channel *channel = encoder->channel;
+    bit_writer writer = open_writer(encoder);
+    for (size_t left = encoder->channels; left; left--, channel++) {
+        int32_t sample = *frame++;
+        uint32_t number = folded((uint32_t)sample - predicted(channel));
+        uint32_t shift = channel->shift, quotient = number >> shift;
+        advance(channel, sample, number);
+        uint32_t code = (number - (quotient << shift)) * 2 + 1;
+        if (quotient < 24 - MOST_SHIFT) {
+            put(&writer, code << quotient, quotient + 1 + shift);
         } else {
-            put(encoder, 0, ESCAPE);
-            put(encoder, numbers[c], 16);
+            bool escapes = quotient >= ESCAPE;
+            put(&writer, 0, escapes ? ESCAPE : quotient);
+            put(&writer, escapes ? number : code, escapes ? 16 : 1 + shift);
         }
-        int64_t step = frame[c] - channel->last;
-        channel->products[0] += step * step;
-        channel->products[1] += step * channel->steps[0];
-        channel->products[2] += step * channel->steps[1];
-        advance(channel, frame[c], numbers[c]);
     }
-    encoder->frames++;
+    close_writer(encoder, writer);
     return true;
 }
 
 size_t cs_rice_end(cs_rice_encoder *encoder)
 {
-    put(encoder, 0, (8 - encoder->bits % 8) % 8);
+    bit_writer writer = open_writer(encoder);
+    put(&writer, 0, (8 - writer.held) % 8);
+    close_writer(encoder, writer);
     uint32_t header = encoder->frames | encoder->channels << 10;
     encoder->block[0] = (uint8_t)header;
     encoder->block[1] = (uint8_t)(header >> 8);
@@ -176,7 +214,7 @@ size_t cs_rice_decode(const uint8_t *block, size_t size, size_t channels, int16_
                 at += quotient + 1 + shift;
             } else {
                 number = word >> ESCAPE;
-                at += ESCAPE + 16;
+                at += LONGEST_CODE;
             }
             int32_t sample = to_signed(predicted(&state[c]) + unfolded(number));
             advance(&state[c], sample, number);

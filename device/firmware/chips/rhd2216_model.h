@@ -12,7 +12,8 @@ typedef struct {
     bool unplugged, calibrated;
     uint16_t answers[2];
     uint32_t ignoring; /* words left of a calibration */
-    uint32_t settled;  /* words since the converter was powered */
+    uint32_t settled;  /* words since the converter's register was written */
+    uint32_t plain;    /* a bit for each input that converts to its counts unchanged */
 } rhd2216_model;
 
 /* The registers come up arbitrary. */

@@ -8,7 +8,7 @@
 
 #define BOARD_TICK_HZ 32768u
 #define BOARD_NEVER UINT64_MAX
-#define BOARD_MODEL_BYTES (20u * 1024)
+#define BOARD_MODEL_BYTES (16u * 1024)
 #define BOARD_WATCHDOG_SECONDS 3
 
 /* These numbers are stored in the log. */

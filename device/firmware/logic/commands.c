@@ -47,10 +47,10 @@ static void answer_ticks(const line_request *request, line_reply *reply)
 /* The host says what its clock read at a tick, so a slow line costs no accuracy. */
 static void set_clock(const line_request *request, line_reply *reply)
 {
-    int64_t ticks, milliseconds, zone;
+    int64_t ticks, milliseconds, zone, furthest = SECONDS_A_DAY - 1;
     if (!json_number(request->body, "ticks", 0, (int64_t)board_ticks(), &ticks)
         || !json_number(request->body, "milliseconds", 1, LATEST_MILLISECOND, &milliseconds)
-        || !json_number(request->body, "zone", 1 - (int64_t)SECONDS_A_DAY, SECONDS_A_DAY - 1, &zone)) {
+        || !json_number(request->body, "zone", -furthest, furthest, &zone)) {
         refuse_arguments(reply);
         return;
     }
@@ -111,7 +111,7 @@ static void configure(const line_request *request, line_reply *reply)
     logger.configured = settings_read(&logger.settings, draft);
     uint32_t baseline = logger.settings.baseline.size;
     if (!logger.configured || (baseline && baseline != sizeof(cs_calibration)))
-        refuse(reply, "the logger cannot read these settings; give it the firmware of this release");
+        refuse(reply, "the logger cannot read these settings; load this release's firmware");
     else if (!fits_in_memory())
         refuse(reply, "these settings need more memory than the logger has; use a shorter epoch");
     else
@@ -183,8 +183,9 @@ static bool find_bytes(const line_request *request, line_reply *reply, flash_spa
     if (json_is_text(request->body, "what", "model"))
         whole = model.loaded ? model.file : (flash_span){0, 0};
     int64_t offset, count;
-    if (!json_number(request->body, "offset", 0, whole.size, &offset)
-        || !json_number(request->body, "count", 0, LESSER(MOST_READ, whole.size - offset), &count)) {
+    json_span body = request->body;
+    if (!json_number(body, "offset", 0, whole.size, &offset)
+        || !json_number(body, "count", 0, LESSER(MOST_READ, whole.size - offset), &count)) {
         refuse_arguments(reply);
         return false;
     }

@@ -115,7 +115,8 @@ static void take_request(void)
         return;
     bool known = answer.head_size
                  && !memcmp(frame + SESSION, answer.head + SESSION, SEQUENCE - SESSION);
-    uint64_t sequence = number_at(frame + SEQUENCE, 4), newest = number_at(answer.head + SEQUENCE, 4);
+    uint64_t sequence = number_at(frame + SEQUENCE, 4);
+    uint64_t newest = number_at(answer.head + SEQUENCE, 4);
     if (known && sequence < newest)
         return;
     if (!known || sequence > newest)

@@ -50,7 +50,7 @@ void log_append(record_kind kind, uint32_t sample, const void *payload, size_t s
 /* Writes what is too long for one record, from the flash at `address`, in numbered parts. */
 void log_copy(record_kind kind, uint32_t sample, uint32_t address, uint32_t size);
 
-/* Adds the frame of sample `number`. Frames wait until they fill a page or number `most_waiting`. */
+/* Adds the frame of sample `number`. Frames wait for a full page, or for `most_waiting`. */
 void log_sample(uint32_t number, const int16_t *frame, size_t channels, uint32_t most_waiting);
 
 /* Writes the waiting samples. */

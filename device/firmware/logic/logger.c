@@ -9,6 +9,7 @@
 #include "nor.h"
 #include "output.h"
 #include "recording.h"
+#include "rhd2216.h"
 #include "sampler.h"
 
 #define LONGEST_RECORDING 0xF0000000u /* samples: 116 days at 400 Hz */
@@ -97,6 +98,7 @@ void logger_erase(void)
 void logger_boot(void)
 {
     output_off();
+    rhd2216_stop();
     memset(&logger, 0, sizeof logger);
     memset(&state, 0, sizeof state);
     memset(&host_clock, 0, sizeof host_clock);

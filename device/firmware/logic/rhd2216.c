@@ -8,8 +8,9 @@
 #define READ(address) ((uint16_t)(0xC000 | (address) << 8))
 #define CALIBRATE 0x5500
 
-enum { ADC = 0, FORMAT = 4, LOW_PASS = 8, HIGH_PASS = 12, POWER = 14, REGISTERS = 18, CHIP_ID = 63 };
+enum { ADC = 0, FORMAT = 4, LOW_PASS = 8, HIGH_PASS = 12, POWER = 14, CHIP_ID = 63 };
 enum {
+    REGISTERS = 18,     /* that can be written */
     ADC_ON = 0xDE,
     ADC_OFF = 0xC2,     /* no reference, and no bias for the comparator */
     SIGNED = 0xC0,      /* two's complement, with MISO held between words */
@@ -19,6 +20,8 @@ enum {
     CALIBRATION_WORDS = 9,
     LEAST_RATE_FOR_150_HZ = 375,
 };
+
+static uint16_t frame_words[RHD2216_MOST_SAMPLED + PIPELINE];
 
 static void idle(size_t words)
 {
@@ -41,8 +44,12 @@ bool rhd2216_start(const uint8_t *inputs, size_t count, uint32_t rate)
     uint8_t registers[REGISTERS] = {[ADC] = ADC_ON, 0x20, 0x28, [FORMAT] = SIGNED};
     memcpy(registers + LOW_PASS, rate < LEAST_RATE_FOR_150_HZ ? to_100_hz : to_150_hz, 4);
     memcpy(registers + HIGH_PASS, from_0_3_hz, 2);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         registers[POWER + inputs[i] / 8] |= (uint8_t)(1 << inputs[i] % 8);
+        frame_words[i] = CONVERT(inputs[i]);
+    }
+    frame_words[count] = READ(FORMAT);
+    frame_words[count + 1] = READ(CHIP_ID);
 
     idle(PIPELINE);
     if (read_register(CHIP_ID) != THIS_CHIP)
@@ -63,24 +70,19 @@ bool rhd2216_start(const uint8_t *inputs, size_t count, uint32_t rate)
 
 /* The two words that push out the last samples ask for known values. Those are the first two
  * answers of the next frame, and vouch for it. */
-bool rhd2216_sample(const uint8_t *inputs, size_t count, int16_t *frame)
+bool rhd2216_sample(size_t count, int16_t *frame)
 {
-    bool sound = true;
-    for (size_t i = 0; i < count + PIPELINE; i++) {
-        uint16_t answer = board_amplifier_word(i < count    ? CONVERT(inputs[i])
-                                               : i == count ? READ(FORMAT)
-                                                            : READ(CHIP_ID));
-        if (i >= PIPELINE)
-            frame[i - PIPELINE] = (int16_t)answer;
-        else
-            sound &= answer == (i == 0 ? SIGNED : THIS_CHIP);
-    }
-    return sound;
+    uint16_t format = board_amplifier_word(frame_words[0]);
+    uint16_t chip = board_amplifier_word(frame_words[1]);
+    for (size_t i = 0; i < count; i++)
+        frame[i] = (int16_t)board_amplifier_word(frame_words[PIPELINE + i]);
+    return format == SIGNED && chip == THIS_CHIP;
 }
 
 void rhd2216_stop(void)
 {
-    board_amplifier_word(WRITE(POWER, 0));
-    board_amplifier_word(WRITE(POWER + 1, 0));
-    board_amplifier_word(WRITE(ADC, ADC_OFF));
+    static const uint8_t registers[REGISTERS] = {[ADC] = ADC_OFF, [FORMAT] = SIGNED};
+    idle(PIPELINE);
+    for (unsigned address = 0; address < REGISTERS; address++)
+        board_amplifier_word(WRITE(address, registers[address]));
 }

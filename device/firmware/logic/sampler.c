@@ -7,7 +7,7 @@
 #include "output.h"
 #include "rhd2216.h"
 
-#define WAKE_SAMPLES 32
+#define WAKE_SAMPLES 64
 
 static struct {
     const logger_settings *settings;
@@ -75,7 +75,7 @@ bool sampler_tick(uint32_t number)
     if (late)
         lose(sampler.count, number, SAMPLE_LOST);
     int16_t *frame = sampler.frames[number % SAMPLER_RING];
-    if (sampler.connected && rhd2216_sample(settings->inputs, settings->channels, frame)) {
+    if (sampler.connected && rhd2216_sample(settings->channels, frame)) {
         sampler.fates[number % SAMPLER_RING] = SAMPLE_TAKEN;
     } else {
         sampler.connected = false;

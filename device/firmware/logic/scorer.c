@@ -10,8 +10,16 @@
 #include "rhd2216.h"
 #include "window.h"
 
-/* All the RAM that nothing else needs. Pointers and sizes take more on a 64-bit computer. */
+/* All the RAM that nothing else needs. Pointers and sizes take more on a 64-bit computer. Under
+ * AddressSanitizer the kernels put guards between their parts, which go when the memory is reused.
+ */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#define MEMORY_BYTES (160 * 1024)
+#else
 #define MEMORY_BYTES ((sizeof(void *) == 4 ? 133 : 134) * 1024)
+#define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
+#endif
 
 /* From cageside_models.stages. */
 enum { STAGE_ARTIFACT = 3, STAGE_UNSCORED = 4 };
@@ -57,6 +65,7 @@ static struct {
 
 void *scorer_borrow_memory(size_t size)
 {
+    ASAN_UNPOISON_MEMORY_REGION(memory, sizeof memory);
     return size <= sizeof memory ? memory : NULL;
 }
 
@@ -92,6 +101,7 @@ static size_t history_of(const logger_settings *settings)
 /* It finds out by laying everything out, since the features' reach is known only then. */
 bool scorer_fits(const logger_settings *settings, const cs_network *network)
 {
+    ASAN_UNPOISON_MEMORY_REGION(memory, sizeof memory);
     memset(&scorer, 0, sizeof scorer);
     scorer.settings = settings;
     scorer.network = network;

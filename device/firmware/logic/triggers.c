@@ -89,10 +89,10 @@ void triggers_poll(void)
         uint32_t longest = state->began + trials->rule->max_on;
         if (!trials->running || now < LESSER(longest, state->lease_ends))
             continue;
-        uint32_t lease = state->lease_ends - state->began;
+        uint32_t lapsed = trials->onset + state->lease_ends - state->began;
         state->unlogged = longest <= state->lease_ends
                               ? trials_end(trials, longest, ENDED_BY_MAX_ON)
-                              : trials_interrupt(trials, trials->onset + lease, ENDED_BY_LATE_SCORING);
+                              : trials_interrupt(trials, lapsed, ENDED_BY_LATE_SCORING);
         log_endings();
     }
     if (new_gap) {

@@ -33,19 +33,22 @@ static bool holds_a_gap(const sample_window *window)
 bool window_fill(sample_window *window)
 {
     uint32_t stop = LESSER(sampler_count(), window->end);
-    for (; window->position < stop; window->position++, window->filled++) {
-        int16_t frame[MOST_CHANNELS];
+    uint32_t position = window->position, place = window->filled;
+    for (; position < stop; position++, place++) {
         /* A gap reads as the last sample before it, as it does in a pulled folder. */
-        if (sampler_read(window->position, frame) == SAMPLE_TAKEN) {
+        int16_t frame[MOST_CHANNELS];
+        if (sampler_read(position, frame) == SAMPLE_TAKEN) {
             memcpy(window->held, frame, sizeof frame);
         } else {
-            window->lost[window->filled / 8] |= (uint8_t)(1 << window->filled % 8);
-            window->sound_from = window->position + 1;
+            window->lost[place / 8] |= (uint8_t)(1 << place % 8);
+            window->sound_from = position + 1;
         }
         for (size_t c = 0; c < MOST_CHANNELS; c++)
             if (window->rows[c])
-                window->rows[c][window->filled] = window->held[c];
+                window->rows[c][place] = window->held[c];
     }
+    window->position = position;
+    window->filled = place;
     return window->position == window->end;
 }
 

@@ -10,8 +10,11 @@ from cageside import CagesideError, read_scores, score
 from cageside.logger.configuration import read_configuration
 from cageside.logger.log import Kind
 from cageside.readers.box_folder import open_box_folder
+from cageside_models.defaults import DEFAULT_MODELS
+from cageside_models.model import load_model
 from cageside_models.stages import LABELS, quality_text
 from device.firmware.tests.native_logger import (
+    FIRMWARE,
     LOG_START,
     MORNING,
     RATE,
@@ -31,12 +34,12 @@ def described(folder):
 
 def check_live_scoring_repeats(logger, folder, monkeypatch):
     monkeypatch.setenv("CAGESIDE_SIMD", "portable")
-    again, rows = score(folder, live=True), table(folder / "scores.csv")
+    again = score(folder, live=True, model=load_model().fastest())
+    rows = table(folder / "scores.csv")
     assert [row["live_stage"] for row in rows] == [LABELS[stage] for stage in again.stages]
     assert [row["quality"] for row in rows] == [quality_text(int(bits)) for bits in again.quality]
     logged = recordings(logger.cells[LOG_START:])[-1].log.fields(Kind.LIVE_STAGE, "<BH3f")
-    probabilities = [fields[3:] for fields in logged]
-    assert np.allclose(probabilities, again.probabilities, atol=0.03, equal_nan=True)
+    assert np.array_equal([fields[3:] for fields in logged], again.probabilities, equal_nan=True)
 
 
 def test_live_scoring_repeats_the_logger_past_its_history_and_through_faults(tmp_path, monkeypatch):
@@ -57,6 +60,9 @@ def test_live_scoring_repeats_the_logger_past_its_history_and_through_faults(tmp
     (folder,) = logger.pull_here().folders
     qualities = " ".join({row["quality"] for row in table(folder / "scores.csv")})
     assert "gap" in qualities and "no_signal" in qualities and "ok" in qualities
+    usual = [LABELS[stage] for stage in score(folder, live=True).stages]
+    live = [row["live_stage"] for row in table(folder / "scores.csv")]
+    assert np.mean(np.equal(usual, live)) >= 0.999
     check_live_scoring_repeats(logger, folder, monkeypatch)
 
 
@@ -70,6 +76,14 @@ def test_live_scoring_repeats_a_logger_that_began_with_a_calibration(tmp_path, m
     folder = logger.pull_here().folders[1]
     assert (folder / "calibration-start.json").is_file()
     check_live_scoring_repeats(logger, folder, monkeypatch)
+
+
+def test_a_frozen_baseline_of_the_first_release_gets_that_releases_model(logger):
+    baseline = FIRMWARE.parents[1] / "models" / "tests" / "formats" / "version-1.calibration.json"
+    logger.set_up(f"calibration = '{baseline}'", "freeze_calibration = true")
+    assert logger.status()["model"]["sha256"] == load_model(DEFAULT_MODELS[1]).sha256
+    logger.set_up()
+    assert logger.status()["model"]["sha256"] == load_model().sha256
 
 
 def test_a_new_animal_or_name_starts_without_the_last_calibration(logger):

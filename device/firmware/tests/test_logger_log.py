@@ -94,12 +94,14 @@ def test_an_amplifier_that_loses_its_registers_gives_a_gap_and_no_wrong_count(lo
 
 def test_the_amplifier_is_set_as_its_datasheet_asks(logger):
     chip, lib = logger.board.amplifier, logger.lib
+    powered_down = [0xC2, 0, 0, 0, 0xC0] + [0] * 13
+    assert list(chip.registers) == powered_down
     assert lib.rhd2216_start([0, 1, 10], 3, 400) and chip.calibrated
     assert list(chip.registers) == [
         0xDE, 0x20, 0x28, 0, 0xC0, 0, 0, 0, 44, 17, 8, 21, 1, 40, 0b11, 0b100, 0, 0,
     ]  # fmt: skip
     lib.rhd2216_stop()
-    assert list(chip.registers)[14:] == [0] * 4
+    assert list(chip.registers) == powered_down
     chip.chip_id = 1  # an RHD2132, whose inputs are not differential
     assert not lib.rhd2216_start([0], 1, 400)
 

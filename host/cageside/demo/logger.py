@@ -50,6 +50,9 @@ def run_logger_demo(image: Path, out: Path, recording: Path | None) -> None:
         logger.stop()
         print("Pulling over the serial line.", flush=True)
         pulled = logger.pull(out)
+    # Emulated time runs fast, so the two clocks never agree.
+    for warning in (each for each in pulled.warnings if "computer's clock" not in each):
+        print(f"warning: {warning}", file=sys.stderr)
     if len(counts) < settings["rate"] * settings["epoch_seconds"] or not pulled.folders:
         raise CagesideError(f"{recording}: it is shorter than one epoch; give a longer recording")
     _show(pulled.folders[-1], out)

@@ -67,13 +67,15 @@ class RecordingClock:
 
 
 def find_clock(
-    boot: int, first_tick: int, seconds: float, readings: Iterable[ClockReading]
+    before: ClockReading, first_tick: int, seconds: float, readings: Iterable[ClockReading]
 ) -> RecordingClock | None:
-    """None if no computer was connected between the resets before and after the recording."""
-    known = sorted({r for r in readings if r.boot == boot and r.milliseconds})
-    earlier = [reading for reading in known if reading.ticks <= first_tick]
-    used, rejected = earlier[-1:], 0
-    for reading in known[len(earlier) :]:
+    """`before` is the reading that the recording began with.
+
+    None if no computer was connected between the resets before and after the recording.
+    """
+    used, rejected = [before] if before.milliseconds else [], 0
+    later = {r for r in readings if r.boot == before.boot and r.ticks > first_tick}
+    for reading in sorted(later):
         if used and not _agree(used[-1], reading):
             rejected += 1
         elif not used or reading.ticks > used[-1].ticks:

@@ -58,12 +58,20 @@ class Logger:
         return read_status(self._line.hello(), reply.body, settings)
 
     def configure(self, path: PathLike) -> dict[str, Any]:
-        """Send a TOML file's settings and set the clock. A new logger gets the default model."""
+        """Send a TOML file's settings and set the clock. A model of your own stays."""
         from cageside.logger.configuration import read_configuration
+        from cageside_device.protocol.digests import digest
+        from cageside_models.defaults import DEFAULT_MODELS
+        from cageside_models.model import DEFAULT_MODEL
 
         settings = read_configuration(Path(path))
-        if "model" not in self._line.call("status").body:
-            self.deploy(None)
+        # A frozen baseline needs the default model of the release that made it.
+        frozen = settings.baseline if settings.frozen else None
+        default = DEFAULT_MODELS.get(frozen.generation, DEFAULT_MODEL) if frozen else DEFAULT_MODEL
+        loaded = self._line.call("status").body.get("model_sha256")
+        defaults = {None, *map(digest, (DEFAULT_MODEL, *DEFAULT_MODELS.values()))}
+        if loaded in defaults and loaded != digest(default):
+            self.deploy(default)
         self._upload("settings", "configure", settings.pack())
         self._set_clock()
         return settings.describe()

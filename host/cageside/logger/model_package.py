@@ -12,7 +12,7 @@ from cageside_models.model import Model
 from cageside_models.stages import RODENT_STAGES
 
 _VERSION = 1
-_MOST_WEIGHTS = 20 << 10  # BOARD_MODEL_BYTES
+_MOST_WEIGHTS = 16 << 10  # BOARD_MODEL_BYTES
 _MOST_BYTES = 0x3C000 - 16  # an entry of MODEL_STORE
 _MOST_LAG = 8
 

@@ -80,8 +80,8 @@ def _describe(
     running: bool,
     device: Mapping[str, Any],
 ) -> LoggerRecording:
-    _, boot, *header = next(logged.fields(Kind.START, _START_LAYOUT))
-    first_tick, cause, replay, has_calibration, history, sha256, model, firmware = header[3:]
+    _, *header = next(logged.fields(Kind.START, _START_LAYOUT))
+    first_tick, cause, replay, has_calibration, history, sha256, model, firmware = header[4:]
     described = json.loads(logged.joined(Kind.DESCRIPTION) or b"")
     if not is_safe_name(described["name"]):
         raise ValueError("a name that is no folder's")
@@ -89,7 +89,8 @@ def _describe(
     end = next(logged.fields(Kind.END, "B"), None)
     samples = end[0] if end else _last_sample(logged, described)
     # A replay's samples are not paced by the logger's clock.
-    clock = find_clock(boot, first_tick, 0 if replay else samples / stream.rate, readings)
+    seconds = 0 if replay else samples / stream.rate
+    clock = find_clock(ClockReading(*header[:4]), first_tick, seconds, readings)
     start = clock.start if clock else previous_end or _first_reading(readings)
     clock = None if replay else clock
     drift = clock.drift_ppm if clock else None

@@ -2,8 +2,8 @@
  * There is no heap: nothing defines _sbrk, so any use of malloc fails to link. */
 MEMORY
 {
-    FLASH (rx) : ORIGIN = FLASH_START, LENGTH = 172K
-    MODEL (r)  : ORIGIN = FLASH_START + 172K, LENGTH = 20K /* BOARD_MODEL_BYTES */
+    FLASH (rx) : ORIGIN = FLASH_START, LENGTH = 176K
+    MODEL (r)  : ORIGIN = FLASH_START + 176K, LENGTH = 16K /* BOARD_MODEL_BYTES */
     RAM (rw)   : ORIGIN = RAM_START, LENGTH = 160K
 }
 

@@ -1,4 +1,4 @@
-/* The Seeed XIAO nRF52840's pins, as 32 * port + number. docs/guides/first-logger.md has the wiring. */
+/* The XIAO nRF52840's pins, as 32 * port + number. docs/guides/first-logger.md has the wiring. */
 #ifndef PINS_H
 #define PINS_H
 
