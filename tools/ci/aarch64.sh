@@ -78,9 +78,11 @@ chmod +x "$WORK/python"
 "$WORK/python" -c 'import cageside_kernels as k; assert k.simd_path() == "neon", k.simd_path()'
 # Emulation is some 20 times slower, so tests that take long and add no ARM code are left out.
 LONG="portable or 30000 or 24414 or memory or arbitrary or real_recording or flipped_byte"
+LONG+=" or any_sizes or stages_of_the_reference" # the first of these needs torch
 SCORER=models/tests/test_scorer.py
 "$WORK/python" -m pytest -q -n auto --maxprocesses 4 -p no:cacheprovider -k "not ($LONG)" \
     kernels/tests models/tests/test_features*.py models/tests/test_model_file.py \
+    models/tests/test_{c_network,calibration_kernel}.py \
     "$SCORER::test_live_and_final_stages_are_the_same_for_any_chunking[sizes1]" \
     "$SCORER::test_whole_recordings_are_the_same_for_any_blocks" \
     "$SCORER::test_the_shortest_recordings_are_scored" "$@"

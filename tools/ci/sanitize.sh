@@ -1,5 +1,5 @@
 #!/bin/bash
-# Runs the tests of the kernels, decoders and features under AddressSanitizer and UBSan.
+# Runs the tests of the kernels, decoders, features and scorer under AddressSanitizer and UBSan.
 source "$(dirname "$0")/common.sh"
 need gcc libc6-dev
 
@@ -19,4 +19,5 @@ if ! grep -q heap-buffer-overflow <<<"$(sanitized -c "$planted" 2>&1)"; then
     exit 1
 fi
 # A report goes to the real standard error as the process dies, so pytest must not hold that.
-sanitized -m pytest -q --capture=sys -p no:cacheprovider kernels/tests models/tests/test_features*.py "$@"
+sanitized -m pytest -q --capture=sys -p no:cacheprovider kernels/tests models/tests/test_features*.py \
+    models/tests/test_{c_network,calibration_kernel,scorer}.py -k "not any_sizes" "$@"
