@@ -36,8 +36,9 @@ SETTLING_DAYS = 2  # in which the recent stages fill up
 ALLOWED_MIB = 2.0
 CAMERA_HZ, SYNC_HZ = 30, 0.25  # on TTL2, with the camera on and off
 RULE = {"stage": "REM", "output": "TTL1", "max_on": 20, "sham": 0.5}
-# The box's own faults take turns, one a day, each for about this many seconds.
-BOX_FAULTS = (("full", 1.5), ("stall", 4), ("fail", 0.5))
+# The box's own faults take turns, one a day, each for about this many seconds. A full disk also
+# lasts until memory overflows, so that the worst case does not depend on the replay's speed.
+BOX_FAULTS = (("full", 0), ("stall", 4), ("fail", 0.5))
 
 
 class Soak:
@@ -78,8 +79,11 @@ class Soak:
                     before = f"{median(readings[day - 1]):.1f} MiB; " if day else ""
                     print(f"{before}day {day + 1} of {self.days}", file=sys.stderr, flush=True)
                     name, seconds = BOX_FAULTS[day % len(BOX_FAULTS)]
+                    dropped = dropped_samples(box)
                     (flag := local.folder / f"{name}.flag").touch()
                     time.sleep(seconds)
+                    while name == "full" and dropped_samples(box) == dropped:
+                        time.sleep(0.1)
                     flag.unlink()
                 readings[day].append(local.usage().mebibytes)
             box.stop()
@@ -134,6 +138,10 @@ class Soak:
         day = DAY * self.rate
         hertz = np.where(samples % day < min(self.camera_samples, day - 1), CAMERA_HZ, SYNC_HZ)
         return np.asarray((samples * 2 * hertz / self.rate).astype(np.int64) % 2)
+
+
+def dropped_samples(box: Box) -> int:
+    return int((box.status()["cages"][0]["storage"] or {}).get("dropped_samples", 0))
 
 
 def main() -> int:
