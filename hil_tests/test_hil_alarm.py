@@ -41,9 +41,12 @@ def test_an_unplugged_headstage_ends_the_trial_holds_triggers_and_raises_the_ala
         "held back by: .*no_signal", shown
     )
     trials = events(recording, "trigger")
-    assert trials and max(trial.onset + trial.duration for trial in trials) <= 84
+    rows = score_rows(recording.path)
+    noticed = next(float(row["onset"]) + 4 for row in rows if row["live_stage"] == "Unscored")
+    assert 80 < noticed <= 88  # the epoch in which the signal ends may still get a stage
+    assert trials and max(trial.onset + trial.duration for trial in trials) <= noticed
     assert not rig.pin(17)[-1]
-    assert {row["live_stage"] for row in score_rows(recording.path)[22:]} == {"Unscored"}
+    assert {row["live_stage"] for row in rows[22:]} == {"Unscored"}
     assert "signal raised" in [event.text for event in events(recording, "alarm")]
     wait_for(lambda: not rig.pin(27)[-1])
 
