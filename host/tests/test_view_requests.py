@@ -127,7 +127,7 @@ def test_only_its_own_files_and_the_reports_are_served(mouse):
     with opened(mouse) as client:
         assert client.finish("report")["state"] == "done"
         root = f"{client.origin}/{client.token}"
-        for served in (f"{client.base}/report/index.html", f"{root}/static/uPlot.iife.js"):
+        for served in (f"{client.base}/report/index.html", f"{root}/static/shared/trace.js"):
             with client.http.get(served) as answer:
                 assert answer.status_code == 200
         for path in (

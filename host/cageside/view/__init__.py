@@ -2,7 +2,7 @@
 
 from cageside._base.extras import require_extra
 
-require_extra("host", "The viewer", "flask", "waitress", "uplot")
+require_extra("host", "The viewer", "flask", "waitress")
 
 from cageside.view.review.loading import Choices  # noqa: E402
 from cageside.view.server import Viewer  # noqa: E402

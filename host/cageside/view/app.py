@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import traceback
-from importlib import metadata
 from pathlib import Path
 
 from flask import Flask, Response, abort, render_template, request
@@ -12,19 +11,17 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from cageside._base.errors import describe
-from cageside._base.palette import STAGE_COLOURS
 from cageside.view.guard import protect
 from cageside.view.live.rack import Rack
 from cageside.view.live.routes import live_routes
 from cageside.view.review.recordings import RecordingList
 from cageside.view.review.routes import review_routes
+from cageside.view.theme import chosen_theme
+from cageside.view.vocabulary import vocabulary
 from cageside_models.errors import CagesideError
-from cageside_models.stages import NOT_STAGES, UNUSABLE, Quality, Stage, quality_text
 
 # Stated here because Windows takes them from its registry, where .js is often text/plain.
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
-_PLOTTER = "uplot-python"
-_PLOTTER_FILES = ("uPlot.iife.js", "uPlot.min.css")
 
 
 def create_app(recordings: RecordingList, rack: Rack, token: str, port: int) -> Flask:
@@ -41,7 +38,8 @@ def create_app(recordings: RecordingList, rack: Rack, token: str, port: int) -> 
             number=number,
             names=recordings.names,
             has_boxes=bool(rack.watches),
-            settings={"root": root, "number": number, **_vocabulary()},
+            settings={"root": root, "number": number, **vocabulary()},
+            theme=chosen_theme(),
         )
 
     @app.get("/")
@@ -66,29 +64,9 @@ def create_app(recordings: RecordingList, rack: Rack, token: str, port: int) -> 
 
 
 def _static_files() -> dict[str, Path]:
-    """Every file that can be asked for. uPlot is taken from its package, which is not imported."""
+    """Every file that can be asked for."""
     own = Path(__file__).with_name("static")
-    files = {p.relative_to(own).as_posix(): p for p in own.rglob("*") if p.suffix in _TYPES}
-    listed = (f for package in metadata.distributions(name=_PLOTTER) for f in package.files or ())
-    files |= {file.name: Path(file.locate()) for file in listed if file.name in _PLOTTER_FILES}
-    if not all(name in files for name in _PLOTTER_FILES):
-        raise CagesideError(
-            f"The viewer needs {_PLOTTER}, which is not installed; "
-            'in the Cageside folder run: pip install ".[host]"'
-        )
-    return files
-
-
-def _vocabulary() -> dict[str, object]:
-    """The names of stages and quality flags, so that the page's code need not repeat them."""
-    return {
-        "stages": [
-            {"label": s.label, "colour": STAGE_COLOURS[s], "isState": s not in NOT_STAGES}
-            for s in Stage
-        ],
-        "flags": {quality_text(flag): int(flag) for flag in Quality if flag},
-        "unusable": int(UNUSABLE),
-    }
+    return {p.relative_to(own).as_posix(): p for p in own.rglob("*") if p.suffix in _TYPES}
 
 
 def _failure(error: Exception) -> ResponseReturnValue:

@@ -63,8 +63,20 @@ def live_routes(rack: Rack) -> Blueprint:
         text = wire.field("text", str)
         with watch_at(number).using(changes=True) as box:
             onsets = box.mark(text, _cages())
-        places = ", ".join(f"{cage} at {onset or 0:,.1f} s" for cage, onset in onsets.items())
-        return {"message": f"Marked “{text}” in {places}."}
+            cages = box.status()["cages"]
+        streaming = {cage["name"] for cage in cages if cage["amplifier"]["state"] == "streaming"}
+        live = {cage: at for cage, at in onsets.items() if cage in streaming and at is not None}
+        places = ", ".join(f"{cage} at {onset:,.1f} s" for cage, onset in live.items())
+        notes = [
+            f"{cage} has no signal: the mark is in its events, with nothing recorded around it."
+            for cage in onsets
+            if cage not in live
+        ]
+        if not _cages():
+            idle = [cage["name"] for cage in cages if cage["name"] not in onsets]
+            notes += [f"{cage} is not recording, so it was not marked." for cage in idle]
+        message = f"Marked “{text}” in {places}." if live else f"No signal was marked “{text}”."
+        return {"message": message, "notes": notes}
 
     @routes.post("/<int:number>/pull")
     def pull(number: int) -> Json:

@@ -14,7 +14,6 @@ from cageside.readers import ReadOptions
 from cageside.readers.box_folder import is_box_folder, read_info
 from cageside.recording import Source
 from cageside.report import write_report
-from cageside.report.output import read_listing
 from cageside.score_files import check_replaceable, scores_path, write_scores
 from cageside.score_files.finding import BOX_SCORES
 from cageside.scores import Scores
@@ -27,6 +26,8 @@ from cageside_models.errors import CagesideError
 from cageside_models.model import Model, load_model
 from cageside_models.rules import Rules
 from cageside_models.stages import NOT_STAGES
+
+_BY_CORRECTIONS = "corrections"
 
 
 def rescore(review: Review, progress: Progress, model: Path | None = None) -> Json:
@@ -42,6 +43,8 @@ def rescore(review: Review, progress: Progress, model: Path | None = None) -> Js
         rules=Rules(**details.get("rules", {})),
         progress=progress,
     )
+    if _has_stages(labels):
+        scores = replace(scores, details={**scores.details, "anchored_by": _BY_CORRECTIONS})
     before = review.shown_stages()
     write_scores(scores, target)
     review.path, review.model = target, model or review.model
@@ -62,6 +65,13 @@ def rescoring_caveats(review: Review) -> list[str]:
     details, model, caveats = review.grid.scores.details, _model(review), []
     if details.get("frozen") or (_is_from_box(review) and read_info(review.job.path).frozen):
         caveats.append("The calibration was frozen, as for a drug day, and will no longer be.")
+    if details.get("anchored") and details.get("anchored_by") != _BY_CORRECTIONS:
+        caveats.append(
+            "The calibration was anchored by --labels. Those anchors will be dropped, and only "
+            "the corrections made here will hold it."
+        )
+    if details.get("calibrated_with") and not details.get("frozen"):
+        caveats.append("It was calibrated with this animal's other files, and will be by itself.")
     if details.get("live"):
         caveats.append("These are the live stages, and the new ones will see later epochs too.")
     if "model" in details and details["model"].get("sha256") != model.sha256:
@@ -107,11 +117,6 @@ def report(review: Review, progress: Progress) -> Json:
 
 def report_folder(review: Review) -> Path:
     return _folder(review) / f"{_stem(review)}.report"
-
-
-def report_files(folder: Path) -> list[str]:
-    listing = folder / "report.json"
-    return read_listing(listing) if listing.is_file() else []
 
 
 def _stem(review: Review) -> str:

@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from flask import Blueprint, Response, abort, request, send_file
+from flask import Blueprint, Response, abort, request
 
 from cageside._base.limits import MAX_DAYS
 from cageside._base.progress import Progress
 from cageside.view import wire
+from cageside.view.reports import send_report_file
 from cageside.view.review import actions
 from cageside.view.review.bands import BandTableView
 from cageside.view.review.recordings import ListedRecording, RecordingList
@@ -24,10 +25,6 @@ _LATEST_SECONDS = 2 * MAX_DAYS * 86400
 _MOST_EPOCHS_SHOWN = 301
 _MOST_POINTS = 8000
 _EPOCHS_FOR_TYPICAL = 120
-_REPORT_POLICY = (
-    "sandbox allow-downloads allow-same-origin; default-src 'none'; img-src data:; "
-    "style-src 'unsafe-inline'; frame-ancestors 'none'"
-)
 
 
 def review_routes(recordings: RecordingList) -> Blueprint:
@@ -138,12 +135,7 @@ def review_routes(recordings: RecordingList) -> Blueprint:
 
     @routes.get("/report/<path:name>")
     def report_file(number: int, name: str) -> Response:
-        folder = actions.report_folder(opened(number)).absolute()
-        if name not in actions.report_files(folder):
-            abort(404)
-        response = send_file(folder / name, as_attachment=name != "index.html")
-        response.headers["Content-Security-Policy"] = _REPORT_POLICY
-        return response
+        return send_report_file(actions.report_folder(opened(number)), name)
 
     @routes.get("/task")
     def task(number: int) -> Json:

@@ -29,12 +29,14 @@ const refresh = latestOnly(async () => {
     (cage) => cage.state === "recording" && cage.amplifier.state === "streaming",
   );
   const lost = boxes.filter((box) => ["lost", "unknown"].includes(box.state)).length;
+  const silent = cages.filter((cage) => cage.state !== "stopped").length - recording.length;
   const summary = [
     cages.length && `${recording.length} of ${plural(cages.length, "cage")} recording`,
+    silent && `${silent} with no signal`,
     lost && `${lost} ${lost > 1 ? "boxes" : "box"} lost`,
   ];
   byId("about").textContent = summary.filter(Boolean).join("; ");
-  document.title = `${lost ? "⚠ Lost" : "Live"} – Cageside`;
+  document.title = `${lost ? "⚠ Lost" : silent ? "⚠ No signal" : "Live"} – Cageside`;
 });
 
 refresh();

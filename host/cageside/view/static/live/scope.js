@@ -49,7 +49,7 @@ export class Scope {
     this.#pause(false);
     if (!this.#tile) return;
     tile.holder.classList.add("open");
-    tile.holder.scrollIntoView({ block: "nearest" });
+    tile.holder.scrollIntoView({ block: "start" });
     byId("scope-name").textContent = `${tile.name} on ${tile.box.name}`;
     this.#say("Waiting for the signal…", true);
   }

@@ -3,7 +3,7 @@
 import { prepare, write } from "../shared/canvas.js";
 import { button, element, facts, fill, plural } from "../shared/dom.js";
 import { drawLanes, inLaneOrder } from "../shared/lanes.js";
-import { STAGES, UNSCORED, paintChip, stageNamed } from "../shared/settings.js";
+import { STAGES, UNSCORED, explained, paintChip, stageNamed } from "../shared/settings.js";
 import { brief } from "../shared/trace.js";
 import { commandsFor } from "./commands.js";
 
@@ -30,6 +30,7 @@ export class Tile {
       length: part("span", "muted"),
       canvas: element("canvas", { ariaLabel: "Recent hypnogram", onclick: open }),
       facts: part("dl"),
+      doubts: part("div", "doubts"),
       warnings: part("ul", "warnings"),
       buttons: {
         traces: button("Traces", open, "primary"),
@@ -46,6 +47,7 @@ export class Tile {
       element("div", { className: "now" }, this.stage, this.sureness, this.length),
       this.canvas,
       this.facts,
+      this.doubts,
       this.warnings,
       element("div", { className: "controls" }, Object.values(this.buttons)),
     );
@@ -67,6 +69,9 @@ export class Tile {
       .split("+")
       .filter((flag) => !["ok", "provisional"].includes(flag));
     this.sureness.textContent = live ? [sure, ...flags].filter(Boolean).join(", ") : "";
+    const faults = cage.channels.flatMap(({ role, quality }) => (role && quality?.split("+")) || []);
+    const words = new Set(state === "recording" ? [...flags, ...faults] : []);
+    fill(this.doubts, [...words].filter((word) => word && word !== "ok").map(explained));
     this.length.textContent = cage.recording ? cage.length : "";
     this.#drawRecent(cage);
     fill(this.facts, facts(describe(cage)));

@@ -4,6 +4,7 @@ import { sleep } from "../shared/api.js";
 import { ask } from "../shared/dialog.js";
 import { button, byId, element } from "../shared/dom.js";
 import { Notice } from "../shared/notice.js";
+import { INK, PAPER } from "../shared/theme.js";
 import { get, post, reportAddress } from "./server.js";
 
 const BUTTONS = ["rescore", "fine-tune", "report"];
@@ -63,6 +64,7 @@ export function bindActions(page, earlier) {
   byId("fine-tune").onclick = () => run(() => post("fine-tune"));
   byId("report").onclick = async () => {
     const tab = open(); // now, as a browser blocks a tab that does not follow a click at once
+    if (tab) Object.assign(tab.document.body.style, { background: PAPER, color: INK });
     tab?.document.body.append("Writing the report…");
     const task = await run(() => post("report"));
     if (task?.report) tab?.location.replace(new URL(reportAddress, location));

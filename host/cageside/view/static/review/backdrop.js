@@ -1,8 +1,9 @@
 // What lies behind the traces: each epoch's stage, the cursor, the selection, events and the time.
 
-import { INK, RULE, box, prepare, rowLabel, write } from "../shared/canvas.js";
+import { box, prepare, rowLabel, write } from "../shared/canvas.js";
 import { STAGES, inkOn } from "../shared/settings.js";
-import { DOUBT_COLOUR, timeAxis } from "./overview-rows.js";
+import { DOUBT, INK, RULE } from "../shared/theme.js";
+import { timeAxis } from "./overview-rows.js";
 import { rangeOf } from "./range.js";
 
 const TOP = 6;
@@ -12,30 +13,30 @@ const BOLD = "600 13px system-ui, sans-serif";
 const MOST_EVENTS_NAMED = 6;
 
 export const AXIS_HEIGHT = 19;
-export const headHeight = (sheet) => TOP + STAGE_HEIGHT + (sheet.second ? SECOND_HEIGHT : 0) + 3;
+export const headHeight = (grid) => TOP + STAGE_HEIGHT + (grid.second ? SECOND_HEIGHT : 0) + 3;
 
-export function drawBackdrop(canvas, { sheet, view }, epochs) {
+export function drawBackdrop(canvas, { grid, view }, epochs) {
   const { pen, width, height } = prepare(canvas);
-  const range = rangeOf(sheet, epochs, width);
-  const [top, bottom] = [headHeight(sheet), height - AXIS_HEIGHT];
+  const range = rangeOf(grid, epochs, width);
+  const [top, bottom] = [headHeight(grid), height - AXIS_HEIGHT];
   const [firstSelected, lastSelected] = view.selection;
   const seam = range.pitch > 8 ? 1 : 0;
   rowLabel(pen, "Stage", TOP + STAGE_HEIGHT / 2);
-  if (sheet.second) rowLabel(pen, "2nd scorer", TOP + STAGE_HEIGHT + SECOND_HEIGHT / 2 + 1);
+  if (grid.second) rowLabel(pen, "2nd scorer", TOP + STAGE_HEIGHT + SECOND_HEIGHT / 2 + 1);
 
   for (let epoch = range.first; epoch < range.last; epoch++) {
     const x = Math.round(range.edge(epoch));
     const wide = Math.round(range.edge(epoch + 1)) - x - seam;
-    const stage = sheet.stages[epoch];
+    const stage = grid.stages[epoch];
     const selected = epoch >= firstSelected && epoch <= lastSelected;
     box(pen, STAGES[stage].colour + (selected ? "26" : "0c"), x, top, wide, bottom - top);
     if (seam) box(pen, RULE, x + wide, top, 1, bottom - top);
-    const mark = sheet.isCorrected(epoch) ? "✓" : sheet.isDoubtful(epoch, view.doubt) ? "?" : "";
+    const mark = grid.isCorrected(epoch) ? "✓" : grid.isDoubtful(epoch, view.doubt) ? "?" : "";
     cell(pen, stage, mark, [x, TOP, wide, STAGE_HEIGHT], BOLD);
-    if (mark) box(pen, mark === "?" ? DOUBT_COLOUR : INK, x, TOP - 4, wide, 3);
-    if (sheet.second) {
+    if (mark) box(pen, mark === "?" ? DOUBT : INK, x, TOP - 4, wide, 3);
+    if (grid.second) {
       const place = [x, TOP + STAGE_HEIGHT + 1, wide, SECOND_HEIGHT - 1];
-      cell(pen, sheet.second.stages[epoch], sheet.disagrees(epoch) ? "≠" : "", place);
+      cell(pen, grid.second.stages[epoch], grid.disagrees(epoch) ? "≠" : "", place);
     }
   }
 
@@ -45,8 +46,8 @@ export function drawBackdrop(canvas, { sheet, view }, epochs) {
     const [left, right] = [from, to].map((epoch) => Math.round(range.edge(epoch)));
     pen.strokeRect(left, TOP, right - left - seam, bottom - TOP);
   }
-  drawEvents(pen, sheet, range, top, bottom);
-  timeAxis(pen, bottom + 1, sheet, range);
+  drawEvents(pen, grid, range, top, bottom);
+  timeAxis(pen, bottom + 1, grid, range);
 }
 
 function cell(pen, stage, mark, [x, y, width, height], font) {
@@ -62,8 +63,8 @@ function cell(pen, stage, mark, [x, y, width, height], font) {
   });
 }
 
-function drawEvents(pen, sheet, range, top, bottom) {
-  const events = sheet.eventsBetween(sheet.onset(range.first), sheet.onset(range.last));
+function drawEvents(pen, grid, range, top, bottom) {
+  const events = grid.eventsBetween(grid.onset(range.first), grid.onset(range.last));
   events.forEach(({ onset, duration, kind, text }, i) => {
     const x = Math.max(range.left, range.x(onset));
     box(pen, INK, x, top, 1, bottom - top);

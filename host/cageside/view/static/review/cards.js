@@ -1,7 +1,7 @@
 // The figures beside the plots: of the epoch at the cursor, and of the whole recording.
 
 import { byId, count, element, facts, fill, plural } from "../shared/dom.js";
-import { STAGES, paintChip } from "../shared/settings.js";
+import { STAGES, explained, paintChip } from "../shared/settings.js";
 import { length } from "./clock.js";
 
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
@@ -19,91 +19,90 @@ function bar(stage, share, digits) {
   );
 }
 
-export function showEpoch({ sheet, view }) {
+export function showEpoch({ grid, view }) {
   const { cursor } = view;
-  const onset = sheet.onset(cursor);
-  const severalDays = sheet.clock.day(0) !== sheet.clock.day(sheet.onset(sheet.count - 1));
+  const onset = grid.onset(cursor);
+  const severalDays = grid.clock.day(0) !== grid.clock.day(grid.onset(grid.count - 1));
   byId("time").textContent =
-    `${severalDays ? sheet.clock.date(onset) : ""} ${sheet.clock.time(onset)}`.trim();
+    `${severalDays ? grid.clock.date(onset) : ""} ${grid.clock.time(onset)}`.trim();
   byId("place").textContent = `epoch ${count(cursor + 1)}`;
-  paintChip(byId("stage"), sheet.stages[cursor]);
-  byId("verdict").textContent = verdict(sheet, view);
-  const bars = sheet.classes.map((stage, i) =>
-    bar(stage, sheet.probabilities?.[cursor * sheet.classes.length + i]),
+  paintChip(byId("stage"), grid.stages[cursor]);
+  byId("verdict").textContent = verdict(grid, view);
+  const bars = grid.classes.map((stage, i) =>
+    bar(stage, grid.probabilities?.[cursor * grid.classes.length + i]),
   );
-  fill(byId("probabilities"), sheet.probabilities && bars);
+  fill(byId("probabilities"), grid.probabilities && bars);
 
-  const flags = sheet.flags(cursor).join(", ").replace("bad_emg", "no EMG");
   const remarks = [
-    sheet.second && `2nd scorer: ${STAGES[sheet.second.stages[cursor]].label}`,
-    Number.isFinite(sheet.depth?.[cursor]) && `Depth ${sheet.depth[cursor].toFixed(2)}`,
-    ...sheet
-      .eventsBetween(onset, onset + sheet.seconds)
+    grid.second && `2nd scorer: ${STAGES[grid.second.stages[cursor]].label}`,
+    Number.isFinite(grid.depth?.[cursor]) && `Depth ${grid.depth[cursor].toFixed(2)}`,
+    ...grid
+      .eventsBetween(onset, onset + grid.seconds)
       .map(({ kind, text }) => `${kind}: ${text}`),
   ];
   fill(
     byId("remarks"),
-    flags && element("span", { className: "flag" }, `${flags} `),
+    grid.flags(cursor).map(explained),
     remarks.filter(Boolean).join(" · "),
   );
 }
 
-function verdict(sheet, view) {
+function verdict(grid, view) {
   const {
     cursor,
     selection: [first, last],
   } = view;
-  const span = (epochs) => length(epochs * sheet.seconds);
+  const span = (epochs) => length(epochs * grid.seconds);
   if (view.anchor !== null)
     return `${count(last - first + 1)} selected (${span(last - first + 1)})`;
-  if (sheet.isCorrected(cursor)) {
-    const was = sheet.scored[cursor];
-    return was === sheet.stages[cursor] ? "✓ confirmed" : `✓ was ${STAGES[was].label}`;
+  if (grid.isCorrected(cursor)) {
+    const was = grid.scored[cursor];
+    return was === grid.stages[cursor] ? "✓ confirmed" : `✓ was ${STAGES[was].label}`;
   }
-  const [from, to] = sheet.bout(cursor);
+  const [from, to] = grid.bout(cursor);
   return `bout of ${span(to - from + 1)}`;
 }
 
-export function showTotals({ sheet, view }) {
+export function showTotals({ grid, view }) {
   const epochs = STAGES.map(() => 0);
   let [doubtful, compared, differing] = [0, 0, 0];
-  for (let epoch = 0; epoch < sheet.count; epoch++) {
-    epochs[sheet.stages[epoch]]++;
-    doubtful += sheet.isDoubtful(epoch, view.doubt);
-    compared += sheet.isComparable(epoch);
-    differing += sheet.disagrees(epoch);
+  for (let epoch = 0; epoch < grid.count; epoch++) {
+    epochs[grid.stages[epoch]]++;
+    doubtful += grid.isDoubtful(epoch, view.doubt);
+    compared += grid.isComparable(epoch);
+    differing += grid.disagrees(epoch);
   }
-  const scored = sheet.scheme.reduce((sum, stage) => sum + epochs[stage], 0);
+  const scored = grid.scheme.reduce((sum, stage) => sum + epochs[stage], 0);
   fill(
     byId("shares"),
-    sheet.scheme.map((stage) => bar(stage, epochs[stage] / scored, 1)),
+    grid.scheme.map((stage) => bar(stage, epochs[stage] / scored, 1)),
   );
   const agreement = compared ? percent(1 - differing / compared, 1) : "–";
   fill(
     byId("totals"),
     facts([
-      scored < sheet.count && ["Artifact or unscored", count(sheet.count - scored)],
-      (sheet.probabilities || sheet.quality) && ["Doubtful, to check", count(doubtful)],
-      sheet.second && [
-        element("span", { title: sheet.second.name }, "2nd scorer agrees"),
+      scored < grid.count && ["Artifact or unscored", count(grid.count - scored)],
+      (grid.probabilities || grid.quality) && ["Doubtful, to check", count(doubtful)],
+      grid.second && [
+        element("span", { title: grid.second.name }, "2nd scorer agrees"),
         agreement,
       ],
     ]),
   );
 }
 
-export function showAbout(sheet) {
-  const start = sheet.clock.known && `${sheet.clock.date(0, true)}, ${sheet.clock.time(0, false)}`;
-  const epochs = `${plural(sheet.count, "epoch")} of ${sheet.seconds} s`;
+export function showAbout(grid) {
+  const start = grid.clock.known && `${grid.clock.date(0, true)}, ${grid.clock.time(0, false)}`;
+  const epochs = `${plural(grid.count, "epoch")} of ${grid.seconds} s`;
   const parts = [
     start,
-    length(sheet.count * sheet.seconds),
+    length(grid.count * grid.seconds),
     epochs,
-    sheet.scoresFile.split(/[\\/]/).at(-1),
+    grid.scoresFile.split(/[\\/]/).at(-1),
   ];
   Object.assign(byId("about"), {
     textContent: parts.filter(Boolean).join(" · "),
-    title: sheet.scoresFile,
+    title: grid.scoresFile,
   });
-  document.title = `${sheet.name} – Cageside`;
+  document.title = `${grid.name} – Cageside`;
 }

@@ -3,7 +3,7 @@
 import { clamp } from "../shared/dom.js";
 import { STAGES, stageNamed } from "../shared/settings.js";
 import { goTo } from "./go-to.js";
-import { NOT_CORRECTED } from "./sheet.js";
+import { NOT_CORRECTED } from "./epoch-grid.js";
 import { EPOCHS_SHOWN } from "./view.js";
 
 const RODENT_KEYS = { Wake: ["w", "1"], NREM: ["n", "2"], REM: ["r", "3"] };
@@ -32,14 +32,15 @@ function setting(page) {
     saving.set(first, last, stage);
     view.deselect();
     view.moveTo(stage === NOT_CORRECTED ? view.cursor : last + 1);
+    view.steppedOn = view.cursor > last;
   };
   const confirm = () => {
     const [first, last] = view.selection;
-    if (page.sheet.bout(first)[1] < last)
+    if (page.grid.bout(first)[1] < last)
       return page.hint("The selection has several stages; confirm one bout at a time");
-    set(page.sheet.stages[first]);
+    set(page.grid.stages[first]);
   };
-  const { scheme } = page.sheet;
+  const { scheme } = page.grid;
   const keys = { ...(scheme.includes(stageNamed("N2")) ? HUMAN_KEYS : RODENT_KEYS), ...OTHER_KEYS };
   const stages = [...scheme, ...Object.keys(OTHER_KEYS).map(stageNamed)].map((stage) => {
     const { label } = STAGES[stage];
@@ -99,7 +100,7 @@ function moving(page) {
       keys: ["Home", "End"],
       pair: true,
       text: "First and last epoch",
-      run: by(() => page.sheet.count),
+      run: by(() => page.grid.count),
     },
     {
       keys: [" "],
@@ -112,7 +113,7 @@ function moving(page) {
       keys: ["b"],
       brief: "bout",
       text: "Select this bout",
-      run: () => view.select(...page.sheet.bout(view.cursor)),
+      run: () => view.select(...page.grid.bout(view.cursor)),
     },
     { keys: ["Escape"], text: "Select nothing", run: () => view.deselect() },
     { keys: ["g"], brief: "go to", text: "Go to a time or an epoch", run: () => goTo(page) },
@@ -127,47 +128,48 @@ function searching(page) {
     brief,
     text: `Next ${noun}`,
     run(shift) {
-      const { sheet } = page;
-      const [step, test] = [shift ? -1 : 1, testFor(sheet)];
-      for (let epoch = view.cursor + step; epoch >= 0 && epoch < sheet.count; epoch += step) {
+      const { grid } = page;
+      const [step, test] = [shift ? -1 : 1, testFor(grid)];
+      const from = view.steppedOn && !shift ? view.cursor : view.cursor + step;
+      for (let epoch = from; epoch >= 0 && epoch < grid.count; epoch += step) {
         if (test(epoch)) return view.moveTo(epoch);
       }
       page.hint(`No ${shift ? "earlier" : "later"} ${noun}`);
     },
   });
-  const hasEvent = (sheet) =>
-    Set.prototype.has.bind(new Set(sheet.events.map(({ onset }) => sheet.epochAt(onset))));
+  const hasEvent = (grid) =>
+    Set.prototype.has.bind(new Set(grid.events.map(({ onset }) => grid.epochAt(onset))));
   return [
     search(
       "d",
       "doubtful",
       "doubtful epoch",
-      (sheet) => (epoch) => sheet.isDoubtful(epoch, view.doubt),
+      (grid) => (epoch) => grid.isDoubtful(epoch, view.doubt),
     ),
     search(
       "t",
       "transition",
       "transition",
-      (sheet) => (epoch) => epoch > 0 && sheet.startsBout(epoch),
+      (grid) => (epoch) => epoch > 0 && grid.startsBout(epoch),
     ),
     search(
       "m",
       "REM bout",
       "REM bout",
-      (sheet) => (epoch) => sheet.stages[epoch] === rem && sheet.startsBout(epoch),
+      (grid) => (epoch) => grid.stages[epoch] === rem && grid.startsBout(epoch),
     ),
     search(
       "x",
       "disagreement",
       "disagreement with a second scorer",
-      (sheet) => (epoch) => sheet.disagrees(epoch),
+      (grid) => (epoch) => grid.disagrees(epoch),
     ),
     search(
       "c",
       "correction",
       "correction",
-      (sheet) => (epoch) =>
-        sheet.isCorrected(epoch) && sheet.corrected[epoch] !== sheet.corrected[epoch - 1],
+      (grid) => (epoch) =>
+        grid.isCorrected(epoch) && grid.corrected[epoch] !== grid.corrected[epoch - 1],
     ),
     search("e", "event", "event", hasEvent),
   ];
@@ -182,9 +184,10 @@ function showing(page) {
   const nextChannel = () => {
     const next = (view.channel ?? -1) + 1;
     view.channel = next < view.gains.length ? next : null;
-    page.hint(`↑ and ↓ scale ${page.sheet.signals?.channels[next]?.label ?? "every channel"}`);
+    page.hint(`↑ and ↓ scale ${page.grid.signals?.channels[next]?.label ?? "every channel"}`);
   };
-  const widen = (_, sign) => (view.shown = stepAmong(EPOCHS_SHOWN, view.shown, -sign));
+  const widen = (_, sign) =>
+    Object.assign(view, { shown: stepAmong(EPOCHS_SHOWN, view.shown, -sign), framed: null });
   const zoom = (_, sign) => (view.zoom = stepAmong(view.zooms, view.zoom, sign));
   const reset = () => {
     view.reset();
@@ -207,7 +210,7 @@ function showing(page) {
       text: "Zoom the overview out and in",
       run: zoom,
     },
-    page.sheet.signals?.kind === "signals" && {
+    page.grid.signals?.kind === "signals" && {
       keys: ["f"],
       brief: "filter",
       text: "Filter drift and mains hum from the traces",

@@ -13,26 +13,19 @@ const WHEEL_STEP = 50; // pixels
 export class Detail {
   #fetched = "";
   #data = null;
-  #epochs = null;
   #plotted = {};
 
   constructor(page, spectrum) {
     Object.assign(this, { page, spectrum, holder: byId("stage-area") });
-    const { sheet, view } = page;
+    const { grid, view } = page;
     const stack = byId("traces");
-    Object.assign(stack.style, { top: `${headHeight(sheet)}px`, bottom: `${AXIS_HEIGHT}px` });
-    this.channels = sheet.signals?.channels ?? [];
+    Object.assign(stack.style, { top: `${headHeight(grid)}px`, bottom: `${AXIS_HEIGHT}px` });
+    this.channels = grid.signals?.channels ?? [];
     this.traces = this.channels.map(
-      () => new Trace(stack, { levels: sheet.signals.kind === "bands" }),
+      () => new Trace(stack, { levels: grid.signals.kind === "bands" }),
     );
-    if (!sheet.signals) stack.append(element("p", {}, "There are no signals with these stages."));
-    this.holder.onclick = (event) => {
-      const range = rangeOf(page.sheet, this.#epochs, this.holder.clientWidth);
-      const named = this.traces.findIndex((trace) => trace.name.contains(event.target));
-      if (named >= 0) view.channel = view.channel === named ? null : named;
-      else view.moveTo(range.epochAt(pointerX(event, this.holder)), event.shiftKey);
-      page.draw();
-    };
+    if (!grid.signals) stack.append(element("p", {}, "There are no signals with these stages."));
+    this.#bindPointer();
     let rolled = 0;
     this.holder.onwheel = (event) => {
       if (event.ctrlKey) return;
@@ -47,19 +40,47 @@ export class Detail {
     };
   }
 
+  /** A press goes to an epoch, and a drag selects. The traces hold still until it ends. */
+  #bindPointer() {
+    const { holder, page } = this;
+    const { view } = page;
+    const epochAt = (event) =>
+      rangeOf(page.grid, view.window, holder.clientWidth).epochAt(pointerX(event, holder));
+    holder.onpointerdown = (event) => {
+      if (event.button) return;
+      const named = this.traces.findIndex((trace) => trace.name.contains(event.target));
+      if (named >= 0) view.channel = view.channel === named ? null : named;
+      else {
+        view.pinned = view.window;
+        holder.setPointerCapture(event.pointerId);
+        view.moveTo(epochAt(event), event.shiftKey);
+      }
+      page.draw();
+    };
+    holder.onpointermove = (event) => {
+      if (!view.pinned || epochAt(event) === view.cursor) return;
+      view.moveTo(epochAt(event), true);
+      page.draw();
+    };
+    holder.onlostpointercapture = () => {
+      if (view.anchor !== null) view.framed = view.pinned;
+      view.pinned = null;
+      page.draw();
+    };
+  }
+
   draw = latestOnly(async () => {
-    const { sheet, view } = this.page;
+    const { grid, view } = this.page;
     const { window: epochs, cursor, filtered } = view;
-    const [start, stop] = epochs.map((epoch) => sheet.onset(epoch));
+    const [start, stop] = epochs.map((epoch) => grid.onset(epoch));
     const points = clamp(Math.round(this.holder.clientWidth * devicePixelRatio), 100, 3000);
-    const query = { start, stop, points, filtered, cursor: sheet.onset(cursor) };
+    const query = { start, stop, points, filtered, cursor: grid.onset(cursor) };
     const key = JSON.stringify(query);
-    if (sheet.signals && key !== this.#fetched) {
+    if (grid.signals && key !== this.#fetched) {
       this.#data = await get("window", query).catch(this.page.fail);
       this.#fetched = this.#data ? key : "";
       this.spectrum.show(this.#data?.spectrum);
     }
-    this.#epochs = epochs;
     this.#plot([start, stop], filtered);
     drawBackdrop(byId("backdrop"), this.page, epochs);
     this.holder.dataset.cursor = cursor;

@@ -81,7 +81,7 @@ function showHelp(groups) {
   const section = ([name, group]) =>
     element("section", {}, element("h3", {}, name), element("dl", {}, facts(group.map(line))));
   const mouse =
-    "With Shift, a Next key looks back. Click the overview or an epoch to go there; with Shift, to select up to it. The wheel steps.";
+    "With Shift, a Next key looks back. Click the overview or an epoch to go there; drag, or click with Shift, to select. The wheel steps.";
   ask(
     "Keys",
     [element("div", { className: "help" }, Object.entries(groups).map(section)), mouse],

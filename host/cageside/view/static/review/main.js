@@ -11,7 +11,7 @@ import { bindKeys } from "./keys.js";
 import { Overview } from "./overview.js";
 import { Saving } from "./saving.js";
 import { get, post } from "./server.js";
-import { Sheet } from "./sheet.js";
+import { EpochGrid } from "./epoch-grid.js";
 import { Spectrum } from "./spectrum.js";
 import { DOUBTS, View } from "./view.js";
 
@@ -25,10 +25,10 @@ class Page {
   #stagesChanged = true;
   #hintTimer = 0;
 
-  constructor(sheet) {
+  constructor(grid) {
     document.querySelector("main").hidden = false;
-    this.sheet = sheet;
-    this.view = new View(sheet);
+    this.grid = grid;
+    this.view = new View(grid);
     this.saving = new Saving(this);
     bindKeys(this);
     this.#bindControls();
@@ -36,7 +36,7 @@ class Page {
     this.detail = new Detail(this, this.spectrum);
     this.overview = new Overview(this);
     this.#takeExtras();
-    if (sheet.warning) problem.say(sheet.warning, "warning");
+    if (grid.warning) problem.say(grid.warning, "warning");
     this.#render();
     new ResizeObserver(() => this.draw()).observe(document.querySelector("main"));
   }
@@ -53,7 +53,7 @@ class Page {
 
   async reload() {
     await this.saving.settled;
-    this.sheet = this.view.sheet = new Sheet(await get("scores"));
+    this.grid = this.view.grid = new EpochGrid(await get("scores"));
     this.#takeExtras();
     this.saving.relay();
     this.draw({ stages: true });
@@ -83,10 +83,10 @@ class Page {
   }
 
   #takeExtras() {
-    const { sheet } = this;
-    sheet.takeExtras(this.#extras);
-    showAbout(sheet);
-    const notes = [...new Set([...sheet.notes, ...this.#extras.notes])];
+    const { grid } = this;
+    grid.takeExtras(this.#extras);
+    showAbout(grid);
+    const notes = [...new Set([...grid.notes, ...this.#extras.notes])];
     Object.assign(byId("show-notes"), {
       hidden: !notes.length,
       textContent: `⚠ ${plural(notes.length, "note")}`,
@@ -109,7 +109,7 @@ class Page {
     };
     choose("zoom", this.view.zooms, (seconds) => (seconds ? length(seconds) : "whole"));
     choose("doubt", DOUBTS, (share) => `${Math.round(100 * share)}% sure`);
-    byId("doubt").parentElement.hidden = !this.sheet.probabilities;
+    byId("doubt").parentElement.hidden = !this.grid.probabilities;
     for (const name of ["undo", "redo"]) byId(name).onclick = () => this.saving.retrace(name);
   }
 }
@@ -122,7 +122,7 @@ async function start() {
     if ((await follow(task)).state !== "done" && isOpening) return;
     ({ ready, task } = await post("open"));
   }
-  const page = new Page(new Sheet(await get("scores")));
+  const page = new Page(new EpochGrid(await get("scores")));
   bindActions(page, task);
   await page.loadRest();
 }

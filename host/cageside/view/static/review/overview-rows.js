@@ -1,40 +1,40 @@
 // The rows of the overview. Each has a fixed `height` or a `weight`, and draws itself. Those that a
 // correction can change are `editable`.
 
-import { INK, MUTED, box, rowLabel, write } from "../shared/canvas.js";
+import { box, rowLabel, write } from "../shared/canvas.js";
 import { drawLanes, eachColumn, inLaneOrder } from "../shared/lanes.js";
 import { STAGES } from "../shared/settings.js";
+import { DOUBT, GROUND, INK, IS_RED, MUTED, PAPER } from "../shared/theme.js";
 
-export const DOUBT_COLOUR = "#D55E00";
 const SMALL = "10px system-ui, sans-serif";
 
 /** `range` has the epochs `first` to `last`, the pixels `left` and `width`, and `x(onset)`. */
-export function overviewRows({ sheet, view }, range, measured) {
-  const present = STAGES.map((_, stage) => stage).filter((stage) => sheet.stages.includes(stage));
-  const lanes = inLaneOrder([...sheet.scheme, ...present]);
+export function overviewRows({ grid, view }, range, measured) {
+  const present = STAGES.map((_, stage) => stage).filter((stage) => grid.stages.includes(stage));
+  const lanes = inLaneOrder([...grid.scheme, ...present]);
   return [
-    sheet.dark.length && { height: 5, draw: (...at) => lights(...at, sheet, range) },
+    grid.dark.length && { height: 5, draw: (...at) => lights(...at, grid, range) },
     {
       editable: true,
       weight: 0.9 * lanes.length,
-      draw: (...at) => hypnogram(...at, sheet.stages, lanes, range),
+      draw: (...at) => hypnogram(...at, grid.stages, lanes, range),
     },
-    (sheet.probabilities || sheet.quality) &&
-      ticks("Doubtful", DOUBT_COLOUR, range, (epoch) => sheet.isDoubtful(epoch, view.doubt)),
-    ticks("Corrected", INK, range, (epoch) => sheet.isCorrected(epoch)),
-    sheet.second && {
+    (grid.probabilities || grid.quality) &&
+      ticks("Doubtful", DOUBT, range, (epoch) => grid.isDoubtful(epoch, view.doubt)),
+    ticks("Corrected", INK, range, (epoch) => grid.isCorrected(epoch)),
+    grid.second && {
       height: 11,
-      draw: (...at) => secondScorer(...at, sheet.second.stages, range),
+      draw: (...at) => secondScorer(...at, grid.second.stages, range),
     },
-    sheet.second && ticks("Disagree", INK, range, (epoch) => sheet.disagrees(epoch)),
-    sheet.events.length && { height: 11, draw: (...at) => events(...at, sheet, range) },
-    sheet.signals && {
+    grid.second && ticks("Disagree", INK, range, (epoch) => grid.disagrees(epoch)),
+    grid.events.length && { height: 11, draw: (...at) => events(...at, grid, range) },
+    grid.signals && {
       weight: 4.4,
       draw: (...at) => measured && spectrogram(...at, measured, range),
     },
     measured?.emg && { weight: 1.3, draw: (...at) => muscle(...at, measured, range) },
-    sheet.depth && { weight: 1.5, draw: (...at) => depth(...at, sheet, range) },
-    { height: 15, draw: (pen, top) => timeAxis(pen, top, sheet, range) },
+    grid.depth && { weight: 1.5, draw: (...at) => depth(...at, grid, range) },
+    { height: 15, draw: (pen, top) => timeAxis(pen, top, grid, range) },
   ].filter(Boolean);
 }
 
@@ -47,12 +47,12 @@ function clipped(pen, range, top, height, draw) {
   pen.restore();
 }
 
-function lights(pen, top, height, sheet, range) {
+function lights(pen, top, height, grid, range) {
   box(pen, MUTED, range.left, top, range.width, height);
-  box(pen, "#fff", range.left + 1, top + 1, range.width - 2, height - 2);
+  box(pen, IS_RED ? INK : PAPER, range.left + 1, top + 1, range.width - 2, height - 2);
   clipped(pen, range, top, height, () => {
-    for (const [from, to] of sheet.dark)
-      box(pen, INK, range.x(from), top, range.x(to) - range.x(from), height);
+    for (const [from, to] of grid.dark)
+      box(pen, IS_RED ? PAPER : INK, range.x(from), top, range.x(to) - range.x(from), height);
   });
 }
 
@@ -68,7 +68,7 @@ function hypnogram(pen, top, height, stages, lanes, range) {
 function ticks(label, colour, range, isMarked) {
   const draw = (pen, top, height) => {
     write(pen, label, range.left - 6, top + height / 2, { font: SMALL });
-    box(pen, "#f2f4f7", range.left, top + 1, range.width, height - 2);
+    box(pen, GROUND, range.left, top + 1, range.width, height - 2);
     eachColumn(range, (x, width, from, to) => {
       let marked = 0;
       for (let epoch = from; epoch < to; epoch++) marked += isMarked(epoch);
@@ -89,9 +89,9 @@ function secondScorer(pen, top, height, stages, range) {
   });
 }
 
-function events(pen, top, height, sheet, range) {
+function events(pen, top, height, grid, range) {
   write(pen, "Events", range.left - 6, top + height / 2, { font: SMALL });
-  const shown = sheet.eventsBetween(sheet.onset(range.first), sheet.onset(range.last));
+  const shown = grid.eventsBetween(grid.onset(range.first), grid.onset(range.last));
   clipped(pen, range, top, height, () => {
     let free = -Infinity;
     for (const { onset, duration, kind, text } of shown) {
@@ -136,18 +136,18 @@ function muscle(pen, top, height, { emg, emgLimits: [low, high], start, step }, 
       if (value > 0)
         pen.rect(range.x(start + i * step), top + height, width, -Math.max(1, tall || 0));
     });
-    pen.fillStyle = "#444";
+    pen.fillStyle = MUTED;
     pen.fill();
   });
 }
 
-function depth(pen, top, height, sheet, range) {
+function depth(pen, top, height, grid, range) {
   rowLabel(pen, "Depth", top + height / 2);
-  box(pen, "#f2f4f7", range.left, top, range.width, height);
+  box(pen, GROUND, range.left, top, range.width, height);
   pen.beginPath();
   let joined = false;
   eachColumn(range, (x, width, from, to) => {
-    const known = sheet.depth.subarray(from, to).filter(Number.isFinite);
+    const known = grid.depth.subarray(from, to).filter(Number.isFinite);
     const mean = known.reduce((sum, value) => sum + value, 0) / known.length;
     if (known.length)
       pen[joined ? "lineTo" : "moveTo"](x + width / 2, top + 1 + (height - 2) * (1 - mean));
@@ -157,10 +157,10 @@ function depth(pen, top, height, sheet, range) {
   pen.stroke();
 }
 
-export function timeAxis(pen, top, sheet, range) {
-  const ticks = sheet.clock.ticks(
-    sheet.onset(range.first),
-    sheet.onset(range.last),
+export function timeAxis(pen, top, grid, range) {
+  const ticks = grid.clock.ticks(
+    grid.onset(range.first),
+    grid.onset(range.last),
     range.width / 70,
   );
   for (const [onset, text] of ticks) {

@@ -1,8 +1,9 @@
 // The whole recording, or hours of it, on three canvases, so that a step or an edit draws little.
 
 import { latestOnly } from "../shared/api.js";
-import { INK, box, prepare, quantile } from "../shared/canvas.js";
+import { box, prepare, quantile } from "../shared/canvas.js";
 import { byId, clamp } from "../shared/dom.js";
+import { ACCENT, INK, PAPER } from "../shared/theme.js";
 import { overviewRows } from "./overview-rows.js";
 import { pointerX, rangeOf } from "./range.js";
 import { get } from "./server.js";
@@ -10,6 +11,7 @@ import { colourLimits, paintSpectrogram } from "./spectrogram.js";
 
 const GAP = 2;
 const TOP = 8;
+const LEAST_DRAG = 4; // pixels
 
 export class Overview {
   #drawn = "";
@@ -27,17 +29,22 @@ export class Overview {
       page.view.moveTo(this.#range.epochAt(pointerX(event, this.holder)), extend);
       page.draw();
     };
+    let pressedAt = 0;
     this.holder.onpointerdown = (event) => {
       this.holder.setPointerCapture(event.pointerId);
+      pressedAt = event.clientX;
       follow(event, event.shiftKey);
     };
     this.holder.onpointermove = (event) => {
-      if (this.holder.hasPointerCapture(event.pointerId)) follow(event, event.shiftKey);
+      if (!this.holder.hasPointerCapture(event.pointerId)) return;
+      // A pixel may be minutes wide, so a click that slips must not select.
+      if (Math.abs(event.clientX - pressedAt) > LEAST_DRAG) pressedAt = Infinity;
+      if (pressedAt === Infinity) follow(event, true);
     };
   }
 
   get #range() {
-    return rangeOf(this.page.sheet, this.page.view.overview, this.holder.clientWidth);
+    return rangeOf(this.page.grid, this.page.view.overview, this.holder.clientWidth);
   }
 
   draw(changed) {
@@ -50,13 +57,13 @@ export class Overview {
   }
 
   #fetch = latestOnly(async () => {
-    const { sheet } = this.page;
+    const { grid } = this.page;
     const { first, last } = this.#range;
-    const query = { start: sheet.onset(first), stop: sheet.onset(last) };
+    const query = { start: grid.onset(first), stop: grid.onset(last) };
     const key = JSON.stringify(query);
     if (key === this.#fetched) return;
     this.#fetched = key;
-    if (sheet.signals) await get("overview", query).then((m) => this.#take(m), this.page.fail);
+    if (grid.signals) await get("overview", query).then((m) => this.#take(m), this.page.fail);
     this.holder.dataset.ready = true;
     this.announce();
   });
@@ -80,10 +87,10 @@ export class Overview {
     const rows = overviewRows(this.page, range, this.#measured);
     const total = (key) => rows.reduce((sum, row) => sum + (row[key] ?? 0), 0);
     const unit = (height - TOP - GAP * rows.length - total("height")) / total("weight");
-    const { sheet } = this.page;
+    const { grid } = this.page;
     const inputs = [
-      sheet,
-      sheet.events,
+      grid,
+      grid.events,
       this.#measured,
       unit,
       range.first,
@@ -111,10 +118,10 @@ export class Overview {
       );
       box(pen, colour, from, TOP, to - from, tall);
     };
-    shade("#1b1f2622", ...view.window);
-    if (view.anchor !== null) shade("#0a5f9e55", view.selection[0], view.selection[1] + 1);
+    shade(`${INK}22`, ...view.window);
+    if (view.anchor !== null) shade(`${ACCENT}55`, view.selection[0], view.selection[1] + 1);
     const x = Math.round(range.edge(view.cursor + 0.5));
-    box(pen, "#fff", x - 1, TOP, 3, tall);
+    box(pen, PAPER, x - 1, TOP, 3, tall);
     box(pen, INK, x, TOP, 1, tall);
     pen.fill(new Path2D(`M${x - 4.5} 1 h10 l-5 7 z`));
   }

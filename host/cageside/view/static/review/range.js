@@ -4,7 +4,7 @@ import { GUTTER } from "../shared/canvas.js";
 import { clamp } from "../shared/dom.js";
 import { RIGHT_MARGIN } from "../shared/trace.js";
 
-export function rangeOf(sheet, [first, last], canvasWidth) {
+export function rangeOf(grid, [first, last], canvasWidth) {
   const width = Math.max(1, canvasWidth - GUTTER - RIGHT_MARGIN);
   const pitch = width / (last - first);
   return {
@@ -13,7 +13,7 @@ export function rangeOf(sheet, [first, last], canvasWidth) {
     width,
     pitch,
     left: GUTTER,
-    x: (onset) => GUTTER + ((onset - sheet.onset(first)) / sheet.seconds) * pitch,
+    x: (onset) => GUTTER + ((onset - grid.onset(first)) / grid.seconds) * pitch,
     edge: (epoch) => GUTTER + (epoch - first) * pitch,
     epochAt: (x) => clamp(first + Math.floor((x - GUTTER) / pitch), first, last - 1),
   };

@@ -3,7 +3,7 @@
 import { byId, plural } from "../shared/dom.js";
 import { Notice } from "../shared/notice.js";
 import { post } from "./server.js";
-import { NOT_CORRECTED } from "./sheet.js";
+import { NOT_CORRECTED } from "./epoch-grid.js";
 
 export class Saving {
   #pending = [];
@@ -25,9 +25,9 @@ export class Saving {
   }
 
   set(first, last, stage) {
-    const { sheet } = this.page;
+    const { grid } = this.page;
     const edit = { first, last, stage };
-    const span = { start: sheet.onset(first), stop: sheet.onset(last + 1), stage };
+    const span = { start: grid.onset(first), stop: grid.onset(last + 1), stage };
     this.#pending.push(edit);
     this.#send(stage === NOT_CORRECTED ? "restore" : "correct", span, edit);
     this.relay();
@@ -36,23 +36,23 @@ export class Saving {
   /** `name` is "undo" or "redo". The cursor goes to what changed, so that it is seen. */
   async retrace(name) {
     const saved = await this.#send(name);
-    const { sheet, view } = this.page;
+    const { grid, view } = this.page;
     if (saved?.at === null) this.page.hint(`Nothing to ${name}`);
     if (saved && saved.at !== null && !this.#waiting) {
       view.deselect();
-      view.moveTo(sheet.epochAt(saved.at + sheet.seconds / 2));
+      view.moveTo(grid.epochAt(saved.at + grid.seconds / 2));
       this.page.draw();
     }
   }
 
   relay() {
-    const changed = this.page.sheet.overlay(this.#pending);
+    const changed = this.page.grid.overlay(this.#pending);
     this.showState();
     if (changed) this.page.draw({ stages: true });
   }
 
   showState() {
-    const { corrections, correctionsFile } = this.page.sheet;
+    const { corrections, correctionsFile } = this.page.grid;
     const count = corrections.epochs.length;
     const state = this.#failed ? "failed" : this.#waiting ? "saving" : count ? "saved" : "none";
     const texts = {
@@ -80,7 +80,7 @@ export class Saving {
         );
         this.#notice.fail(error, `NOT saved (${[...this.#lost].join(", ")}): `);
       });
-      if (saved) this.page.sheet.corrections = saved;
+      if (saved) this.page.grid.corrections = saved;
       this.#failed = !saved;
       this.#pending = this.#pending.filter((other) => other !== edit);
       this.#waiting--;

@@ -2,6 +2,7 @@
 
 import { quantile } from "../shared/canvas.js";
 import { clamp } from "../shared/dom.js";
+import { IS_RED } from "../shared/theme.js";
 
 const VIRIDIS = [
   [68, 1, 84],
@@ -14,6 +15,7 @@ const VIRIDIS = [
   [170, 220, 50],
   [253, 231, 37],
 ];
+const COLOURS = IS_RED ? [0, 60, 150, 255].map((red) => [red, 0, 0]) : VIRIDIS;
 
 /** `power` is in dB, a column after another, each from its lowest row. */
 export function paintSpectrogram({ power, rows }, [low, high]) {
@@ -22,8 +24,8 @@ export function paintSpectrogram({ power, rows }, [low, high]) {
   const image = new ImageData(columns, rows);
   for (let i = 0; i < power.length; i++) {
     if (Number.isNaN(power[i])) continue;
-    const place = clamp((power[i] - low) / (high - low || 1), 0, 0.9999) * (VIRIDIS.length - 1);
-    const [below, above] = [VIRIDIS[Math.floor(place)], VIRIDIS[Math.floor(place) + 1]];
+    const place = clamp((power[i] - low) / (high - low || 1), 0, 0.9999) * (COLOURS.length - 1);
+    const [below, above] = [COLOURS[Math.floor(place)], COLOURS[Math.floor(place) + 1]];
     const at = 4 * ((rows - 1 - (i % rows)) * columns + Math.floor(i / rows));
     for (let part = 0; part < 3; part++) {
       image.data[at + part] = below[part] + (above[part] - below[part]) * (place % 1);

@@ -12,11 +12,16 @@ export class View {
   /** The other end of the selected range, or null. While `held`, it stays through any move. */
   anchor = null;
   held = false;
+  /** Windows that take the place of the usual one: during a drag, and until the next move. */
+  pinned = null;
+  framed = null;
+  /** A stage key brought the cursor here, so this epoch has not been looked at yet. */
+  steppedOn = false;
 
-  constructor(sheet) {
-    this.sheet = sheet;
+  constructor(grid) {
+    this.grid = grid;
     this.reset();
-    this.cursor = sheet.epochAt(sheet.corrections.at ?? 0);
+    this.cursor = grid.epochAt(grid.corrections.at ?? 0);
     try {
       Object.assign(this, JSON.parse(sessionStorage.getItem(KEY)));
     } catch {
@@ -26,7 +31,7 @@ export class View {
   }
 
   reset() {
-    const { signals, seconds } = this.sheet;
+    const { signals, seconds } = this.grid;
     this.shown = signals?.kind !== "signals" ? 61 : seconds <= 5 ? 5 : seconds <= 15 ? 3 : 1;
     this.gains = (signals?.channels ?? []).map(() => 0);
     this.channel = null; // the one that the scale keys change; null is all
@@ -49,11 +54,21 @@ export class View {
 
   moveTo(epoch, extend = false) {
     this.anchor = extend || this.held ? (this.anchor ?? this.cursor) : null;
-    this.cursor = clamp(epoch, 0, this.sheet.count - 1);
+    this.cursor = clamp(epoch, 0, this.grid.count - 1);
+    Object.assign(this, { framed: null, steppedOn: false });
   }
 
   select(first, last) {
-    Object.assign(this, { anchor: last, cursor: first, held: false });
+    Object.assign(this, { anchor: last, cursor: first, held: false, steppedOn: false });
+    this.framed = null;
+  }
+
+  /** Select a stretch, and show all of it with an epoch on either side. */
+  frame(first, last) {
+    this.select(first, last);
+    const shown = Math.min(Math.max(this.shown, last - first + 3), this.grid.count);
+    const start = clamp(Math.ceil((first + last + 1 - shown) / 2), 0, this.grid.count - shown);
+    this.framed = [start, start + shown];
   }
 
   deselect() {
@@ -68,21 +83,22 @@ export class View {
 
   /** The epochs of the traces, from the first to one past the last. */
   get window() {
-    const shown = Math.min(this.shown, this.sheet.count);
-    const first = clamp(this.cursor - (shown >> 1), 0, this.sheet.count - shown);
+    if (this.pinned ?? this.framed) return this.pinned ?? this.framed;
+    const shown = Math.min(this.shown, this.grid.count);
+    const first = clamp(this.cursor - (shown >> 1), 0, this.grid.count - shown);
     return [first, first + shown];
   }
 
   get zooms() {
     return [
       0,
-      ...ZOOM_SECONDS.filter((seconds) => seconds < 0.9 * this.sheet.count * this.sheet.seconds),
+      ...ZOOM_SECONDS.filter((seconds) => seconds < 0.9 * this.grid.count * this.grid.seconds),
     ];
   }
 
   /** The epochs of the overview. It turns a page only when the cursor leaves it. */
   get overview() {
-    const { count, seconds } = this.sheet;
+    const { count, seconds } = this.grid;
     const epochs = Math.min(count, Math.round(this.zoom / seconds) || count);
     const [first, last] = this.page ?? [0, 0];
     if (last - first !== epochs || this.cursor < first || this.cursor >= last) {

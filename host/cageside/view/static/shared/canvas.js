@@ -1,9 +1,8 @@
 // Drawing in CSS pixels, sharp on any screen.
 
+import { MUTED } from "./theme.js";
+
 export const GUTTER = 72; // left of every time axis
-export const INK = "#1b1f26";
-export const MUTED = "#5d6470";
-export const RULE = "#dfe2e7";
 export const FONT = "11px system-ui, sans-serif";
 
 /** Clear a canvas, and give its context with the size that it has on the page. */
@@ -37,4 +36,23 @@ export function quantile(values, share) {
   const stride = Math.ceil(values.length / 20000) | 1;
   const some = values.filter((value, i) => i % stride === 0 && Number.isFinite(value));
   return Float64Array.from(some).sort()[Math.floor(share * (some.length - 1))];
+}
+
+/** A line through `count` points, broken where `y` is not a number. */
+export function line(pen, colour, width, count, x, y) {
+  pen.beginPath();
+  for (let i = 0, joined = false; i < count; i++) {
+    const down = y(i);
+    if (Number.isFinite(down)) pen[joined ? "lineTo" : "moveTo"](x(i), down);
+    joined = Number.isFinite(down);
+  }
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "bevel" });
+  pen.stroke();
+}
+
+/** A canvas that fills its parent, and calls `draw` when its size changes. */
+export function fittedCanvas(draw) {
+  const canvas = Object.assign(document.createElement("canvas"), { className: "fitted" });
+  new ResizeObserver(draw).observe(canvas);
+  return canvas;
 }

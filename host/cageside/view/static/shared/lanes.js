@@ -1,11 +1,16 @@
 // The hypnogram: a lane for each stage, in the report's order, so that colour is never the only cue.
 
 import { box } from "./canvas.js";
-import { STAGES, stageNamed } from "./settings.js";
+import { FIRST_LAB_STAGE, STAGES, stageNamed } from "./settings.js";
+import { GROUND } from "./theme.js";
 
-const TOP_DOWN = ["Wake", "REM", "NREM", "N1", "N2", "N3", "Artifact", "Unscored"].map(stageNamed);
+const STATES = ["Wake", "REM", "NREM", "N1", "N2", "N3"].map(stageNamed);
+const LAST = ["Other", "Artifact", "Unscored"].map(stageNamed);
 
-export const inLaneOrder = (stages) => TOP_DOWN.filter((stage) => stages.includes(stage));
+export const inLaneOrder = (stages) =>
+  [...STATES, ...[...STAGES.keys()].slice(FIRST_LAB_STAGE), ...LAST].filter((stage) =>
+    stages.includes(stage),
+  );
 
 /** Call `visit(x, width, from, to)` for each pixel column or epoch, whichever is the wider. */
 export function eachColumn({ left, width, first, last }, visit) {
@@ -26,7 +31,7 @@ export function drawLanes(pen, stages, lanes, range, top, height) {
   const tall = Math.floor(pitch) - 2;
   const floor = (lane) => Math.round(top + (lane + 1) * pitch) - 1;
   lanes.forEach((_, lane) =>
-    box(pen, "#f2f4f7", range.left, floor(lane) - tall, range.width, tall),
+    box(pen, GROUND, range.left, floor(lane) - tall, range.width, tall),
   );
   const counts = new Int32Array(STAGES.length);
   eachColumn(range, (x, width, from, to) => {

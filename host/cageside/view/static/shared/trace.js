@@ -1,11 +1,13 @@
-// One channel against time, drawn by uPlot.
+// One channel against time.
 
-import { FONT, GUTTER, INK, MUTED, RULE } from "./canvas.js";
+import { GUTTER, box, fittedCanvas, line, prepare, rowLabel, write } from "./canvas.js";
 import { element, fill } from "./dom.js";
+import { INK, RULE } from "./theme.js";
 
 export const RIGHT_MARGIN = 8;
 const SCALES = [1, 1.5, 2, 3, 4, 5, 7.5];
 const HEADROOM = 1.3;
+const AXIS_HEIGHT = 18;
 
 /** The round number that is `steps` above the first one to hold `value`. */
 export function roundScale(value, steps = 0) {
@@ -22,80 +24,15 @@ export function brief(value) {
   return (plain ? String(+value.toPrecision(3)) : value.toExponential(1)).replace("-", "−");
 }
 
-/** uPlot leaves a gap for null and not for NaN, and cannot divide an axis as small as volts squared. */
-export const inUnitsOf = (scale, values) =>
-  Array.from(values, (value) => (Number.isNaN(value) ? null : value / scale));
-
-export const axisStyle = {
-  font: FONT,
-  stroke: MUTED,
-  grid: { show: false },
-  ticks: { show: false },
-};
-
-/** A plot that keeps the size of `holder`, and has no cursor or legend of its own. */
-export function fittedPlot(holder, options) {
-  const size = () => ({ width: holder.clientWidth || 100, height: holder.clientHeight || 50 });
-  const bare = { cursor: { show: false }, select: { show: false }, legend: { show: false } };
-  const plot = new uPlot(
-    { ...size(), ...bare, ...options },
-    options.series.map(() => []),
-    holder,
-  );
-  const observer = new ResizeObserver(() => plot.setSize(size()));
-  observer.observe(holder);
-  plot.hooks.destroy = [() => observer.disconnect()];
-  return plot;
-}
-
-/** The axes are labelled afresh, since their scale may have changed though their range has not. */
-export function replot(plot, data) {
-  plot.setData(data);
-  plot.redraw(false, true);
-}
-
 export class Trace {
-  #span = [0, 1];
-  #scale = 1;
+  #shown = null;
 
   /** `levels` are values of whole epochs, drawn up from zero. `seconds` adds a time axis. */
   constructor(parent, { levels = false, seconds = false } = {}) {
-    this.levels = levels;
-    this.name = element("div", { className: "name" });
-    this.holder = element("div", { className: "trace" }, this.name);
+    Object.assign(this, { levels, seconds, name: element("div", { className: "name" }) });
+    this.canvas = fittedCanvas(() => this.#draw());
+    this.holder = element("div", { className: "trace" }, this.name, this.canvas);
     parent.append(this.holder);
-    const line = levels
-      ? { paths: uPlot.paths.stepped({ align: 1 }), fill: "#1b1f2630" }
-      : { pxAlign: 0 };
-    const ago = (time) => brief(Math.round((time - this.#span[1]) * 10) / 10);
-    this.plot = fittedPlot(this.holder, {
-      padding: [2, RIGHT_MARGIN, 2, 0],
-      scales: {
-        x: { time: false, range: () => this.#span },
-        y: { range: () => [levels ? 0 : -HEADROOM, HEADROOM] },
-      },
-      axes: [
-        {
-          ...axisStyle,
-          size: seconds ? 20 : 0, // this uPlot draws no axis after one that is hidden
-          gap: 3,
-          splits: () => (seconds ? this.#secondsAgo() : []),
-          values: (_, times) => times.map((time) => `${ago(time)} s`),
-        },
-        {
-          ...axisStyle,
-          size: GUTTER,
-          grid: { stroke: `${RULE}aa`, width: 1 },
-          space: 1,
-          splits: () => (levels ? [1] : [-1, 0, 1]),
-          values: (_, values) => values.map((value) => brief(value * this.#scale)),
-        },
-      ],
-      series: [
-        {},
-        { stroke: INK, width: 1 / Math.sqrt(devicePixelRatio), points: { show: false }, ...line },
-      ],
-    });
   }
 
   label(name, ...remarks) {
@@ -103,25 +40,44 @@ export class Trace {
     fill(this.name, element("b", {}, name), notes);
   }
 
-  show({ start, step, values }, span, scale) {
-    const shown = inUnitsOf(scale, values);
-    if (this.levels && shown.length) shown.push(shown.at(-1));
-    this.#span = span;
-    this.#scale = scale;
-    replot(this.plot, [shown.map((_, i) => start + i * step), shown]);
+  show(trace, span, scale) {
+    this.#shown = { ...trace, span, scale };
+    this.#draw();
   }
 
   remove() {
-    this.plot.destroy();
     this.holder.remove();
   }
 
-  #secondsAgo() {
-    const [start, stop] = this.#span;
-    const step = [0.5, 1, 5].find((seconds) => (stop - start) / seconds < 11);
-    return Array.from(
-      { length: Math.round((stop - start) / step) - 1 },
-      (_, i) => start + (i + 1) * step,
-    );
+  #draw() {
+    if (!this.#shown) return;
+    const { start, step, values, span, scale } = this.#shown;
+    const { pen, width, height } = prepare(this.canvas);
+    const [wide, tall] = [width - GUTTER - RIGHT_MARGIN, height - 4 - this.seconds * AXIS_HEIGHT];
+    const lowest = this.levels ? 0 : -HEADROOM;
+    const x = (time) => GUTTER + ((time - span[0]) / (span[1] - span[0])) * wide;
+    const y = (value) => 2 + (tall * (HEADROOM - value / scale)) / (HEADROOM - lowest);
+    for (const level of this.levels ? [1] : tall < 44 ? [-1, 1] : [-1, 0, 1]) {
+      box(pen, `${RULE}aa`, GUTTER, Math.round(y(level * scale)), wide, 1);
+      rowLabel(pen, brief(level * scale), Math.max(6, y(level * scale)));
+    }
+    if (this.seconds) drawSecondsAgo(pen, span, x, height - AXIS_HEIGHT / 2);
+
+    pen.save();
+    pen.beginPath();
+    pen.rect(GUTTER, 2, wide, tall);
+    pen.clip();
+    const at = (i) => x(start + i * step);
+    if (this.levels) {
+      values.forEach((v, i) => box(pen, `${INK}30`, at(i), y(v), at(i + 1) - at(i), y(0) - y(v)));
+      line(pen, INK, 1, 2 * values.length, (i) => at((i + 1) >> 1), (i) => y(values[i >> 1]));
+    } else line(pen, INK, 1 / devicePixelRatio, values.length, at, (i) => y(values[i]));
+    pen.restore();
   }
+}
+
+function drawSecondsAgo(pen, [start, stop], x, y) {
+  const step = [0.5, 1, 5].find((seconds) => (stop - start) / seconds < 11);
+  for (let ago = step; ago < stop - start - step / 2; ago += step)
+    write(pen, `${brief(-ago)} s`, x(stop - ago), y, { align: "center" });
 }

@@ -6,7 +6,7 @@ import { Clock } from "./clock.js";
 
 export const NOT_CORRECTED = -1;
 
-export class Sheet {
+export class EpochGrid {
   events = [];
   depth = null;
 
