@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.lab_stages import FIRST_CODE, LabStage, code_in, merged
 from cageside.readers import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.score_files import read_scores
@@ -33,6 +35,11 @@ class Agreement:
     left_out: int = 0  # epochs that either side calls Artifact or Unscored, or does not cover
     warnings: list[str] = field(default_factory=list)
     corrected: tuple[int, int] = (0, 0)  # epochs that a person set, in the reference and the scores
+    lab_stages: tuple[LabStage, ...] = ()  # in the matrix, these follow `stages`
+
+    @property
+    def labels(self) -> list[str]:
+        return [stage.label for stage in self.stages] + [own.label for own in self.lab_stages]
 
     @property
     def epochs(self) -> int:
@@ -61,11 +68,11 @@ class Agreement:
         return self._hits_over((self.confusion.sum(0) + self.confusion.sum(1)) / 2)
 
     def _hits_over(self, totals: NDArray[Any]) -> dict[str, float]:
-        return {s.label: _ratio(self.confusion[i, i], totals[i]) for i, s in enumerate(self.stages)}
+        return {name: _ratio(self.confusion[i, i], totals[i]) for i, name in enumerate(self.labels)}
 
     def as_dict(self) -> dict[str, Any]:
         """Ready for JSON, with None for NaN. `confusion[a][b]` counts reference a scored as b."""
-        labels = [stage.label for stage in self.stages]
+        labels = self.labels
         return {
             "epochs": self.epochs,
             "left_out": self.left_out,
@@ -91,17 +98,22 @@ def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
-def agreement(reference: NDArray[np.int8], stages: NDArray[np.int8]) -> Agreement:
+def agreement(
+    reference: NDArray[np.int8], stages: NDArray[np.int8], lab_stages: Sequence[LabStage] = ()
+) -> Agreement:
     """Compare epoch by epoch. N1 to N3 count as NREM if either side does not divide it."""
     pairs = np.stack([reference, stages]).astype(np.intp)
-    pairs = pairs[:, ~np.isin(pairs, NOT_STAGES).any(axis=0)]
+    pairs = pairs[:, ~np.isin(pairs, (*NOT_STAGES, Stage.OTHER)).any(axis=0)]
     divided = np.isin(pairs, _NREM_DEPTHS)
     classes: tuple[Stage, ...] = HUMAN_STAGES
     if not divided.any() or (pairs == Stage.NREM).any():
         pairs[divided], classes = Stage.NREM, RODENT_STAGES
-    counts = np.bincount(pairs[0] * len(Stage) + pairs[1], minlength=len(Stage) ** 2)
-    confusion = counts.reshape(len(Stage), -1)[np.ix_(classes, classes)].astype(np.int64)
-    return Agreement(classes, confusion, len(reference) - pairs.shape[1])
+    size = FIRST_CODE + len(lab_stages)
+    rows = [*classes, *range(FIRST_CODE, size)]
+    counts = np.bincount(pairs[0] * size + pairs[1], minlength=size**2)
+    confusion = counts.reshape(size, -1)[np.ix_(rows, rows)].astype(np.int64)
+    left_out = len(reference) - pairs.shape[1]
+    return Agreement(classes, confusion, left_out, lab_stages=tuple(lab_stages))
 
 
 def compare(
@@ -128,6 +140,8 @@ def compare(
             )
         if not len(side):
             raise CagesideError(f"{name}: it has no epochs; there is nothing to compare")
+    declared = merged(second.lab_stages, first.lab_stages)
+    first, second = first.declaring(declared), second.declaring(declared)
     first, second = _dated(first, second.start), _dated(second, first.start)
     if "time_of_day" in first.details and "time_of_day" in second.details and not first.start:
         first = _dated(first, UNKNOWN_START)
@@ -143,7 +157,10 @@ def compare(
             f"{first.epoch_seconds:g} s epochs of {names[0]}, by majority"
         )
     onsets = first.onsets - start_offset(second, first.start)
-    result = agreement(first.stages, stages_during(second, onsets, first.durations))
+    compared = _lab_stages_compared(first, second, notes)
+    placed = replace(second, stages=_codes_among(compared, second))
+    codes = stages_during(placed, onsets, first.durations)
+    result = agreement(_codes_among(compared, first), codes, compared)
     if not result.epochs:
         raise CagesideError(
             f"{names[1]}: no epoch has a stage both here and in {names[0]}; "
@@ -157,6 +174,26 @@ def compare(
         if count
     ]
     return replace(result, warnings=[*first.warnings, *second.warnings, *notes], corrected=counts)
+
+
+def _lab_stages_compared(first: Scores, second: Scores, notes: list[str]) -> list[LabStage]:
+    """Those that get a row. One that counts as another stage needs both sides to use it."""
+    compared = []
+    for own in merged(first.lab_stages, second.lab_stages):
+        used = [
+            (code := code_in(side.lab_stages, own.label)) is not None and code in side.codes
+            for side in (first, second)
+        ]
+        if own.counts_as is None or all(used):
+            compared.append(own)
+        elif any(used):
+            notes.append(f"{own.label} was compared as {own.counts_as.label}")
+    return compared
+
+
+def _codes_among(compared: Sequence[LabStage], scores: Scores) -> NDArray[np.int8]:
+    own = [code_in(compared, stage.label) or stage.stage for stage in scores.lab_stages]
+    return np.array([*Stage, *own], np.int8)[scores.codes]
 
 
 def _dated(scores: Scores, near: datetime | None) -> Scores:

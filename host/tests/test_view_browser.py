@@ -23,9 +23,11 @@ from cageside_models.model import load_model
 from cageside_models.stages import RODENT_STAGES, Quality, Stage
 from hil_tests.rig import score_rows, wait_for
 from host.tests.view_rig import (
-    chromium,
-    find_chromium,
+    expect_epoch,
+    expect_saved,
+    go_to,
     ink,
+    press,
     viewer,
     visit,
     wait_until_drawn,
@@ -40,35 +42,9 @@ WATCH_LABELS = """() => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser(require):
-    require(find_chromium(), "there is no chromium on the PATH")
-    with chromium() as launched:
-        yield launched
-
-
 @pytest.fixture
 def mouse(tmp_path):
     return write_mouse(tmp_path / "data", hours=0.5)
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def go_to(page, where):
-    press(page, "g")
-    page.get_by_label("Time or epoch").fill(str(where))
-    press(page, "Enter")
-
-
-def expect_epoch(page, number):
-    expect(page.locator("#place")).to_have_text(f"epoch {number}")
-
-
-def expect_saved(page, count):
-    expect(page.locator("#saved")).to_have_text(re.compile(f"✓ {count} corrections? saved"))
 
 
 def column(path, name):
@@ -170,7 +146,12 @@ def test_every_key_goes_where_it_should(browser, planted):
     second = planted.with_name("second.csv")
     with viewer(planted, "--labels", second) as process, visit(browser, process.address) as page:
         wait_until_drawn(page)
-        for key, epochs in {"d": [71, 201], "t": [51, 151, 171], "m": [151, 301]}.items():
+        for key, epochs in {
+            "d": [71, 201],
+            "o": [71, 201],
+            "t": [51, 151, 171],
+            "m": [151, 301],
+        }.items():
             press(page, "Home")
             for epoch in epochs:
                 press(page, key)
@@ -192,9 +173,10 @@ def test_every_key_goes_where_it_should(browser, planted):
         assert page.locator("img").count() == 0
 
         page.get_by_label("Doubtful below").select_option("0.9")
-        press(page, "Home", "d")
+        expect(page.locator("#totals")).to_contain_text("3 in 3 stretches")
+        press(page, "Home", "o")
         expect(page.locator("#probabilities")).to_have_text("Wake30%NREM60%REM10%")
-        press(page, "Enter", "Home", "d")
+        press(page, "Enter", "Home", "o")
         expect_epoch(page, 91)
         press(page, "m", "b", "n")
         expect_saved(page, 21)

@@ -1,6 +1,7 @@
 """`cageside view` as a process, and headless Chromium looking at it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -101,3 +102,34 @@ def ink(canvas):
           return columns.size;
         }"""  # noqa: E501
     )
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def go_to(page, where):
+    press(page, "g")
+    page.get_by_label("Time or epoch").fill(str(where))
+    press(page, "Enter")
+
+
+def expect_epoch(page, number):
+    expect(page.locator("#place")).to_have_text(f"epoch {number}")
+
+
+def expect_saved(page, count):
+    expect(page.locator("#saved")).to_have_text(re.compile(f"✓ {count} corrections? saved"))
+
+
+def agree(page, action):
+    page.get_by_role("dialog").get_by_role("button", name=action, exact=True).click()
+
+
+def write_video(path, seconds, size="160x120", rate=5):
+    """ffmpeg's moving test picture, in the format that the suffix names."""
+    source = f"testsrc=duration={seconds}:size={size}:rate={rate}"
+    command = ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, "-pix_fmt", "yuv420p"]
+    subprocess.run([*command, "-g", "10", path], check=True)
+    return path

@@ -31,6 +31,7 @@ def score_lines(
     probabilities: NDArray[np.float32],
     quality: NDArray[np.uint16],
     live_stages: NDArray[np.int8] | None = None,
+    labels: Sequence[str] = LABELS,
 ) -> str:
     """One line an epoch. `start` is the local time of onset 0; without it `time` is empty."""
     thousandths = np.where(np.isnan(probabilities), 1001, np.rint(probabilities * 1000))
@@ -38,7 +39,7 @@ def score_lines(
         _seconds(onsets),
         _seconds(durations),
         _times(start, onsets),
-        [LABELS[stage] for stage in stages.tolist()],
+        [labels[stage] for stage in stages.tolist()],
         *_THOUSANDTHS[thousandths.astype(np.intp)].T.tolist(),
         [quality_text(bits) for bits in quality.tolist()],
     ]

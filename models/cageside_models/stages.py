@@ -17,6 +17,7 @@ class Stage(IntEnum):
     N1 = 5
     N2 = 6
     N3 = 7
+    OTHER = 8  # one of a lab's own stages that counts as none of these
 
     @property
     def label(self) -> str:
@@ -29,10 +30,11 @@ class Stage(IntEnum):
         try:
             return cls[label.strip().upper()]
         except KeyError:
-            raise ValueError(f"{label!r} is not a stage; use one of {', '.join(LABELS)}") from None
+            known = ", ".join(LABELS[: cls.OTHER])
+            raise ValueError(f"{label!r} is not a stage; use one of {known}") from None
 
 
-LABELS = ("Wake", "NREM", "REM", "Artifact", "Unscored", "N1", "N2", "N3")
+LABELS = ("Wake", "NREM", "REM", "Artifact", "Unscored", "N1", "N2", "N3", "Other")
 RODENT_STAGES = (Stage.WAKE, Stage.NREM, Stage.REM)
 HUMAN_STAGES = (Stage.WAKE, Stage.N1, Stage.N2, Stage.N3, Stage.REM)
 NOT_STAGES = (Stage.ARTIFACT, Stage.UNSCORED)

@@ -2,7 +2,8 @@
 
 Usage, from the repository's root: python -m tools.bench.time_view FOLDER
 
-The week (1.5 GB, with labels, scores and depth) is made in FOLDER, and used again if it is there.
+The week (1.5 GB, with labels, scores and depth) and six minutes of video (with ffmpeg) are
+made in FOLDER, and used again if they are there. With --day, a day takes the week's place.
 Times are by the wall clock, so the machine should be otherwise idle.
 """
 
@@ -14,10 +15,12 @@ from pathlib import Path
 
 from playwright.sync_api import Page
 
-from host.tests.view_rig import chromium, viewer, visit
+from host.tests.view_rig import chromium, viewer, visit, write_video
 
 STEPS = 60
 OPENINGS = 3
+VIDEO_SECONDS = 360
+KEYS = {"step": "ArrowRight", "next REM bout": "m", "set a stage": "w"}
 
 # From a key going down until the frame after the one in which its traces were drawn.
 _TIME_KEY = """async (key) => {
@@ -41,27 +44,31 @@ _WAIT = """async (selector) => {
 _DRAWN = "main:has(#overview[data-ready]) #stage-area[data-cursor]"
 
 
-def make_week(folder: Path) -> Path:
-    week = folder / "simulated-week.edf"
+def make_recording(folder: Path, name: str, hours: int) -> Path:
+    recording = folder / f"{name}.edf"
     folder.mkdir(parents=True, exist_ok=True)
     for made, command in (
-        ("simulated-week.edf", ["simulate", week, "--hours", "168", "--seed", "1"]),
-        ("simulated-week.scores.csv", ["score", week]),
-        ("simulated-week.depth.csv", ["depth", week]),
+        (f"{name}.edf", ["simulate", recording, "--hours", hours, "--seed", "1"]),
+        (f"{name}.scores.csv", ["score", recording]),
+        (f"{name}.depth.csv", ["depth", recording]),
     ):
         if not (folder / made).exists():
             subprocess.run([sys.executable, "-m", "cageside", *map(str, command)], check=True)
-    return week
+    return recording
 
 
 def main() -> None:
-    week = make_week(Path(sys.argv[1]))
-    log = week.with_name("simulated-week.scores.corrections.jsonl")
+    folder = Path(sys.argv[1])
+    name, hours = ("simulated-day", 24) if "--day" in sys.argv else ("simulated-week", 168)
+    recording = make_recording(folder, name, hours)
+    choice = recording.with_suffix(".scores.video.json")
+    choice.unlink(missing_ok=True)
+    log = recording.with_suffix(".scores.corrections.jsonl")
     with chromium() as browser:
         for opening in range(1, OPENINGS + 1):
             log.unlink(missing_ok=True)
             began = time.perf_counter()
-            with viewer(week) as process:
+            with viewer(recording) as process:
                 listening = time.perf_counter() - began
                 with visit(browser, process.address) as page:
                     page.evaluate(_WAIT, _DRAWN)
@@ -73,11 +80,26 @@ def main() -> None:
                         f"{time.perf_counter() - began:.2f} s"
                     )
                     if opening == OPENINGS:
-                        time_keys(page)
+                        time_keys(page, KEYS)
+        video = folder / "cage.mp4"
+        if not video.exists():
+            write_video(video, VIDEO_SECONDS, "640x480", 25)
+        log.unlink(missing_ok=True)
+        with (
+            viewer(recording, "--video", video) as process,
+            visit(browser, process.address) as page,
+        ):
+            page.evaluate(_WAIT, "body[data-ready]")
+            page.wait_for_function("() => player.readyState > 1")
+            page.keyboard.press("p")
+            page.wait_for_function("() => player.currentTime > 0.5")
+            time_keys(page, {"step, with video playing": "ArrowRight"})
+            if page.evaluate("player.paused"):
+                sys.exit("the video stopped, so that time is not of a playing one")
 
 
-def time_keys(page: Page) -> None:
-    for name, key in (("step", "ArrowRight"), ("next REM bout", "m"), ("set a stage", "w")):
+def time_keys(page: Page, keys: dict[str, str]) -> None:
+    for name, key in keys.items():
         times = sorted(page.evaluate(_TIME_KEY, key) for _ in range(STEPS))
         print(
             f"{name}: median {statistics.median(times):.0f} ms, "

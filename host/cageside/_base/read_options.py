@@ -6,6 +6,7 @@ import codecs
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
+from cageside._base.lab_stages import parse_lab_stages
 from cageside._base.limits import EPOCH_SECONDS, MAX_RATE
 from cageside_models.errors import CagesideError
 
@@ -35,8 +36,10 @@ class ReadOptions:
     power: str | None = None
     coding: str | None = None
     scorer: str | None = None
+    lab_stages: str | None = None  # each --stage, joined by semicolons
 
     def __post_init__(self) -> None:
+        parse_lab_stages(self.lab_stages)
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 flag = name.replace("_", "-")

@@ -32,7 +32,7 @@ def seconds_a_day(timeline: Timeline, clock: Clock, division: Division) -> NDArr
     middles, minutes, seconds = _pieces(timeline, clock, division.edges)
     recorded = seconds.sum(axis=1) - seconds[:, Stage.UNSCORED]
     days = np.maximum(np.bincount(minutes, recorded) / _MINUTE, 1)
-    pooled = np.zeros((len(division.periods), len(Stage)))
+    pooled = np.zeros((len(division.periods), seconds.shape[1]))
     np.add.at(pooled, division.period_at(middles), seconds / days[minutes, None])
     return pooled
 

@@ -11,11 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cageside.analysis.timeline import overlaps
+from cageside.readers.channels import MICROVOLTS, plain_unit
 from cageside.recording import Recording
 
 WINDOW_SECONDS = 4.0  # the longest FFT window; a longer epoch is the mean of several
 _BLOCK_SAMPLES = 1 << 17
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "nv": 1e-3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class ColumnMeans:
 
 def microvolts(unit: str) -> tuple[float, str]:
     """The factor that turns a unit into µV and "µV"; or 1 and the name to print for it."""
-    factor = _MICROVOLTS.get(unit.strip().lower())
+    factor = MICROVOLTS.get(plain_unit(unit))
     return (factor, "µV") if factor else (1.0, unit.strip() or "a.u.")
 
 

@@ -9,11 +9,12 @@ from itertools import pairwise, permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.lab_stages import FIRST_CODE
 from cageside.analysis.clock import HOUR, Division
 from cageside.analysis.table import Row, mean, median, ratio
 from cageside.analysis.timeline import NREM_STAGES, SLEEP_STAGES, Timeline
 from cageside_models.runs import true_runs
-from cageside_models.stages import LABELS, NOT_STAGES, Stage
+from cageside_models.stages import NOT_STAGES, Stage
 
 MICRO_AROUSAL_SECONDS = 16.0
 SUSTAINED_SLEEP_SECONDS = 60.0
@@ -24,16 +25,24 @@ def time_in_stages(timeline: Timeline, division: Division) -> list[Row]:
     return [
         period
         | {
-            "stage": stage.label,
+            "stage": layer.labels[stage],
             "minutes": seconds[stage] / 60,
             "percent": ratio(seconds[stage], _scored(seconds), 100),
             "scored_minutes": _scored(seconds) / 60,
             "artifact_minutes": seconds[Stage.ARTIFACT] / 60,
             "unscored_minutes": seconds[Stage.UNSCORED] / 60,
         }
-        for period, seconds, _ in _periods(timeline, division)
-        for stage in timeline.scheme
+        | _counts_as(layer, stage)
+        for layer in timeline.layers
+        for period, seconds, _ in _periods(layer, division)
+        for stage in layer.reported
     ]
+
+
+def _counts_as(layer: Timeline, code: int) -> Row:
+    """For a lab's own stage, the stage whose rows hold its time as well."""
+    own = layer.lab_stages[code - FIRST_CODE] if layer.lab_stages else None
+    return {"counts_as": own.as_dict()["counts_as"]} if own else {}
 
 
 def whole_bouts(timeline: Timeline) -> NDArray[np.bool_]:
@@ -44,13 +53,13 @@ def whole_bouts(timeline: Timeline) -> NDArray[np.bool_]:
 
 def bouts(timeline: Timeline) -> list[Row]:
     columns = (timeline.onsets, timeline.durations, timeline.stages, whole_bouts(timeline))
-    scored = timeline.scored
+    scored = np.isin(timeline.stages, timeline.reported)
     return [
-        {"onset": onset, "duration": duration, "stage": LABELS[stage], "whole": whole}
+        {"onset": onset, "duration": duration, "stage": timeline.labels[stage], "whole": whole}
         for onset, duration, stage, whole in zip(
             *(values[scored].tolist() for values in columns), strict=True
         )
-    ]
+    ] + (bouts(timeline.lab) if timeline.lab else [])
 
 
 def bout_summary(timeline: Timeline, division: Division) -> list[Row]:
@@ -58,13 +67,13 @@ def bout_summary(timeline: Timeline, division: Division) -> list[Row]:
     rows = []
     durations, seen_whole = timeline.durations, whole_bouts(timeline)
     for period, seconds, starts_here in _periods(timeline, division):
-        for stage in timeline.scheme:
+        for stage in timeline.reported:
             chosen = starts_here & (timeline.stages == stage)
             lengths, whole = durations[chosen], durations[chosen & seen_whole]
             rows.append(
                 period
                 | {
-                    "stage": stage.label,
+                    "stage": timeline.labels[stage],
                     "bouts": len(lengths),
                     "bouts_per_hour": ratio(len(lengths), _scored(seconds), HOUR),
                     "mean_seconds": mean(lengths),
@@ -75,19 +84,19 @@ def bout_summary(timeline: Timeline, division: Division) -> list[Row]:
                     "scored_minutes": _scored(seconds) / 60,
                 }
             )
-    return rows
+    return rows + (bout_summary(timeline.lab, division) if timeline.lab else [])
 
 
 def bout_lengths(timeline: Timeline) -> list[Row]:
     rows = []
     limits = [*BOUT_CLASS_SECONDS, math.inf]
-    for stage in timeline.scheme:
+    for stage in timeline.reported:
         lengths = timeline.durations[timeline.stages == stage]
         for low, high in pairwise(limits):
             inside = lengths[(lengths >= low) & (lengths < high)]
             rows.append(
                 {
-                    "stage": stage.label,
+                    "stage": timeline.labels[stage],
                     "from_seconds": low,
                     "below_seconds": high if high < math.inf else None,
                     "bouts": len(inside),
@@ -96,27 +105,33 @@ def bout_lengths(timeline: Timeline) -> list[Row]:
                     "stage_bouts": len(lengths),
                 }
             )
-    return rows
+    return rows + (bout_lengths(timeline.lab) if timeline.lab else [])
 
 
 def transitions(timeline: Timeline, division: Division) -> list[Row]:
-    rows = []
-    for period, seconds, starts_here in _periods(timeline, division):
-        counts = np.zeros((len(Stage), len(Stage)), int)
-        seen = starts_here[1:] & timeline.scored[:-1] & timeline.scored[1:]
-        np.add.at(counts, (timeline.stages[:-1][seen], timeline.stages[1:][seen]), 1)
+    """A lab's own stage has transitions only if it counts as no other."""
+    rows, line = [], timeline.layers[-1]
+    own = dict(enumerate(line.lab_stages, FIRST_CODE))
+    alone = [code for code, stage in own.items() if stage.counts_as is None]
+    counted = [*Stage, *(code if code in alone else stage.stage for code, stage in own.items())]
+    stages = np.array(counted)[line.stages]
+    changes = line.scored[:-1] & line.scored[1:] & (stages[:-1] != stages[1:])
+    for period, seconds, starts_here in _periods(line, division):
+        counts = np.zeros((len(counted), len(counted)), int)
+        seen = starts_here[1:] & changes
+        np.add.at(counts, (stages[:-1][seen], stages[1:][seen]), 1)
         rows += [
             period
             | {
-                "from": source.label,
-                "to": target.label,
+                "from": line.labels[source],
+                "to": line.labels[target],
                 "count": int(counts[source, target]),
                 "per_hour": ratio(counts[source, target], _scored(seconds), HOUR),
                 "percent_of_exits": ratio(counts[source, target], counts[source].sum(), 100),
                 "exits": int(counts[source].sum()),
                 "scored_minutes": _scored(seconds) / 60,
             }
-            for source, target in permutations(timeline.scheme, 2)
+            for source, target in permutations([*timeline.scheme, *alone], 2)
         ]
     return rows
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cageside._base.lab_stages import FIRST_CODE, LabStage, labels_with
 from cageside.scores import Scores
 from cageside_models.stages import HUMAN_STAGES, NOT_STAGES, RODENT_STAGES, UNUSABLE, Stage
 
@@ -28,12 +29,19 @@ class Timeline:
 
     edges: NDArray[np.float64]
     stages: NDArray[np.int8]
+    lab: Timeline | None = None  # the same time, with the lab's own stages told apart
+    lab_stages: tuple[LabStage, ...] = ()  # of a `lab`, whose `stages` are codes
 
     @classmethod
     def from_scores(
         cls, scores: Scores, gaps: Sequence[tuple[float, float]] = (), end: float | None = None
     ) -> Timeline:
         """From 0 to `end`, or to the last epoch's end. A label inside a gap does not count."""
+        if scores.lab_stages:
+            plain = replace(scores, lab_stages=(), lab_codes=None)
+            lab = cls.from_scores(replace(plain, stages=scores.codes), gaps, end)
+            lab = replace(lab, lab_stages=scores.lab_stages)
+            return replace(cls.from_scores(plain, gaps, end), lab=lab)
         end = scores.duration if end is None else end
         gaps = [gap for gap in gaps if gap[1] > LONGEST_DROPOUT_SECONDS]
         stops = scores.onsets + scores.durations
@@ -72,9 +80,24 @@ class Timeline:
     def scheme(self) -> tuple[Stage, ...]:
         """The stages to report, whether or not each occurs: a rodent's three or a person's five."""
         present = set(self.stages.tolist())
+        unnamed = (Stage.OTHER,) * (Stage.OTHER in self.layers[-1].stages)
         if present.isdisjoint({Stage.N1, Stage.N2, Stage.N3}):
-            return RODENT_STAGES
-        return (*HUMAN_STAGES, Stage.NREM) if Stage.NREM in present else HUMAN_STAGES
+            return (*RODENT_STAGES, *unnamed)
+        return (*HUMAN_STAGES, *(Stage.NREM,) * (Stage.NREM in present), *unnamed)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The label of each value that `stages` may hold."""
+        return labels_with(self.lab_stages)
+
+    @property
+    def layers(self) -> tuple[Timeline, ...]:
+        """The time lines whose `reported` stages together make a table's rows."""
+        return (self,) if self.lab is None else (self, self.lab)
+
+    @property
+    def reported(self) -> Sequence[int]:
+        return range(FIRST_CODE, len(self.labels)) if self.lab_stages else self.scheme
 
     def run_at(self, times: ArrayLike) -> NDArray[np.intp]:
         """The run that holds each time: -1 before the first, the number of runs after the last."""
@@ -92,7 +115,8 @@ class Timeline:
     def seconds_between(self, edges: ArrayLike) -> NDArray[np.float64]:
         """[interval, Stage]: seconds of each stage between consecutive `edges`."""
         lengths = np.diff(self.edges)
-        totals = [np.append(0, np.cumsum(lengths * (self.stages == stage))) for stage in Stage]
+        codes = range(len(self.labels))
+        totals = [np.append(0, np.cumsum(lengths * (self.stages == code))) for code in codes]
         so_far = [np.interp(np.asarray(edges, float), self.edges, total) for total in totals]
         return np.diff(np.stack(so_far, axis=1), axis=0).round(6)
 

@@ -40,7 +40,8 @@ def command(
 
 
 def _summary(result: Agreement) -> str:
-    labels = [stage.label for stage in result.stages]
+    labels = result.labels
+    wide = max(9, 1 + max(map(len, labels)))
     left_out = f" ({result.left_out:,} more left out: Artifact, Unscored or not covered)"
     lines = [
         f"Epochs    {result.epochs:,}{left_out if result.left_out else ''}",
@@ -52,13 +53,14 @@ def _summary(result: Agreement) -> str:
         f"Accuracy  {result.accuracy:.1%}",
         f"Kappa     {_figure(result.kappa)}",
         "",
-        f"{'':9}{'scored as':^{9 * len(labels)}}".rstrip(),
-        "Reference" + "".join(f"{title:>9}" for title in [*labels, "Recall", "Precis.", "F1"]),
+        f"{'':{wide}}{'scored as':^{wide * len(labels)}}".rstrip(),
+        f"{'Reference':{wide}}"
+        + "".join(f"{title:>{wide}}" for title in [*labels, "Recall", "Precis.", "F1"]),
     ]
     for label, counts in zip(labels, result.confusion.tolist(), strict=True):
         figures = (result.recall[label], result.precision[label], result.f1[label])
         cells = [*(f"{count:,}" for count in counts), *map(_figure, figures)]
-        lines.append(f"{label:9}" + "".join(f"{cell:>9}" for cell in cells))
+        lines.append(f"{label:{wide}}" + "".join(f"{cell:>{wide}}" for cell in cells))
     return "\n".join(lines)
 
 

@@ -16,6 +16,7 @@ import typer
 from cageside._base import interrupts
 from cageside._base.errors import describe
 from cageside.cli.console import fail
+from cageside.cli.help import GroupedHelp
 from cageside_models.errors import CagesideError
 from cageside_models.version import VERSION
 
@@ -74,7 +75,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=GroupedHelp)(command)
     return app
 
 

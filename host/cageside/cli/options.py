@@ -10,8 +10,12 @@ import typer
 
 from cageside_models.errors import CagesideError
 
+_CHANNEL_FLAGS = ("--eeg", "--eeg2", "--emg", "--em", "--animal")
+
 
 def _flag(name: str, metavar: str, text: str, **more: Any) -> Any:
+    group = "Channels" if name in _CHANNEL_FLAGS else "What a file may not say itself"
+    more.setdefault("rich_help_panel", group)
     return typer.Option(name, metavar=metavar, help=text, show_default=False, **more)
 
 
@@ -49,6 +53,14 @@ Coding = Annotated[
 Scorer = Annotated[
     str | None, _flag("--scorer", "NAME", "One of several stage columns: its name or number.")
 ]
+LabStages = Annotated[
+    list[str] | None,
+    _flag(
+        "--stage",
+        "NAME",
+        'A stage of your own, as Cataplexy, or "Quiet wake=Wake" if it counts as one; repeat it.',
+    ),
+]
 
 _FLAGS: dict[str, Any] = {
     "eeg": Eeg,
@@ -61,6 +73,7 @@ _FLAGS: dict[str, Any] = {
     "power": Power,
     "coding": Coding,
     "scorer": Scorer,
+    "lab_stages": LabStages,
     "start": Start,
     "date_order": DateOrder,
     "decimal": Decimal,
@@ -68,7 +81,7 @@ _FLAGS: dict[str, Any] = {
     "sheet": Sheet,
 }
 SIGNAL_FLAGS = ("eeg", "eeg2", "emg", "em", "rate", "power")
-SCORE_FLAGS = ("coding", "scorer")
+SCORE_FLAGS = ("coding", "scorer", "lab_stages")
 
 _Command = Callable[..., None]
 
@@ -102,6 +115,8 @@ def with_read_options(*, without: tuple[str, ...] = ()) -> Callable[[_Command], 
         def run(**arguments: Any) -> None:
             from cageside.readers import ReadOptions
 
+            if "lab_stages" in added:
+                arguments["lab_stages"] = ";".join(arguments["lab_stages"] or ()) or None
             options = ReadOptions(**{name: arguments.pop(name) for name in added})
             command(options=options, **arguments)
 

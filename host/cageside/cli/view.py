@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cageside.cli import console
 from cageside.cli.options import with_read_options
-from cageside.cli.report import LightsOffFlag, LightsOnFlag, ScoresFlag
 from cageside_models.errors import CagesideError
 
 if TYPE_CHECKING:
     from cageside.readers import ReadOptions
+
+
+def _flag(group: str, name: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=group, **more)
+
+
+_review, _watch = partial(_flag, "Reviewing"), partial(_flag, "Watching cages")
 
 
 @with_read_options()
@@ -27,27 +34,46 @@ def command(
             help="Recordings, band tables, score files, folders, or a manifest.",
         ),
     ] = None,
-    port: Annotated[
-        list[str] | None,
-        typer.Option("--port", metavar="PORT", help="A box's serial port; may be repeated."),
+    scores: Annotated[
+        Path | None,
+        _review("--scores", "PATH", "Score file or folder, if they lie elsewhere."),
     ] = None,
+    labels: Annotated[
+        Path | None, _review("--labels", "FILE", "A second scorer's labels, to show as well.")
+    ] = None,
+    model: Annotated[
+        Path | None, _review("--model", "FILE", "A model to score and rescore with.")
+    ] = None,
+    name: Annotated[
+        str | None,
+        _review("--name", "NAME", "Your name, for your corrections; else your account's."),
+    ] = None,
+    blind: Annotated[
+        bool, _review("--blind", None, "Hide names, groups and conditions, and shuffle the order.")
+    ] = False,
+    video: Annotated[
+        Path | None, _review("--video", "FILE", "An MP4 or WebM, if not named as the recording.")
+    ] = None,
+    video_offset: Annotated[
+        float | None,
+        _review("--video-offset", "SECONDS", "From the first sample to the first frame."),
+    ] = None,
+    lights_on: Annotated[
+        str | None, _review("--lights-on", "HH:MM", "When the lights come on.")
+    ] = None,
+    lights_off: Annotated[
+        str | None, _review("--lights-off", "HH:MM", "When they go off, if not 12 h later.")
+    ] = None,
+    port: Annotated[
+        list[str] | None, _watch("--port", "PORT", "A box's serial port; may be repeated.")
+    ] = None,
+    out: Annotated[
+        Path, _watch("--out", "DIR", "The folder that the page pulls recordings into.")
+    ] = Path("pulled"),
+    baud: Annotated[int, _watch("--baud", "N", "The speed of a UART line.", min=1200)] = 115_200,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
-    scores: ScoresFlag = None,
-    labels: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A second scorer's labels, to show beside the scores."),
-    ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A model to score and rescore with.")
-    ] = None,
-    lights_on: LightsOnFlag = None,
-    lights_off: LightsOffFlag = None,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder that the page pulls recordings into.")
-    ] = Path("pulled"),
-    baud: Annotated[int, typer.Option(min=1200, help="The speed of a UART line.")] = 115_200,
     http_port: Annotated[
         int,
         typer.Option(
@@ -59,9 +85,10 @@ def command(
         ),
     ] = 0,
 ) -> None:
-    """Check and correct scores, or watch the cages, in a browser.
+    """Score and review a study or a recording, or watch the cages, in a browser.
 
     \b
+    cageside view my-study/
     cageside view mouse.edf
     cageside view --port /dev/ttyACM0
     """
@@ -70,8 +97,9 @@ def command(
     from cageside.study.settings import Settings
     from cageside.view import Choices, Viewer
 
-    ports = port or ([] if file else [_only_box(baud)])
-    choices = Choices(options, Settings(lights_on, lights_off), scores, labels, model)
+    ports = port or ([] if file or blind else [_only_box(baud)])
+    settings = Settings(lights_on, lights_off)
+    choices = Choices(options, settings, scores, labels, model, video, video_offset, name, blind)
     with Viewer(file, ports, choices, out=out, baud=baud, http_port=http_port) as viewer:
         with console.progress("Scoring") as advance:
             console.warn(viewer.prepare(advance))

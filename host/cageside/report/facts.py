@@ -38,6 +38,11 @@ def facts_of(found: Statistics, files: Sequence[Row]) -> dict[str, str]:
         facts["Lights"] = f"on {clock.lights[0]:%H:%M}, off {clock.lights[1]:%H:%M}"
     elif clock.has_lights:
         facts["Lights"] = f"starts at ZT {-clock.day_starts(1)[0] / HOUR + 0:g}"
+    if own := scored.timeline.layers[-1].lab_stages:
+        facts["Own stages"] = ", ".join(
+            s.label if s.counts_as is None else f"{s.label} (also counted in {s.counts_as.label})"
+            for s in own
+        )
     if found.doses:
         times = (clock.text(at)[:16].replace("T", " ") or f"{_length(at)} in" for at in found.doses)
         facts["Time of dose"] = some_of(times)

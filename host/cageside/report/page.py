@@ -13,7 +13,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 from PIL import Image
 
-from cageside._base.palette import STAGE_COLOURS
 from cageside.analysis.table import Row
 from cageside.report.figures import style
 from cageside_models.version import VERSION
@@ -70,6 +69,7 @@ class Chapter:
     blocks: list[PageSection] = field(default_factory=list)
     left_out: list[tuple[str, str]] = field(default_factory=list)  # a section, and why
     folded: bool = False
+    colours: Mapping[str, str] = field(default_factory=dict)  # of the stages in `shares`
 
 
 def add_picture(
@@ -125,7 +125,6 @@ def write_page(
         subject=subject,
         chapters=chapters,
         failures=failures,
-        colours={stage.label: colour for stage, colour in STAGE_COLOURS.items()},
         version=VERSION,
     ).dump(str(path), encoding="utf-8", errors="replace")
 

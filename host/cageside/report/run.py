@@ -14,6 +14,7 @@ from cageside.readers import ReadOptions
 from cageside.scoring.animal import AnimalRecording, ScoringChoices, score_animal
 from cageside.study.design import design_doubts, find_baseline, jobs_by_animal, some_of
 from cageside.study.jobs import Job, find_jobs, named_uniquely, slug
+from cageside.study.lab_stages import with_all_lab_stages
 from cageside.study.loading import OpenJob
 from cageside.study.pairing import pair_with_scores
 from cageside.study.paths import ConsecutiveFiles, FileSpan
@@ -62,7 +63,7 @@ class ReportRun:
                 found += find_jobs(path, self.options, self.settings)
             except (CagesideError, OSError) as error:
                 self.errors.append(error)
-        self.jobs = named_uniquely(pair_with_scores(found, scores, self.out))
+        self.jobs = with_all_lab_stages(named_uniquely(pair_with_scores(found, scores, self.out)))
         if not self.jobs:
             return
         if self.settings.same_animal:

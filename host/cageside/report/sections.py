@@ -41,8 +41,11 @@ SECTIONS = (
         "Overview",
         "The dark phase, if known, is shaded. Where bouts are too many to draw, height is the "
         "stage's share of the time.",
-        ("marks",),
-        {"marks": {"onset": "Seconds from start", "time": "Time", "text": "Mark"}},
+        ("marks", "notes"),
+        {
+            "marks": {"onset": "Seconds from start", "time": "Time", "text": "Mark"},
+            "notes": {"onset": "Seconds from start", "time": "Time", "text": "Note"},
+        },
         {"overview": overview.overview, "days": overview.days},
     ),
     Section(

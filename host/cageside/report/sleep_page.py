@@ -42,6 +42,8 @@ _ORIGIN = {
     "frozen": "Frozen",
     "corrected_epochs": "Corrected",
     "doubted_percent": "% doubted",
+    "corrected_by": "Corrected by",
+    "signed_off_by": "Signed off by",
 }
 
 
@@ -128,6 +130,7 @@ def _chapter(
     totals = found.tables["time_in_stage"]
     shares = {row["stage"]: row["percent"] for row in totals if row["scored_minutes"]}
     chapter = Chapter(job.title, facts_of(found, files), scored.notes, shares, folded=among > 2)
+    chapter.colours = found.colours
     if not found.clock.has_lights:
         why = (
             "the files do not say when the lights come on; give --lights-on"

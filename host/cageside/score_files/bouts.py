@@ -88,7 +88,7 @@ def _common_epoch(edges: NDArray[np.float64], end: float, wanted: float | None) 
 
 def bouts_of(scores: Scores, marks: NDArray[np.bool_] | None = None) -> NDArray[np.intp]:
     """The first row of each run of one stage, and then the number of rows."""
-    changes = scores.stages[1:] != scores.stages[:-1]
+    changes = scores.codes[1:] != scores.codes[:-1]
     changes |= scores.onsets[1:] > (scores.onsets + scores.durations)[:-1] + _SLACK
     if marks is not None:
         changes |= marks[1:] != marks[:-1]

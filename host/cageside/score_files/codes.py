@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.lab_stages import LabStage, code_in, parse_lab_stages
 from cageside._base.read_options import ReadOptions
 from cageside.tables.numbers import is_missing
 from cageside.tables.text import plain
@@ -28,11 +29,13 @@ _NAMES = {
         Stage.N1: "n1 nrem1",
         Stage.N2: "n2 nrem2",
         Stage.N3: "n3 n4 nrem3",
+        Stage.OTHER: "other",
     }.items()
     for name in names.split()
 }
 _HUMAN_DIGITS = {"1": "n1", "2": "n2", "3": "n3", "4": "n3"}  # only after `Sleep stage`
 _ARTEFACT_MARK = re.compile(r"(?<=\w)(\s*\*|[\s_-]+x|[\s_(-]+art([ie]fact)?\)?)$")
+_PREFIX = re.compile(r"^sleep[ _]?stage[ _]*")
 _ONE_TWO_THREE = {"1": "Wake", "2": "NREM", "3": "REM"}
 _ACCUSLEEP = {"1": "REM", "2": "Wake", "3": "NREM", "4": "Unscored", "-1": "Unscored"}
 CODINGS: dict[str, Coding] = {
@@ -62,7 +65,7 @@ def meaning(cell: str, coding: Coding | None = None) -> tuple[Stage, bool] | Non
         return meaning(coding[code])
     if (unmarked := _ARTEFACT_MARK.sub("", code)) != code:
         return (found[0], True) if (found := meaning(unmarked, coding)) else None
-    name, prefixed = re.subn(r"^sleep[ _]?stage[ _]*", "", code)
+    name, prefixed = _PREFIX.subn("", code)
     if is_missing(name):
         return Stage.UNSCORED, False
     name = re.sub(r"[\s_.-]", "", _HUMAN_DIGITS.get(name, name) if prefixed else name)
@@ -73,23 +76,45 @@ def is_stage_name(cell: str) -> bool:
     return not is_missing(cell) and meaning(cell) is not None
 
 
-def parse_coding(text: str | None) -> Coding:
+def parse_coding(text: str | None, lab_stages: str | None = None) -> Coding:
     """The value of --coding: a tool's name, or pairs such as 1=Wake,2=NREM,3=REM."""
     coding: dict[str, str] = {}
+    own = parse_lab_stages(lab_stages)
+
+    def is_known(name: str) -> bool:
+        return is_stage_name(name) or code_in(own, name) is not None
+
     for item in re.split(r"[,;]", text or ""):
         code, _, name = item.replace(":", "=").partition("=")
-        if not is_stage_name(name) and is_stage_name(code):
+        if not is_known(name) and is_known(code):
             code, name = name, code
         if item.strip().casefold() in CODINGS:
             coding.update(CODINGS[item.strip().casefold()])
-        elif code.strip() and is_stage_name(name):
+        elif code.strip() and is_known(name):
             coding[code_of(code)] = name
         elif item.strip():
             raise CagesideError(
                 f"--coding: {item.strip()!r} is not understood; give pairs such as "
-                f"1=Wake,2=NREM,3=REM (stages: {', '.join(LABELS)}), or one of {', '.join(CODINGS)}"
+                f"1=Wake,2=NREM,3=REM (stages: {', '.join(LABELS[: Stage.OTHER])}, or one that "
+                f"--stage declares), or one of {', '.join(CODINGS)}"
             )
     return coding
+
+
+def _code(cell: str, coding: Coding, own: Sequence[LabStage]) -> tuple[int, bool] | None:
+    """As `meaning`, but a stage that the lab has declared comes first, and gives its code."""
+    code = code_of(cell)
+    for name in (code, _ARTEFACT_MARK.sub("", code)) if own else ():
+        if (found := code_in(own, _PREFIX.sub("", coding.get(name, name)))) is not None:
+            return found, name != code
+    return meaning(cell, coding)
+
+
+def _could_be_a_name(cell: str) -> bool:
+    try:
+        return bool(LabStage(cell.strip()))
+    except ValueError:
+        return False
 
 
 def decode_stages(
@@ -100,19 +125,25 @@ def decode_stages(
     warnings: list[str],
     where: Callable[[int], str] = lambda row: f"epoch {row + 1}",
 ) -> tuple[NDArray[np.int8], NDArray[np.uint16]]:
-    """Stages and quality. A layout's own codes override --coding, which may be for another file."""
-    given = parse_coding(options.coding)
+    """Stages and quality. A layout's own codes override --coding, which may be for another file.
+
+    A stage that --stage declares is given as its code, which `read_scores` then resolves.
+    """
+    given = parse_coding(options.coding, options.lab_stages)
     settled = {code: name for code, name in layout.items() if code.lstrip("-").isdigit()}
     coding = {**layout, **given, **settled}
-    known = {cell: meaning(cell, coding) for cell in dict.fromkeys(cells)}
+    own = parse_lab_stages(options.lab_stages)
+    known = {cell: _code(cell, coding, own) for cell in dict.fromkeys(cells)}
     if unknown := [cell for cell, found in known.items() if found is None]:
         codes = sorted({code_of(cell)[:20] for cell in unknown})
         example = (
             "1=Wake,2=NREM,3=REM" if codes[0].isdigit() and not layout else f'"{codes[0]}=Wake"'
         )
+        named = next((cell.strip() for cell in unknown if _could_be_a_name(cell)), None)
+        declare = f'if it is a stage of your own, give --stage "{named}"; else ' if named else ""
         raise CagesideError(
             f"{path}, {where(list(cells).index(unknown[0]))}: nothing says which stage is meant by "
-            f"{', '.join(map(repr, codes[:8]))}, and tools differ; give --coding, as in "
+            f"{', '.join(map(repr, codes[:8]))}, and tools differ; {declare}give --coding, as in "
             f"--coding {example}, or with a tool's name ({', '.join(CODINGS)})"
         )
     used = {code_of(cell) for cell in known}

@@ -2,68 +2,86 @@
 
 from __future__ import annotations
 
+import glob
 import itertools
 import json
-import math
 import os
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cageside.score_files.align import stages_during
-from cageside.score_files.bouts import as_epochs, to_microseconds
+from cageside._base.lab_stages import LabStage, code_in, merged, spelling
+from cageside.score_files.bouts import as_epochs
+from cageside.score_files.correction_log import CorrectionLog, LogEntry
+from cageside.score_files.edits import Edit, apply_edits, stage_spans
 from cageside.score_files.finding import BOX_SCORES
 from cageside.score_files.identity import share_a_signal, stored_content
-from cageside.score_files.own import read_sidecar
+from cageside.score_files.own import digest_of, read_sidecar
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError, check_format_version
-from cageside_models.files import name_the_file
 from cageside_models.stages import Stage
 
 FORMAT = "cageside-corrections"
 FORMAT_VERSION = 2
-
-
-@dataclass(frozen=True)
-class Edit:
-    """A span in seconds from the first sample. A stage of None removes corrections there."""
-
-    onset: float
-    duration: float
-    stage: Stage | None
-
-    def __post_init__(self) -> None:
-        if not (
-            math.isfinite(self.onset + self.duration) and self.onset >= 0 and self.duration > 0
-        ):
-            raise ValueError(f"{self.duration} s from {self.onset} s is not a span of a recording")
+_ENDING = ".corrections.jsonl"
 
 
 class Corrections:
     """The edits to one score file. Each call is on the disk before it returns.
 
     The log is read again whenever it has changed, so two programs can take turns with it.
+    With `apart`, it is that person's separate scoring, which no other command applies.
     """
 
-    def __init__(self, scores_path: str | os.PathLike[str]) -> None:
+    def __init__(self, scores_path: str | os.PathLike[str], *, apart: str | None = None) -> None:
         scores = self._scores = Path(scores_path)
         # A box's folder and the rescoring beside it are one recording, and share one log.
         folder = scores.parent / scores.name.removesuffix(".scores.csv")
         if scores.is_dir() or (folder / BOX_SCORES).is_file():
             scores = (scores if scores.is_dir() else folder) / BOX_SCORES
-        self.path = scores.with_name(scores.name.removesuffix(".csv") + ".corrections.jsonl")
-        self._done: list[Edit] = []
-        self._undone: list[Edit] = []
-        self._read_bytes = 0
+        self._stem = scores.name.removesuffix(".csv")
+        whose = "" if apart is None else ".by-" + re.sub(r"\W+", "_", apart.casefold())
+        self.path = scores.with_name(self._stem + whose + _ENDING)
+        self._log = CorrectionLog(self.path, self._replay, self._forget)
+        self._forget()
 
     @property
     def edits(self) -> list[Edit]:
         """Those in force, oldest first; a later one wins where they overlap."""
-        self._catch_up()
+        self._log.catch_up()
         return list(self._done)
+
+    @property
+    def undone(self) -> list[Edit]:
+        self._log.catch_up()
+        return list(self._undone)
+
+    @property
+    def revision(self) -> int:
+        """Changes whenever the log does."""
+        self._log.catch_up()
+        return self._log.read_bytes
+
+    @property
+    def lab_stages(self) -> tuple[LabStage, ...]:
+        self._log.catch_up()
+        return tuple(self._lab_stages.values())
+
+    @property
+    def scorers(self) -> list[str]:
+        """Who made the edits in force, as far as they gave a name."""
+        return list(dict.fromkeys(edit.by for edit in self.edits if edit.by))
+
+    @property
+    def signed_off_by(self) -> list[str]:
+        """Who has signed off the scores as they now are. An edit or a rescoring ends that."""
+        self._log.catch_up()
+        digest = self._digest() if self._signatures else None
+        return [name for name, signed in self._signatures.items() if signed == digest]
 
     @property
     def content(self) -> dict[str, str]:
@@ -73,6 +91,15 @@ class Corrections:
                 return stored_content(json.loads(file.readline()))
         except (FileNotFoundError, ValueError, AttributeError):
             return {}
+
+    def kept_apart(self) -> dict[str, Corrections]:
+        """The separate scorings of this score file, by their scorers' names."""
+        lead, found = f"{self._stem}.by-", {}
+        for path in sorted(self.path.parent.glob(f"{glob.escape(lead)}*{_ENDING}")):
+            log = Corrections(self._scores, apart=path.name[len(lead) : -len(_ENDING)])
+            if names := log.scorers or log.signed_off_by:
+                found[names[-1]] = log
+        return found
 
     def set_aside(self) -> Path:
         """Rename the log, so that it no longer applies, and return its new path."""
@@ -85,129 +112,126 @@ class Corrections:
 
     @property
     def can_redo(self) -> bool:
-        self._catch_up()
-        return bool(self._undone)
+        return bool(self.undone)
 
-    def set(self, onset: float, duration: float, stage: Stage | None) -> None:
+    def set(
+        self, onset: float, duration: float, stage: Stage | None, *, by: str | None = None
+    ) -> None:
         """Give a span a stage, or with None take back whatever was set there."""
         try:
-            Edit(onset, duration, stage)
+            edit = Edit(onset, duration, stage, by=by)
         except ValueError as error:
             raise CagesideError(f"{self.path}: {error}; nothing was changed") from None
-        label = None if stage is None else Stage(stage).label
-        self._append(
-            {"do": "set", "onset": float(onset), "duration": float(duration), "stage": label}
-        )
+        self.add(edit)
 
-    def undo(self) -> Edit | None:
-        """Take back the last edit and return it; None if there is none."""
-        if not self.can_undo:
-            return None
-        self._append({"do": "undo"})
-        return self._undone[-1]
+    def add(self, *edits: Edit) -> None:
+        """Append edits of any kind. A lab's own stage must have been declared."""
+        for edit in edits:
+            if edit.lab_stage and code_in(self.lab_stages, edit.lab_stage) is None:
+                raise CagesideError(f"{self.path}: {edit.lab_stage} is unknown; declare it first")
+        self._append([edit.as_entry() | _by(edit.by) for edit in edits])
 
-    def redo(self) -> Edit | None:
+    def declare(self, stage: LabStage, *, by: str | None = None) -> None:
+        """Add a stage of the lab's own, or change the one of that name."""
+        if stage not in self.lab_stages:
+            merged(self.lab_stages, [stage])  # refuses one too many
+            self._append([{"do": "declare", **stage.as_dict()} | _by(by)])
+
+    def sign_off(self, by: str) -> None:
+        self._append([{"do": "sign_off", "scores": self._digest(), "by": by}])
+
+    def undo(self, among: Callable[[Edit], bool] | None = None) -> Edit | None:
+        """Take back the last edit that `among` allows, and return it; None if there is none."""
+        return self._retrace("undo", self.edits, among)
+
+    def redo(self, among: Callable[[Edit], bool] | None = None) -> Edit | None:
         """Make the last undone edit again and return it; None if there is none."""
-        if not self.can_redo:
-            return None
-        self._append({"do": "redo"})
-        return self._done[-1]
+        return self._retrace("redo", self.undone, among)
 
     def apply(self, scores: Scores) -> Scores:
         """The corrected scores. An epoch changes if corrections cover at least half of it."""
-        spans = self._spans()
-        if not len(spans):
-            return scores
-        anything = replace(spans, stages=np.zeros_like(spans.stages))
-        corrected = stages_during(anything, scores.onsets, scores.durations) != Stage.UNSCORED
-        stages = np.where(
-            corrected, stages_during(spans, scores.onsets, scores.durations), scores.stages
-        )
-        return replace(scores, stages=stages.astype(np.int8), corrected=corrected)
+        scores = apply_edits(self.edits, scores.declaring(self.lab_stages))
+        people = {"corrected_by": self.scorers, "signed_off_by": self.signed_off_by}
+        named = {key: names for key, names in people.items() if names}
+        return replace(scores, details={**scores.details, **named}) if named else scores
 
     def labels(self) -> Scores:
-        """Only the corrected time, as labels to learn from."""
-        spans = self._spans()
+        """Only the corrected time, as labels to learn from. A lab's stage is what it counts as."""
+        spans = stage_spans(self.edits, self.lab_stages)
+        stages = spans.with_codes(spans.stages, self.lab_stages).stages
+        spans = replace(
+            spans, stages=np.where(stages == Stage.OTHER, np.int8(Stage.UNSCORED), stages)
+        )
         epochs = as_epochs(self.path, spans) if len(spans) else spans
         return replace(epochs, corrected=np.ones(len(epochs), np.bool_))
 
-    def _spans(self) -> Scores:
-        edits = self.edits
-        limits = np.reshape([(edit.onset, edit.onset + edit.duration) for edit in edits], (-1, 2))
-        limits = to_microseconds(limits)
-        edges = np.unique(limits)
-        stages = np.full(max(len(edges) - 1, 0), -1, np.int8)
-        for edit, (first, last) in zip(edits, np.searchsorted(edges, limits), strict=True):
-            stages[first:last] = -1 if edit.stage is None else edit.stage
-        kept = stages >= 0
-        return Scores(edges[:-1][kept], to_microseconds(np.diff(edges)[kept]), stages[kept])
+    def _retrace(
+        self, way: str, edits: Sequence[Edit], among: Callable[[Edit], bool] | None
+    ) -> Edit | None:
+        if edit := next(filter(among, reversed(edits)), None):
+            self._append([{"do": way} | ({} if edit is edits[-1] else {"edit": edit.number})])
+        return edit
 
-    def _catch_up(self) -> None:
-        """Apply the new lines of the log. An unfinished last line is skipped, as never saved."""
-        size = self.path.stat().st_size if self.path.exists() else 0
-        if size < self._read_bytes:
-            self._done, self._undone, self._read_bytes = [], [], 0
-        if size == self._read_bytes:
-            return
-        with self.path.open("rb") as file:
-            file.seek(self._read_bytes)
-            for line in file:
-                if not line.endswith(b"\n"):
-                    return
-                try:
-                    if line.strip():
-                        self._replay(json.loads(line))
-                except (ValueError, LookupError, TypeError, AttributeError):
-                    raise CagesideError(
-                        f"{self.path}: the line {line.strip()[:60].decode('latin-1')!r} is "
-                        "damaged; correct or delete it"
-                    ) from None
-                self._read_bytes += len(line)
+    def _forget(self) -> None:
+        self._done: list[Edit] = []
+        self._undone: list[Edit] = []
+        self._lab_stages: dict[str, LabStage] = {}
+        self._signatures: dict[str, str] = {}
+        self._edits_made = self._version = 0
 
-    def _replay(self, entry: dict[str, Any]) -> None:
-        if not self._read_bytes or "format" in entry:
+    def _replay(self, entry: LogEntry) -> None:
+        if not self._version or "format" in entry:
             check_format_version(self.path, entry.get("format_version"), FORMAT_VERSION)
             if share_a_signal(stored_content(entry), self._scored_content()) is False:
                 raise CagesideError(
                     f"{self.path}: it corrects another recording, or other channels, than "
                     f"{self._scores.name} is of, so it was not applied; move it away"
                 )
-        elif entry["do"] == "set":
-            stage = None if entry["stage"] is None else Stage.from_label(entry["stage"])
-            self._done.append(Edit(entry["onset"], entry["duration"], stage))
-            self._undone.clear()
+            self._version = entry["format_version"]
+        elif entry["do"] == "declare":
+            stage = LabStage.from_dict(entry)
+            if self._lab_stages.get(spelling(stage.label), stage).stage != stage.stage:
+                self._signatures.clear()
+            self._lab_stages[spelling(stage.label)] = stage
+        elif entry["do"] == "sign_off":
+            self._signatures[str(entry["by"])] = entry["scores"]
         else:
-            lists = {"undo": (self._done, self._undone), "redo": (self._undone, self._done)}
-            source, target = lists[entry["do"]]
-            if source:
-                target.append(source.pop())
+            edit = self._replay_edit(entry)
+            if edit and edit.note is None:
+                self._signatures.clear()
+
+    def _replay_edit(self, entry: LogEntry) -> Edit | None:
+        if entry["do"] in ("set", "artifact", "note"):
+            edit = Edit.from_entry(entry, list(self._lab_stages.values()), self._edits_made + 1)
+            self._edits_made += 1
+            self._done.append(edit)
+            self._undone.clear()
+            return edit
+        lists = {"undo": (self._done, self._undone), "redo": (self._undone, self._done)}
+        source, target = lists[entry["do"]]
+        for place in reversed(range(len(source))):
+            if entry.get("edit") in (None, source[place].number):
+                target.append(source.pop(place))
+                return target[-1]
+        return None
+
+    def _digest(self) -> str:
+        return digest_of(self._scores / BOX_SCORES if self._scores.is_dir() else self._scores)
 
     def _scored_content(self) -> dict[str, str]:
         return stored_content((read_sidecar(self._scores) if self._scores.suffix else None) or {})
 
-    def _append(self, entry: dict[str, Any]) -> None:
-        self._catch_up()
-        is_new = not self._read_bytes
-        entries: list[dict[str, Any]] = []
-        if is_new:
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-            entries.append(header | {"content": self._scored_content()})
-        entries.append(entry | {"at": datetime.now().astimezone().isoformat(timespec="seconds")})
-        try:
-            with self.path.open("ab+") as file:
-                file.seek(self._read_bytes)
-                if (rest := file.read()) and b"\n" not in rest:  # torn by a power cut
-                    file.truncate(self._read_bytes)
-                file.write("".join(json.dumps(line) + "\n" for line in entries).encode())
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            name_the_file(error, self.path)
-            raise
-        if is_new and os.name == "posix":
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
-        self._catch_up()
+    def _append(self, entries: list[LogEntry]) -> None:
+        self._log.catch_up()
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        lines = [entry | {"at": now} for entry in entries]
+        if self._version < FORMAT_VERSION:  # so that an older release says why it cannot read on
+            content = {} if self._version else self._scored_content()
+            lines.insert(
+                0, {"format": FORMAT, "format_version": FORMAT_VERSION, "content": content}
+            )
+        self._log.append(lines)
+
+
+def _by(name: str | None) -> LogEntry:
+    return {"by": name} if name else {}

@@ -11,7 +11,9 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cageside._base.lab_stages import FIRST_CODE, labels_with
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.score_files.align import stages_during
 from cageside.score_files.bouts import bouts_of
@@ -20,16 +22,16 @@ from cageside.scores import Scores
 from cageside.tables.writing import csv_text
 from cageside_models.errors import CagesideError
 from cageside_models.files import write_whole
-from cageside_models.stages import LABELS, Quality, Stage
+from cageside_models.stages import NOT_STAGES, Quality, Stage
 
 _DIVIDED = (Stage.N1, Stage.N2, Stage.N3)
-_EDF_TEXTS = {
+_EDF_TEXTS: dict[int, str] = {
     Stage.WAKE: "Sleep stage W",
     Stage.NREM: "Sleep stage N",
     Stage.REM: "Sleep stage R",
     Stage.ARTIFACT: "Movement time",
     Stage.UNSCORED: "Sleep stage ?",
-    **{stage: f"Sleep stage {stage.label}" for stage in _DIVIDED},
+    **{stage: f"Sleep stage {stage.label}" for stage in (*_DIVIDED, Stage.OTHER)},
 }
 _SOMNOTATE = {Stage.WAKE: "awake", Stage.NREM: "non-REM", Stage.REM: "REM"}
 _VISBRAIN = {Stage.NREM: "N2", Stage.ARTIFACT: "Art", Stage.UNSCORED: "Art"}
@@ -48,7 +50,10 @@ def _bids(scores: Scores, notes: list[str]) -> bytes:
 
 
 def _bids_sidecar(scores: Scores) -> bytes:
-    levels = {LABELS[stage]: LABELS[stage] for stage in np.unique(scores.stages).tolist()}
+    levels = {
+        label: label
+        for label in sorted(set(scores.labels), key=labels_with(scores.lab_stages).index)
+    }
     return (
         json.dumps({"stage": {"Description": "Sleep stage", "Levels": levels}}, indent=2) + "\n"
     ).encode()
@@ -63,12 +68,16 @@ def _edf(scores: Scores, notes: list[str]) -> bytes:
     if not UNKNOWN_START.year <= start.year < UNKNOWN_START.year + 100:
         notes.append(f"EDF cannot hold a start in {start.year}, so it was left out")
         start = UNKNOWN_START
+    texts = _EDF_TEXTS | {
+        code: f"Sleep stage {own.label}" for code, own in enumerate(scores.lab_stages, FIRST_CODE)
+    }
     annotations = [
-        edfio.EdfAnnotation(round(onset, 6), round(end - onset, 6), _EDF_TEXTS[stage])
+        edfio.EdfAnnotation(round(onset, 6), round(end - onset, 6), texts[stage])
         for onset, end, stage in zip(
-            onsets.tolist(), ends.tolist(), scores.stages[edges[:-1]].tolist(), strict=True
+            onsets.tolist(), ends.tolist(), scores.codes[edges[:-1]].tolist(), strict=True
         )
     ]
+    annotations += [edfio.EdfAnnotation(n.onset, None, f"{n.kind}: {n.text}") for n in scores.notes]
     recording = edfio.Recording(startdate=None if start == UNKNOWN_START else start.date())
     content = io.BytesIO()
     edfio.Edf([], recording=recording, starttime=start.time(), annotations=annotations).write(
@@ -83,6 +92,15 @@ def _unbroken(scores: Scores, notes: list[str], *, divided: bool = False) -> Sco
     onsets = np.round(np.arange(int(scores.duration / seconds + 0.5 + 1e-9)) * seconds, 6)
     durations = np.full(len(onsets), seconds)
     stages = stages_during(scores, onsets, durations)
+    stages[stages == Stage.OTHER] = Stage.UNSCORED
+    if Stage.OTHER in scores.codes:
+        notes.append("this layout has no Other, so it was written as unscored")
+    notes += [
+        f"this layout has no {own.label}, so it was written as "
+        + ("unscored" if own.counts_as is None else own.counts_as.label)
+        for code, own in enumerate(scores.lab_stages, FIRST_CODE)
+        if code in scores.codes
+    ]
     if not divided and np.isin(stages, _DIVIDED).any():
         notes.append("this layout does not divide NREM, so N1 to N3 were written as NREM")
         stages[np.isin(stages, _DIVIDED)] = Stage.NREM
@@ -94,13 +112,17 @@ def _unbroken(scores: Scores, notes: list[str], *, divided: bool = False) -> Sco
     corrected = None if scores.corrected is None else scores.corrected[rows]
     return replace(
         scores, onsets=onsets, durations=durations, stages=stages, quality=quality,
-        probabilities=shares, corrected=corrected, live_stages=None,
+        probabilities=shares, corrected=corrected, live_stages=None, lab_codes=None,
     )  # fmt: skip
 
 
 def _marked(scores: Scores) -> list[bool]:
     quality = np.zeros(len(scores), np.uint16) if scores.quality is None else scores.quality
     return [bool(bits & Quality.ARTIFACT) for bits in quality.tolist()]
+
+
+def _keeps_stage(scores: Scores) -> NDArray[np.bool_]:
+    return np.array(_marked(scores), np.bool_) & ~np.isin(scores.stages, NOT_STAGES)
 
 
 def _accusleepy(scores: Scores, notes: list[str]) -> bytes:
@@ -214,6 +236,10 @@ def export_scores(scores: Scores, path: str | os.PathLike[str], to: str | None =
     # Visbrain takes a .hyp file for ELAN's, and Somnotate's layout is the one that goes by it.
     as_somnotate = name == "visbrain" and path.suffix.lower() == ".hyp"
     content = _WRITERS["somnotate" if as_somnotate else name](scores, notes)
+    if scores.notes and name != "edf":
+        notes.append("this layout holds no notes or marks; .csv, .edf and .nwb do")
+    if name not in ("sirenia", "somnotate") and not as_somnotate and _keeps_stage(scores).any():
+        notes.append("this layout has no artefact mark, so marked epochs have only their stage")
     if name == "visbrain" and path.suffix not in (".txt", ".csv"):
         notes.append("Visbrain cannot open it; give --to visbrain a name that ends in .txt")
     # Another tool's file has no sidecar to tell whether a person has corrected it since.

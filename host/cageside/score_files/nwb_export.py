@@ -17,7 +17,7 @@ from cageside._base.extras import require_extra
 from cageside._base.progress import Progress
 from cageside.readers.channels import MICROVOLTS, plain_unit
 from cageside.readers.nwb import CHANNEL_FORMAT, CHANNEL_FORMAT_VERSION, EVENTS_TABLE
-from cageside.recording import Recording
+from cageside.recording import Event, Recording
 from cageside.score_files.align import start_offset
 from cageside.score_files.nwb import STAGES_TABLE
 from cageside.score_files.nwb_details import nwb_details
@@ -65,6 +65,8 @@ def write_nwb(content: NwbContent, path: Path, progress: Progress | None = None)
 
     events = recording.events() if recording else []
     stages_at = start_offset(scores, start) if scores is not None else 0.0
+    for note in scores.notes if scores is not None else ():
+        events = [*events, Event(note.onset + stages_at, 0.0, note.kind, note.text)]
     # NWB's times count from the earliest thing in the file.
     earliest = [stages_at + float(scores.onsets[0])] if scores is not None and len(scores) else []
     signals_at = -min([0.0, *earliest])

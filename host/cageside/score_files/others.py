@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside._base.errors import EpochUnknown
+from cageside._base.lab_stages import code_in, parse_lab_stages
 from cageside._base.limits import EPOCH_SECONDS, MAX_EPOCHS
 from cageside._base.read_options import ReadOptions
 from cageside.readers.formats import WrongKindOfFile
@@ -127,8 +128,11 @@ def read_edf_stages(path: Path, options: ReadOptions) -> Scores:
 
     recording = open_edf(path)
     events = recording.events()
+    own = parse_lab_stages(options.lab_stages)
     found = [event for event in events if _EDF_STAGE.match(event.text)]
     found = found or [event for event in events if is_stage_name(event.text)]
+    if own and (stated := set(found)):
+        found = [e for e in events if e in stated or code_in(own, e.text) is not None]
     if not found:
         raise WrongKindOfFile(
             f"{path}: it has no sleep stage annotations; give its score file, which "

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from cageside.scores import Scores
+from cageside._base.lab_stages import LabStage, labels_with
+from cageside.scores import Note, Scores
 from cageside.tables.text import read_text
 from cageside_device.anchors import NO_ANCHORS, ClockAnchors
 from cageside_models.errors import CagesideError, check_format_version
@@ -53,7 +54,7 @@ def check_replaceable(path: str | os.PathLike[str]) -> None:
     if path.exists():
         if sidecar is None:
             raise CagesideError(f"{path}: it exists, and may not be Cageside's own, so {remedy}")
-        if sidecar.get("sha256") != _digest(path):
+        if sidecar.get("sha256") != digest_of(path):
             raise CagesideError(f"{path}: it has been edited since it was scored, so {remedy}")
     elif sidecar is None and sidecar_path(path).exists():
         raise CagesideError(f"{sidecar_path(path)}: it is not Cageside's own, so {remedy}")
@@ -76,12 +77,34 @@ def write_scores(
             "format_version": FORMAT_VERSION,
             "software_version": VERSION,
             "start": scores.start.isoformat() if scores.start else None,
-            "sha256": _digest(table),
+            "sha256": digest_of(table),
         }
         if corrected := count_corrected(scores):
             own["corrected_epochs"] = corrected
-        details = {k: v for k, v in scores.details.items() if k not in own and k != "timed"}
+        own |= describe_additions(scores)
+        details = {k: v for k, v in scores.details.items() if k not in (*own, "timed")}
         sidecar.write_text(json.dumps(own | details, indent=2) + "\n", encoding="utf-8")
+
+
+def describe_additions(scores: Scores) -> dict[str, Any]:
+    """The lab's own stages and the notes, as a sidecar holds them."""
+    stated = {
+        "lab_stages": [stage.as_dict() for stage in scores.lab_stages],
+        "notes": [vars(note) for note in scores.notes],
+    }
+    return {name: values for name, values in stated.items() if values}
+
+
+def stored_additions(path: Path) -> tuple[list[LabStage], list[Note]]:
+    """The inverse of `describe_additions`, for the score file at `path`."""
+    sidecar = read_sidecar(path) or {}
+    try:
+        stages = [LabStage.from_dict(stage) for stage in sidecar.get("lab_stages", ())]
+        return stages, [Note(**note) for note in sidecar.get("notes", ())]
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise CagesideError(
+            f"{sidecar_path(path)}: its lab_stages or notes are damaged; correct or delete them"
+        ) from None
 
 
 def count_corrected(scores: Scores) -> int:
@@ -98,7 +121,7 @@ def _lines(scores: Scores, anchors: ClockAnchors) -> Iterator[str]:
     cuts = {*range(0, len(scores), _ROWS_AT_ONCE), *(np.flatnonzero(np.diff(lags)) + 1).tolist()}
     for first, stop in pairwise([*sorted(cuts), len(scores)]):
         rows = slice(first, stop)
-        stages = scores.stages[rows]
+        stages = scores.codes[rows]
         yield score_lines(
             scores.onsets[rows],
             scores.durations[rows],
@@ -109,10 +132,11 @@ def _lines(scores: Scores, anchors: ClockAnchors) -> Iterator[str]:
             else scores.probabilities[rows],
             np.zeros(len(stages), np.uint16) if scores.quality is None else scores.quality[rows],
             None if scores.live_stages is None else scores.live_stages[rows],
+            labels_with(scores.lab_stages),
         )
 
 
-def _digest(path: Path) -> str:
+def digest_of(path: Path) -> str:
     digest = hashlib.sha256()
     with path.open("rb") as file:
         while block := file.read(1 << 20):

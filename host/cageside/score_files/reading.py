@@ -8,11 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from cageside._base.errors import EpochUnknown
+from cageside._base.lab_stages import as_flag, merged, parse_lab_stages
 from cageside._base.read_options import NO_OPTIONS, ReadOptions
 from cageside.readers.edf_records import UNKNOWN_START
 from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.score_files.finding import BOX_SCORES
-from cageside.score_files.own import read_sidecar
+from cageside.score_files.own import read_sidecar, stored_additions
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 
@@ -28,10 +29,14 @@ def read_scores(
     if sidecar := read_sidecar(path):
         # A spreadsheet respells the times when it saves, and the sidecar still has the exact one.
         options = replace(options, start=options.start or parse_moment(str(sidecar.get("start"))))
-    scores = _read(path, options)
+    stored, notes = stored_additions(path) if sidecar else ([], [])
+    log, given = Corrections(path), parse_lab_stages(options.lab_stages)
+    declared = merged(stored, given)
+    scores = _read(path, replace(options, lab_stages=as_flag(declared)))
+    scores = replace(scores.with_codes(scores.stages, declared), notes=tuple(notes))
     start = options.start or (None if scores.start == UNKNOWN_START else scores.start)
     scores = replace(scores, start=start, details={**(sidecar or {}), **scores.details})
-    return Corrections(path).apply(scores) if corrected else scores
+    return log.apply(scores).declaring(given) if corrected else scores
 
 
 def read_labels(

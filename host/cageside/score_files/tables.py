@@ -139,7 +139,9 @@ def _without_cut_stage(
     if not table.cut_short or stage != len(tidy(layout.header)) - 1 or len(rows.lines) < 2:
         return rows
     others = {cell.strip().casefold() for cell in set(rows.columns[stage][:-1])}
-    known = last and meaning(last, {**layout.coding, **parse_coding(options.coding)})
+    known = last and meaning(
+        last, {**layout.coding, **parse_coding(options.coding, options.lab_stages)}
+    )
     if last in others or not any(other.startswith(last) for other in others):
         return rows
     if known and last.isdigit():

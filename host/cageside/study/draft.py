@@ -33,7 +33,7 @@ def draft_manifest(
 
     `recording` holds a Path, and the cells that only the user can fill in are empty.
     """
-    found = [recording for path in paths for recording in _recordings_below(path)]
+    found = [recording for path in paths for recording in recordings_below(path)]
     found = list({recording.resolve(): recording for recording in found}.values())
     if not found:
         raise CagesideError(f"{paths[0]}: it holds no recordings; name their folder, or the files")
@@ -56,10 +56,10 @@ def save_manifest(rows: Sequence[Row], path: Path, *, replace: bool = False) -> 
         raise CagesideError(f"{path}: a manifest is saved as CSV; end its name in .csv")
     if path.exists() and not (replace and is_manifest(path)):
         raise CagesideError(f"{path}: it exists, so it was left alone; give --out another name")
-    write_table(path, [{k: _relative(v, path.parent) for k, v in row.items()} for row in rows])
+    write_table(path, [{k: relative_to(v, path.parent) for k, v in row.items()} for row in rows])
 
 
-def _recordings_below(path: Path) -> list[Path]:
+def recordings_below(path: Path) -> list[Path]:
     if not path.exists():
         raise CagesideError(f"{path}: there is no such file; check the name and the folder")
     if not path.is_dir() or is_box_folder(path):
@@ -67,7 +67,7 @@ def _recordings_below(path: Path) -> list[Path]:
     found = [recording for recording in recordings_at(path) if recording != path]
     folders = (p for p in sorted(path.iterdir()) if p.is_dir() and not p.is_symlink())
     deeper = (p for p in folders if p not in found and not p.name.startswith("."))
-    return found + [recording for folder in deeper for recording in _recordings_below(folder)]
+    return found + [recording for folder in deeper for recording in recordings_below(folder)]
 
 
 def _row(recording: Path, options: ReadOptions) -> Row:
@@ -102,7 +102,7 @@ def _guess_animal(recording: Path) -> str:
     return found[0] if found else recording.stem
 
 
-def _relative(value: object, folder: Path) -> object:
+def relative_to(value: object, folder: Path) -> object:
     if not isinstance(value, Path):
         return value
     try:

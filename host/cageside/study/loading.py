@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cageside._base.errors import EpochUnknown
+from cageside._base.lab_stages import parse_lab_stages
 from cageside._base.limits import DEFAULT_EPOCH_SECONDS, EPOCH_SECONDS
 from cageside.analysis.clock import DAY
 from cageside.analysis.timeline import Timeline
@@ -143,6 +144,7 @@ def place(
 ) -> tuple[Scores, Timeline]:
     """Align the scores with the signals, and apply the signals' gaps and end to them."""
     notes += scores.warnings
+    scores = scores.declaring(parse_lab_stages(job.options.lab_stages))
     name = job.scores or job.path
     if not len(scores):
         raise CagesideError(f"{name}: it has no epochs yet; score or pull the recording again")
@@ -172,7 +174,9 @@ def place(
         end = max(end, scores.duration)
     else:
         notes += check_fit(scores, seconds, count, source.start, name=name, other=source.path)
-    scores = replace(scores, onsets=scores.onsets + start_offset(scores, source.start))
+    offset = start_offset(scores, source.start)
+    written = tuple(replace(note, onset=note.onset + offset) for note in scores.notes)
+    scores = replace(scores, onsets=scores.onsets + offset, notes=written)
     if 0 < end - scores.duration <= 2 * seconds:
         end = scores.duration
     return scores, Timeline.from_scores(scores, gaps, end)

@@ -106,6 +106,17 @@ def is_manifest(path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS)
         return False
 
 
+def locate_cells(
+    path: Path, options: ReadOptions, column: str
+) -> tuple[Table, int, list[int], int | None]:
+    """The table, the row of its header and of each entry, and the column's place if any."""
+    table = open_table(path, options, prefer=_has_header)
+    header_row = _header_row(table) or 0
+    keys = [_key(heading) for heading in table.head[header_row]]
+    place = next((keys.index(h) for h in _HEADINGS.get(column, (column,)) if h in keys), None)
+    return table, header_row, [line - 1 for line, _ in _records(table, header_row)], place
+
+
 def _key(heading: str) -> str:
     return re.sub(r"_(?=\d)", "", "_".join(words(heading)))
 

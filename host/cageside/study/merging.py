@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.lab_stages import code_in, merged
 from cageside.analysis.clock import Clock
 from cageside.analysis.timeline import Timeline
 from cageside.recording import BandTable, Recording, Source
@@ -107,10 +108,22 @@ def _matching_channels(model: ScoredRecording, file: ScoredRecording) -> list[in
 
 
 def _timeline(parts: Sequence[ScoredPart], end: float) -> Timeline:
+    lines = [file.timeline for file, _ in parts]
+    joined = _joined(lines, parts, end)
+    if not (lab_stages := merged(*(line.layers[-1].lab_stages for line in lines))):
+        return joined
+    labs = []
+    for lab in (line.layers[-1] for line in lines):  # each file numbers them in its own way
+        codes = np.array([*Stage, *(code_in(lab_stages, own.label) for own in lab.lab_stages)])
+        labs.append(Timeline(lab.edges, codes.astype(np.int8)[lab.stages]))
+    return replace(joined, lab=replace(_joined(labs, parts, end), lab_stages=lab_stages))
+
+
+def _joined(lines: Sequence[Timeline], parts: Sequence[ScoredPart], end: float) -> Timeline:
     onsets, stages = [], []
-    for file, (first, length, at) in parts:
-        onsets += [(file.timeline.onsets - first).clip(0, length) + at, np.array([at + length])]
-        stages += [file.timeline.stages, np.array([Stage.UNSCORED], np.int8)]
+    for line, (_, (first, length, at)) in zip(lines, parts, strict=True):
+        onsets += [(line.onsets - first).clip(0, length) + at, np.array([at + length])]
+        stages += [line.stages, np.array([Stage.UNSCORED], np.int8)]
     starts, runs = np.concatenate(onsets).round(6), np.concatenate(stages)
     lasts = np.diff(starts, append=round(end, 6)) > 0
     starts, runs = starts[lasts], runs[lasts]

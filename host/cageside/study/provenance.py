@@ -57,6 +57,11 @@ def describe_file(part: ScoredPart, timeline: ScoredRecording) -> Row:
         "epochs": len(scores),
         **_origin(file),
         "corrected_epochs": count_corrected(scores),
+        **{
+            key: printable(", ".join(map(str, scores.details[key])))
+            for key in ("corrected_by", "signed_off_by")
+            if key in scores.details
+        },
         "doubted_percent": None if doubted is None else ratio(doubted, len(scores), 100),
     }
 

@@ -16,6 +16,7 @@ from cageside.analysis.measures import measure
 from cageside.analysis.timeline import Timeline
 from cageside.readers import ReadOptions, choose_channels
 from cageside.recording import Event, Recording, Source
+from cageside.score_files.corrections import Corrections
 from cageside.score_files.identity import content_of
 from cageside.scores import Scores
 from cageside.study.animals import printable
@@ -108,7 +109,9 @@ def place_on_time_line(opened: OpenJob) -> ScoredRecording:
             options = options.over(scored_channels(scores, source))
         scores, timeline = place(job, source, scores, notes)
     clock = clock_of(job, (source.start if source else None) or scores.start, notes)
-    events = [event for event in events_of(job, source, notes) if 0 <= event.onset <= timeline.end]
+    written = [Event(note.onset, 0.0, note.kind, printable(note.text)) for note in scores.notes]
+    events = sorted([*events_of(job, source, notes), *written], key=lambda event: event.onset)
+    events = [event for event in events if 0 <= event.onset <= timeline.end]
     used = stretch_of(job, clock, timeline.end)
     scored = ScoredRecording(
         job, source, scores, opened.scores_file, options, timeline, clock, events, notes, used
@@ -137,6 +140,12 @@ def _content(scored: ScoredRecording) -> str:
 
 
 def _doubts(scores: Scores, path: Path) -> Iterator[str]:
+    log = Corrections(path)
+    if not log.edits and (apart := log.kept_apart()):
+        yield (
+            f"{path}: the separate scoring by {' and '.join(apart)} is not used; adopt one under "
+            "Agreement in cageside view"
+        )
     if scores.quality is None:
         return
     if (share := np.mean(scores.quality & int(Quality.PROVISIONAL) > 0)) > 0.1:

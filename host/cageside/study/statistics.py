@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.palette import colours_with
 from cageside._base.progress import Progress, within
 from cageside.analysis import signals, structure, triggers
 from cageside.analysis.clock import DAY, HOUR, Clock, Division, whole
@@ -55,6 +56,12 @@ class Statistics:
     @property
     def clock(self) -> Clock:
         return self.scored.clock
+
+    @property
+    def colours(self) -> dict[str, str]:
+        """Each stage's, by its label."""
+        line = self.timeline.layers[-1]
+        return dict(zip(line.labels, colours_with(line.lab_stages), strict=True))
 
     @property
     def divisions(self) -> Mapping[str, Division]:
@@ -103,16 +110,18 @@ def _add_time_in_stages(found: Statistics) -> None:
 
     def with_a_days(division: Division, times: int | None = None) -> list[Row]:
         """The totals, and their share of the mean day, or of one of so many `times`."""
-        if times is None:
-            seconds = seconds_a_day(timeline, found.clock, division)
-        else:
-            seconds = division.pool(timeline.seconds_between(division.edges)) / times
-        scored = np.delete(seconds, NOT_STAGES, axis=1).sum(axis=1)
-        a_day = (
-            {"minutes_per_day": own[stage] / 60, "scored_minutes_per_day": total / 60}
-            for own, total in zip(seconds.tolist(), scored.tolist(), strict=True)
-            for stage in timeline.scheme
-        )
+        a_day: list[Row] = []
+        for layer in timeline.layers:
+            if times is None:
+                seconds = seconds_a_day(layer, found.clock, division)
+            else:
+                seconds = division.pool(layer.seconds_between(division.edges)) / times
+            scored = np.delete(seconds, NOT_STAGES, axis=1).sum(axis=1)
+            a_day += (
+                {"minutes_per_day": own[stage] / 60, "scored_minutes_per_day": total / 60}
+                for own, total in zip(seconds.tolist(), scored.tolist(), strict=True)
+                for stage in layer.reported
+            )
         return [row | more for row, more in zip(totals(division), a_day, strict=True)]
 
     tables["time_in_stage"] = with_a_days(whole(timeline.end))
@@ -172,6 +181,11 @@ def _add_events(found: Statistics) -> None:
     found.tables["marks"] = [
         {"onset": mark.onset, "time": clock.text(mark.onset), "text": mark.text} for mark in marks
     ]
+    if written := [event for event in events if event.kind == "note"]:
+        found.tables["notes"] = [
+            {"onset": note.onset, "time": clock.text(note.onset), "text": note.text}
+            for note in written
+        ]
     if tried := triggers.trials(timeline, events):
         found.tables["trigger_trials"] = tried
         found.tables["trigger_outcomes"] = triggers.outcomes(timeline, tried)

@@ -20,6 +20,8 @@ from cageside.view.guard import LOOPBACK
 from cageside.view.live.rack import Rack
 from cageside.view.review.loading import Choices
 from cageside.view.review.recordings import RecordingList
+from cageside.view.study.table import StudyTable
+from cageside.view.tasks import Worker
 from cageside_models.errors import CagesideError
 
 _THREADS = 12  # a browser holds six connections, and a slow box must not stall a review
@@ -39,7 +41,12 @@ class Viewer:
         baud: int = DEFAULT_BAUD,
         http_port: int = 0,
     ) -> None:
-        self._recordings = RecordingList(path, choices or Choices())
+        choices = choices or Choices()
+        if choices.blind and (ports or not path):
+            raise CagesideError("--blind is for a review; give a FILE, and no --port")
+        self._table = StudyTable(path, choices)
+        self._recordings = RecordingList(self._table.jobs, choices)
+        self._worker = Worker(self._recordings.tell_if_blind)
         self._rack = Rack(ports, baud, out, self._recordings)
         self._http_port = http_port
         self._token = secrets.token_hex(24)
@@ -53,13 +60,16 @@ class Viewer:
                 f"port {self._http_port} cannot be listened on ({cause}); give another --http-port"
             ) from None
         self._http_port = self._socket.getsockname()[1]
-        self.app = create_app(self._recordings, self._rack, self._token, self._http_port)
+        self.app = create_app(
+            self._table, self._recordings, self._worker, self._rack, self._token, self._http_port
+        )
         self._rack.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._socket.close()
         self._rack.close()
+        self._worker.close()
         self._recordings.close()
 
     @property
@@ -68,8 +78,10 @@ class Viewer:
 
     def prepare(self, progress: Progress) -> list[str]:
         """Open a lone recording now, scoring it if need be, and give its warnings."""
-        items = self._recordings.items
-        return items[0].open(progress).notes if len(items) == 1 else []
+        if self._table.has_start_page or not self._recordings.items:
+            return []
+        notes = self._recordings.items[0].open(progress).notes
+        return [] if self._recordings.is_blind else notes
 
     def serve(self, *, open_browser: bool = False) -> None:
         """Answer until Ctrl-C."""

@@ -22,7 +22,8 @@ class _Cancelled(BaseException):
 class Worker:
     """Does one piece of work at a time, and remembers how the last one ended."""
 
-    def __init__(self) -> None:
+    def __init__(self, tell: Callable[[str], None] | None = None) -> None:
+        self._tell = tell  # is given each failure
         self.status: Json = {"state": "idle", "serial": 0}
         self._thread: threading.Thread | None = None
         self._cancelled = threading.Event()
@@ -53,12 +54,17 @@ class Worker:
             self._thread.join(_ENDING_SECONDS)
 
     def _run(self, work: Work) -> None:
+        ending: Json
         try:
             ending = {"state": "done", **work(self._advance)}
         except _Cancelled:
             ending = {"state": "cancelled", "message": f"{self.status['title']} was cancelled."}
         except Exception as error:
             ending = {"state": "failed", "message": describe(error)}
+        if self._tell:
+            failed = [ending["message"]] if ending["state"] == "failed" else []
+            for failure in ending.get("failures", failed):
+                self._tell(failure)
         self.status = self.status | ending
 
     def _advance(self, share: float) -> None:

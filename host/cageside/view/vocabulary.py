@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cageside._base.palette import STAGE_COLOURS
 from cageside.view.wire import Json
-from cageside_models.stages import NOT_STAGES, UNUSABLE, Quality, Stage, quality_text
+from cageside_models.stages import NOT_STAGES, Quality, Stage, quality_text
 
 MEANINGS = {
     Quality.PROVISIONAL: "too little of some stage had been seen to calibrate on",
@@ -29,5 +29,4 @@ def vocabulary() -> Json:
         ],
         "flags": {quality_text(flag): int(flag) for flag in Quality if flag},
         "meanings": {quality_text(flag): meaning for flag, meaning in MEANINGS.items()},
-        "unusable": int(UNUSABLE),
     }

@@ -11,7 +11,10 @@ import numpy as np
 from flask import abort, request
 from numpy.typing import ArrayLike, DTypeLike
 
+from cageside._base.limits import MAX_DAYS
+
 Json = dict[str, Any]
+LATEST_SECONDS = 2 * MAX_DAYS * 86400
 
 _Kind = TypeVar("_Kind")
 
@@ -30,6 +33,11 @@ def number(name: str, low: float, high: float) -> float:
     if not low <= value <= high:
         abort(400, f"{name} must be a number from {low:g} to {high:g}")
     return value
+
+
+def span() -> tuple[float, float]:
+    start = number("start", -LATEST_SECONDS, LATEST_SECONDS)
+    return start, number("stop", start, LATEST_SECONDS)
 
 
 def field(name: str, kind: type[_Kind]) -> _Kind:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from cageside._base.palette import STAGE_COLOURS
+from cageside._base.palette import colours_with
 from cageside.analysis.clock import HOUR
 from cageside.analysis.signals import EegSummary
 from cageside.analysis.spectra import Series
@@ -21,7 +21,7 @@ from cageside.report.figures import style
 from cageside.study.statistics import Statistics
 from cageside_models.stages import NOT_STAGES, Stage
 
-_TOP_DOWN = (Stage.WAKE, Stage.REM, Stage.NREM, Stage.N1, Stage.N2, Stage.N3)
+_TOP_DOWN = (Stage.WAKE, Stage.REM, Stage.NREM, Stage.N1, Stage.N2, Stage.N3, Stage.OTHER)
 _MOST_BOUTS_DRAWN = 4000
 _SHOWN_HZ = 25.0
 _MOST_MARKS_NAMED = 8
@@ -31,13 +31,13 @@ def overview(found: Statistics) -> Figure:
     timeline, clock = found.timeline, found.clock
     eeg = found.eeg if found.eeg and len(found.eeg.spectrogram.values) else None
     trials = found.tables.get("trigger_trials", [])
-    heights = [0.3 + 0.22 * len(timeline.scheme)]
+    heights = [0.3 + 0.22 * sum(len(layer.reported) for layer in timeline.layers)]
     heights += [0.28] * bool(trials) + [1.25] * bool(eeg) + [0.62] * len(found.traces)
     figure, rows = style.panels(
         len(heights), 1, sum(heights) + 0.6 + 0.35 * clock.has_lights, height_ratios=heights
     )
     remaining = iter(rows)
-    _hypnogram(next(remaining), timeline)
+    _hypnogram(next(remaining), timeline.layers[-1])
     if trials:
         axes = next(remaining)
         for level, (kind, colour) in enumerate(zip(KINDS, (style.INK, style.MUTED), strict=True)):
@@ -64,14 +64,14 @@ def overview(found: Statistics) -> Figure:
 
 def days(found: Statistics) -> Figure | None:
     """Each day's stages on a row of its own, as in an actogram."""
-    timeline, clock = found.timeline, found.clock
+    timeline, clock = found.timeline.layers[-1], found.clock
     if timeline.end <= style.SEVERAL_DAYS:
         return None
     starts = clock.day_starts(timeline.end)
     count = len(starts) - 1
     figure, (axes,) = style.panels(1, 1, min(0.85 + 0.24 * count, 9.0))
-    stages = [*timeline.scheme, Stage.ARTIFACT]
-    colours = np.array([to_rgb(STAGE_COLOURS[stage]) for stage in stages])
+    stages, palette = [*_lanes(timeline), Stage.ARTIFACT], colours_with(timeline.lab_stages)
+    colours = np.array([to_rgb(palette[stage]) for stage in stages])
     for day, (start, stop) in enumerate(itertools.pairwise(starts), 1):
         seconds = timeline.seconds_between(np.linspace(start, stop, 1441))[:, stages]
         row = np.where(seconds.sum(axis=1, keepdims=True) > 0, colours[seconds.argmax(axis=1)], 1.0)
@@ -87,14 +87,19 @@ def days(found: Statistics) -> Figure | None:
     since = "midnight" if clock.start else "the start of the day"
     axes.set_xlabel("Zeitgeber time (h)" if clock.has_lights else f"Hours since {since}")
     axes.set_ylabel("Day")
-    present = [stage for stage in stages if stage in timeline.scheme or stage in timeline.stages]
-    handles = [Patch(color=STAGE_COLOURS[stage], label=stage.label) for stage in present]
+    present = [stage for stage in stages if stage != Stage.ARTIFACT or stage in timeline.stages]
+    handles = [Patch(color=palette[stage], label=timeline.labels[stage]) for stage in present]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     return figure
 
 
+def _lanes(timeline: Timeline) -> list[int]:
+    own = timeline.reported if timeline.lab_stages else ()
+    return [*(stage for stage in _TOP_DOWN if stage in timeline.scheme), *own]
+
+
 def _hypnogram(axes: Axes, timeline: Timeline) -> None:
-    lanes = [stage for stage in _TOP_DOWN if stage in timeline.scheme]
+    lanes, palette = _lanes(timeline), colours_with(timeline.lab_stages)
     lanes += [stage for stage in NOT_STAGES if stage in timeline.stages]
     if timeline.end <= style.SEVERAL_DAYS and len(timeline.stages) <= _MOST_BOUTS_DRAWN:
         levels = np.full(len(timeline.stages), np.nan)
@@ -104,7 +109,7 @@ def _hypnogram(axes: Axes, timeline: Timeline) -> None:
             y = np.broadcast_to(level + np.array([-0.3, -0.3, 0.3, 0.3]), x.shape)
             # One shape a stage keeps the file small, and recolours with one click.
             bars = Path.make_compound_path_from_polys(np.stack([x, y], axis=2))
-            axes.add_artist(PathPatch(bars, color=STAGE_COLOURS[stage], linewidth=0.05, zorder=3))
+            axes.add_artist(PathPatch(bars, color=palette[stage], linewidth=0.05, zorder=3))
             levels[here & timeline.scored] = level
         if len(levels) < 600:  # any more, and the risers would hide the bouts
             x, y = np.repeat(timeline.edges, 2)[1:-1], np.repeat(levels, 2)
@@ -114,8 +119,8 @@ def _hypnogram(axes: Axes, timeline: Timeline) -> None:
         shares = timeline.seconds_between(edges) / edges[1]
         for level, stage in enumerate(lanes):
             top = level + 0.42 - 0.84 * shares[:, stage]
-            axes.stairs(top, edges, baseline=level + 0.42, fill=True, color=STAGE_COLOURS[stage])
-    axes.set_yticks(range(len(lanes)), [stage.label for stage in lanes])
+            axes.stairs(top, edges, baseline=level + 0.42, fill=True, color=palette[stage])
+    axes.set_yticks(range(len(lanes)), [timeline.labels[stage] for stage in lanes])
     axes.set_ylim(len(lanes) - 0.45, -0.6)
     axes.tick_params(axis="y", length=0)
 

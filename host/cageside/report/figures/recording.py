@@ -20,12 +20,13 @@ _MOST_RULES = 4
 
 
 def time_in_stage(found: Statistics) -> Figure:
-    stages = [stage.label for stage in found.timeline.scheme]
+    rows = found.tables["time_in_stage"]
+    stages = [row["stage"] for row in rows if not row.get("counts_as")]  # these add up to 100%
     if found.timeline.end <= style.SEVERAL_DAYS:
         figure, (course, totals) = style.panels(1, 2, 2.3, width_ratios=[3.2, 1])
         for stage in stages:
             rows = where(found.tables["time_by_bin"], stage=stage)
-            _course(course, rows, "percent", color=stage_colour(stage), label=stage)
+            _course(course, rows, "percent", color=found.colours[stage], label=stage)
         _finish_course(course, found, f"Time in stage (% of {_bin_name(found)})")
     else:
         figure = Figure(figsize=(style.PAGE_INCHES, 4.2), layout="constrained")
@@ -44,7 +45,7 @@ def _stacked_course(axes: Axes, found: Statistics, stages: Sequence[str]) -> Non
     below = np.zeros(len(edges) - 1)
     for stage in stages:
         shares = np.nan_to_num(column(where(found.tables["time_by_bin"], stage=stage), "percent"))
-        axes.stairs(below + shares, edges, baseline=below, fill=True, color=stage_colour(stage))
+        axes.stairs(below + shares, edges, baseline=below, fill=True, color=found.colours[stage])
         below = below + shares
     style.course_axis(axes, found.clock, end)
     axes.set(ylim=(0, 100), ylabel=f"Time in stage (% of {_bin_name(found)})")
@@ -59,7 +60,7 @@ def _days_pooled(axes: Axes, found: Statistics, stages: Sequence[str]) -> None:
     for stage in stages:
         own = where(rows, stage=stage)
         x, y = column(own, by) + 0.5 * (by == "zt"), column(own, "percent")
-        axes.plot(x, y, "o-", color=stage_colour(stage), label=stage, clip_on=False)
+        axes.plot(x, y, "o-", color=found.colours[stage], label=stage, clip_on=False)
     axes.set_ylabel("Time in stage (%)")
     if by == "zt":
         style.zeitgeber_day_axis(axes, distinct(rows, by), found.clock.light_hours)
@@ -79,7 +80,7 @@ def _totals(totals: Axes, found: Statistics, stages: Sequence[str]) -> None:
     below = np.zeros(len(names))
     for stage in stages:
         shares = np.nan_to_num(column(where(rows, stage=stage), "percent"))
-        bars = totals.bar(names, shares, 0.7, below, color=stage_colour(stage))
+        bars = totals.bar(names, shares, 0.7, below, color=found.colours[stage])
         labels = [f"{share:.0f}" if share >= 7.5 else "" for share in shares]
         ink = "white" if stage in ("NREM", "N2", "N3") else "black"
         totals.bar_label(bars, labels, label_type="center", color=ink, fontsize=7)
@@ -93,7 +94,7 @@ def bouts(found: Statistics) -> Figure:
     figure, panels = style.panels(1, len(stages), 1.9)
     for axes, stage in zip(panels, stages, strict=True):
         counts = column(where(found.tables["bout_lengths"], stage=stage), "bouts")
-        axes.bar(np.arange(len(counts)) + 0.5, counts, 0.88, color=stage_colour(stage))
+        axes.bar(np.arange(len(counts)) + 0.5, counts, 0.88, color=found.colours[stage])
         bout_length_axis(axes, len(stages))
         axes.set(title=stage, ylim=(0, max(1.0, counts.max()) * 1.05))
         axes.locator_params(axis="y", integer=True, nbins=5)

@@ -25,6 +25,7 @@ class BandTableView:
         channels = [
             {
                 "label": _name(measure),
+                "kind": _name(measure),
                 "scored": True,
                 "unit": "",
                 "scale": float(np.nanpercentile(self._measures[:, measure], 97)),

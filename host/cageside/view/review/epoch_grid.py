@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cageside._base.lab_stages import LabStage
 from cageside._base.limits import MAX_EPOCHS
 from cageside.recording import Source
 from cageside.score_files.align import start_offset
-from cageside.score_files.corrections import Corrections
+from cageside.score_files.edits import Edit, apply_edits
 from cageside.scores import Scores
 from cageside.study.loading import duration_of, epoch_seconds_of
 from cageside_models.errors import CagesideError
@@ -39,7 +41,7 @@ class EpochGrid:
         middles = self.onsets + self.seconds / 2 - 1e-6
         rows = np.searchsorted(onsets, middles, "right") - 1
         self.rows = np.where(middles < (onsets + scores.durations)[rows], rows, -1)
-        self.stages = self.column(scores.stages, Stage.UNSCORED)
+        self.stages = self.column(scores.codes, Stage.UNSCORED)
 
     @property
     def scheme(self) -> tuple[Stage, ...]:
@@ -54,12 +56,12 @@ class EpochGrid:
         values[self.rows < 0] = missing
         return values
 
-    def corrected(self, corrections: Corrections) -> NDArray[np.int8]:
-        """Each epoch's stage where a person has set it, exactly as other commands will read it."""
-        applied = corrections.apply(self.scores)
+    def corrected(self, edits: Sequence[Edit], lab_stages: Sequence[LabStage]) -> NDArray[np.int8]:
+        """Each epoch's code where a person has set it, exactly as other commands will read it."""
+        applied = apply_edits(edits, self.scores.declaring(lab_stages))
         if applied.corrected is None:
             return np.full(self.count, NOT_CORRECTED, np.int8)
-        stages = np.where(applied.corrected, applied.stages, NOT_CORRECTED).astype(np.int8)
+        stages = np.where(applied.corrected, applied.codes, NOT_CORRECTED).astype(np.int8)
         return self.column(stages, NOT_CORRECTED)
 
     def span(self, start: float, stop: float) -> tuple[float, float]:

@@ -35,8 +35,12 @@ from cageside.study.loading import (
 from cageside.study.pairing import find_elsewhere, note_on_rivals
 from cageside.study.settings import Settings
 from cageside.study.writable import writable_scores
+from cageside.view.review.editing import Owners
 from cageside.view.review.epoch_grid import is_human
+from cageside.view.review.lab_stages import LabStageList
 from cageside.view.review.review import Review
+from cageside.view.review.video import Video, find_video
+from cageside.view.wire import LATEST_SECONDS
 from cageside_device.storage.layout import signal_names
 from cageside_models.errors import CagesideError
 
@@ -52,11 +56,17 @@ class Choices:
     scores: Path | None = None  # a file, or a folder in which to find or make it
     labels: Path | None = None  # a second scorer's
     model: Path | None = None
+    video: Path | None = None
+    video_offset: float | None = None
+    reviewer: str | None = None  # by default, the name of the account
+    blind: bool = False
 
 
-def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
+def open_review(
+    job: Job, choices: Choices, lab: LabStageList, owners: Owners, progress: Progress
+) -> Review:
     source, options = None, job.options
-    wanted, found_notes = _scores_wanted(job, choices.scores)
+    wanted, found_notes = scores_wanted(job, choices.scores)
     labels = find_labels(job.path, job.file_tag)
     if not wanted.exists():
         source, own_stages, _ = open_job(job, [])
@@ -95,8 +105,9 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     if isinstance(source, Recording):
         options = options.over(scored_channels(scores, source))
     notes += source.warnings if source else [f"{job.path}: there are stages, but no signals"]
-    review = Review(replace(job, options=options), source, path, scores, notes, choices.model)
-    review.warning = kept_note
+    review = Review(replace(job, options=options), source, path, scores, notes, lab, owners)
+    review.model, review.warning = choices.model, kept_note
+    _add_video(review, choices)
     labels = labels or (job.path if _may_hold_stages(source) else None)
     if choices.labels:
         _compare(review, choices.labels, job.options)
@@ -106,7 +117,27 @@ def open_review(job: Job, choices: Choices, progress: Progress) -> Review:
     return review
 
 
-def _scores_wanted(job: Job, given: Path | None) -> tuple[Path, list[str]]:
+def _add_video(review: Review, choices: Choices) -> None:
+    try:
+        review.video = find_video(review.job.path, review.path)
+    except CagesideError as error:
+        review.notes += [] if choices.video else [str(error)]
+    video = review.video
+    if choices.video and not (video and video.path.samefile(choices.video)):
+        video = Video(choices.video)
+    if choices.video_offset is not None:
+        if video is None or not abs(choices.video_offset) < LATEST_SECONDS:
+            raise CagesideError("--video-offset needs a number of seconds, and a --video")
+        video = replace(video, offset=choices.video_offset)
+    if video and not video.is_playable:
+        if choices.video:
+            raise CagesideError(video.advice)
+        review.notes.append(video.advice)
+    if video != review.video:
+        review.show_video(video)
+
+
+def scores_wanted(job: Job, given: Path | None) -> tuple[Path, list[str]]:
     if given and given.is_dir():
         return scores_in(given / job.subfolder, job.path, job.file_tag), []
     wanted = given or scores_to_correct(job.path, job.file_tag, job.scores)

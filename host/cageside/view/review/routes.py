@@ -8,20 +8,18 @@ from pathlib import Path
 import numpy as np
 from flask import Blueprint, Response, abort, request
 
-from cageside._base.limits import MAX_DAYS
 from cageside._base.progress import Progress
-from cageside.view import wire
+from cageside.view import blind, wire
 from cageside.view.reports import send_report_file
 from cageside.view.review import actions
 from cageside.view.review.bands import BandTableView
-from cageside.view.review.recordings import ListedRecording, RecordingList
-from cageside.view.review.review import Review
+from cageside.view.review.edit_routes import add_edit_routes
+from cageside.view.review.recordings import RecordingList
 from cageside.view.review.signals import Signals
+from cageside.view.reviewer import asking
 from cageside.view.wire import Json
 from cageside_models.errors import CagesideError
-from cageside_models.stages import Stage
 
-_LATEST_SECONDS = 2 * MAX_DAYS * 86400
 _MOST_EPOCHS_SHOWN = 301
 _MOST_POINTS = 8000
 _EPOCHS_FOR_TYPICAL = 120
@@ -30,11 +28,11 @@ _EPOCHS_FOR_TYPICAL = 120
 def review_routes(recordings: RecordingList) -> Blueprint:
     routes = Blueprint("recordings", __name__)
 
-    def listed_at(number: int) -> ListedRecording:
-        return recordings.items[number] if number < len(recordings.items) else abort(404)
+    listed_at, opened = recordings.at, recordings.opened
+    add_edit_routes(routes, recordings)
 
-    def opened(number: int) -> Review:
-        return listed_at(number).review or abort(409, "the recording is not open; reload the page")
+    def status(task: Json) -> Json:
+        return blind.task(task) if recordings.is_blind else task
 
     def signals_of(number: int) -> Signals | BandTableView:
         return opened(number).signals or abort(404)
@@ -51,28 +49,33 @@ def review_routes(recordings: RecordingList) -> Blueprint:
             listed.worker.start("Opening", work)
         return {
             "ready": listed.review is not None and not listed.outdated,
-            "task": listed.worker.status,
+            "task": status(listed.worker.status),
         }
 
     @routes.get("/scores")
     def scores(number: int) -> Json:
-        return opened(number).describe()
+        who, second = asking(recordings.reviewer_name), request.args.get("second")
+        if not recordings.is_blind:
+            return opened(number).describe(who, second)
+        described = opened(number).describe(who, second, blind=True)
+        return blind.scores(described, recordings.names[number])
 
     @routes.get("/extras")
     def extras(number: int) -> Json:
-        return opened(number).extras
+        found = opened(number).extras
+        return blind.extras(found) if recordings.is_blind else found
 
     @routes.get("/overview")
     def overview(number: int) -> Json:
-        return opened(number).overview(*_span()) if opened(number).signals else abort(404)
+        return opened(number).overview(*wire.span()) if opened(number).signals else abort(404)
 
     @routes.get("/window")
     def window(number: int) -> Json:
         """The traces between two moments, and the spectrum of the epoch at the cursor."""
-        grid, signals, (start, stop) = opened(number).grid, signals_of(number), _span()
+        grid, signals, (start, stop) = opened(number).grid, signals_of(number), wire.span()
         if stop - start > _MOST_EPOCHS_SHOWN * grid.seconds + 1:
             abort(400, f"at most {_MOST_EPOCHS_SHOWN} epochs are shown at once")
-        cursor = np.array([wire.number("cursor", 0, _LATEST_SECONDS)])
+        cursor = np.array([wire.number("cursor", 0, wire.LATEST_SECONDS)])
         points = int(wire.number("points", 1, _MOST_POINTS))
         filtered = request.args.get("filtered") == "true"
         return {
@@ -84,29 +87,16 @@ def review_routes(recordings: RecordingList) -> Blueprint:
     def typical(number: int) -> Json:
         """The usual spectrum of each stage, for comparison with an epoch's."""
         review, signals, spectra = opened(number), signals_of(number), []
-        grid, stages = review.grid, review.shown_stages()
+        grid, stages = review.grid, review.shown_stages(asking(recordings.reviewer_name))
         for stage in grid.scheme:
             if len(onsets := grid.onsets[stages == stage]):
                 some = onsets[:: -(-len(onsets) // _EPOCHS_FOR_TYPICAL)]
                 spectra.append({"stage": stage, **signals.spectrum(some, grid.seconds)})
         return {"spectra": spectra}
 
-    @routes.post("/correct")
-    def correct(number: int) -> Json:
-        stage = Stage(int(wire.number("stage", 0, len(Stage) - 1)))
-        return opened(number).correct(*_span(), stage)
-
-    @routes.post("/restore")
-    def restore(number: int) -> Json:
-        return opened(number).correct(*_span(), None)
-
-    @routes.post("/undo")
-    def undo(number: int) -> Json:
-        return opened(number).undo()
-
-    @routes.post("/redo")
-    def redo(number: int) -> Json:
-        return opened(number).redo()
+    @routes.get("/doubts")
+    def doubts(number: int) -> Json:
+        return opened(number).doubts(wire.number("below", 0, 1))
 
     @routes.get("/caveats")
     def caveats(number: int) -> Json:
@@ -139,7 +129,7 @@ def review_routes(recordings: RecordingList) -> Blueprint:
 
     @routes.get("/task")
     def task(number: int) -> Json:
-        return listed_at(number).worker.status
+        return status(listed_at(number).worker.status)
 
     @routes.post("/cancel")
     def cancel(number: int) -> Json:
@@ -147,8 +137,3 @@ def review_routes(recordings: RecordingList) -> Blueprint:
         return {}
 
     return routes
-
-
-def _span() -> tuple[float, float]:
-    start = wire.number("start", -_LATEST_SECONDS, _LATEST_SECONDS)
-    return start, wire.number("stop", start, _LATEST_SECONDS)

@@ -103,6 +103,7 @@ class Signals:
                 {
                     "label": label or name,
                     "role": None if not label or role_of(label) == name.lower() else name,
+                    "kind": name,
                     "scored": self._roles.get(role) == index,
                     "unit": self._unit(index)[1],
                     "scale": self._usual_peak(index, 75 if role == "emg" else 90),

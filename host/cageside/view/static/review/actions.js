@@ -1,29 +1,21 @@
 // The long work that the buttons start: rescoring, fine-tuning and the report.
 
-import { sleep } from "../shared/api.js";
 import { ask } from "../shared/dialog.js";
 import { button, byId, element } from "../shared/dom.js";
 import { Notice } from "../shared/notice.js";
+import { reviewer } from "../shared/reviewer.js";
+import { settings } from "../shared/settings.js";
+import { Tasks } from "../shared/tasks.js";
 import { INK, PAPER } from "../shared/theme.js";
-import { get, post, reportAddress } from "./server.js";
+import { base, get, post, reportAddress } from "./server.js";
 
 const BUTTONS = ["rescore", "fine-tune", "report"];
-const POLL_MILLISECONDS = 200;
 const notice = new Notice(byId("task"));
-const cancel = () => post("cancel").catch((error) => notice.fail(error));
-
-/** Show a task's progress, and give its last status. */
-export async function follow(task) {
-  while (task.state === "running") {
-    notice.follow(task, cancel);
-    await sleep(POLL_MILLISECONDS);
-    task = await get("task");
-  }
-  notice.follow(task, cancel);
-  return task;
-}
+export const tasks = new Tasks(base, notice);
 
 export function bindActions(page, earlier) {
+  // They would name the recording, or work from corrections that are not this scorer's.
+  byId("actions").hidden = settings.blind || reviewer.apart;
   const enable = (enabled) => BUTTONS.forEach((id) => (byId(id).disabled = !enabled));
 
   async function run(begin) {
@@ -31,20 +23,12 @@ export function bindActions(page, earlier) {
     try {
       await page.saving.settled;
       const begun = await begin();
-      const task = begun && (await follow(begun));
+      const task = begun && (await tasks.follow(begun));
       if (task?.rescored) await page.reload();
-      if (task?.model)
-        notice.follow(
-          task,
-          cancel,
-          button("Rescore with it", () => run(() => post("rescore-tuned")), "primary"),
-        );
+      const tuned = () => run(() => post("rescore-tuned"));
+      if (task?.model) tasks.offer(task, button("Rescore with it", tuned, "primary"));
       if (task?.report)
-        notice.follow(
-          task,
-          cancel,
-          element("a", { href: reportAddress, target: "_blank" }, "Open the report"),
-        );
+        tasks.offer(task, element("a", { href: reportAddress, target: "_blank" }, "Open the report"));
       return task;
     } catch (error) {
       notice.fail(error);

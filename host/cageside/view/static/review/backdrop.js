@@ -15,7 +15,7 @@ const MOST_EVENTS_NAMED = 6;
 export const AXIS_HEIGHT = 19;
 export const headHeight = (grid) => TOP + STAGE_HEIGHT + (grid.second ? SECOND_HEIGHT : 0) + 3;
 
-export function drawBackdrop(canvas, { grid, view }, epochs) {
+export function drawBackdrop(canvas, { grid, view, doubts }, epochs) {
   const { pen, width, height } = prepare(canvas);
   const range = rangeOf(grid, epochs, width);
   const [top, bottom] = [headHeight(grid), height - AXIS_HEIGHT];
@@ -31,9 +31,13 @@ export function drawBackdrop(canvas, { grid, view }, epochs) {
     const selected = epoch >= firstSelected && epoch <= lastSelected;
     box(pen, STAGES[stage].colour + (selected ? "26" : "0c"), x, top, wide, bottom - top);
     if (seam) box(pen, RULE, x + wide, top, 1, bottom - top);
-    const mark = grid.isCorrected(epoch) ? "✓" : grid.isDoubtful(epoch, view.doubt) ? "?" : "";
+    const mark = grid.isCorrected(epoch) ? "✓" : doubts.has(epoch) ? "?" : "";
     cell(pen, stage, mark, [x, TOP, wide, STAGE_HEIGHT], BOLD);
     if (mark) box(pen, mark === "?" ? DOUBT : INK, x, TOP - 4, wide, 3);
+    if (grid.marked.has(epoch)) {
+      box(pen, `${INK}22`, x, top, wide, bottom - top);
+      if (wide > 12) write(pen, wide > 75 ? "✱ artefact" : "✱", x + wide / 2, bottom - 8, { align: "center", colour: INK });
+    }
     if (grid.second) {
       const place = [x, TOP + STAGE_HEIGHT + 1, wide, SECOND_HEIGHT - 1];
       cell(pen, grid.second.stages[epoch], grid.disagrees(epoch) ? "≠" : "", place);
@@ -53,7 +57,7 @@ export function drawBackdrop(canvas, { grid, view }, epochs) {
 function cell(pen, stage, mark, [x, y, width, height], font) {
   const { label, colour } = STAGES[stage];
   box(pen, colour, x, y, width, height);
-  const short = /\d/.test(label) ? label.at(-1) : label[0];
+  const short = /^N\d$/.test(label) ? label.at(-1) : label[0];
   const text =
     width > 75 ? `${label} ${mark}`.trim() : width > 28 ? short + mark : width > 12 ? short : "";
   write(pen, text, x + width / 2, y + height / 2 + 1, {
@@ -78,7 +82,7 @@ function drawEvents(pen, grid, range, top, bottom) {
     );
     if (events.length > MOST_EVENTS_NAMED) return;
     const late = x > range.left + 0.8 * range.width;
-    const words = `${kind}: ${text}`.slice(0, 60);
+    const words = (text ? `${kind}: ${text}` : kind).slice(0, 60);
     write(pen, words, x + (late ? -4 : 4), bottom - 10 - 13 * (i % 3), {
       align: late ? "right" : "left",
       colour: INK,

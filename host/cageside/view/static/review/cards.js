@@ -1,7 +1,7 @@
 // The figures beside the plots: of the epoch at the cursor, and of the whole recording.
 
 import { byId, count, element, facts, fill, plural } from "../shared/dom.js";
-import { STAGES, explained, paintChip } from "../shared/settings.js";
+import { FIRST_LAB_STAGE, STAGES, countedAs, explained, paintChip } from "../shared/settings.js";
 import { length } from "./clock.js";
 
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
@@ -13,7 +13,7 @@ function bar(stage, share, digits) {
   return element(
     "div",
     { className: "bar" },
-    STAGES[stage].label,
+    element("span", {}, STAGES[stage].label),
     element("div", {}, filled),
     figure,
   );
@@ -38,7 +38,7 @@ export function showEpoch({ grid, view }) {
     Number.isFinite(grid.depth?.[cursor]) && `Depth ${grid.depth[cursor].toFixed(2)}`,
     ...grid
       .eventsBetween(onset, onset + grid.seconds)
-      .map(({ kind, text }) => `${kind}: ${text}`),
+      .map(({ kind, text }) => (text ? `${kind}: ${text}` : kind)),
   ];
   fill(
     byId("remarks"),
@@ -63,26 +63,29 @@ function verdict(grid, view) {
   return `bout of ${span(to - from + 1)}`;
 }
 
-export function showTotals({ grid, view }) {
+export function showTotals({ grid, doubts }) {
   const epochs = STAGES.map(() => 0);
-  let [doubtful, compared, differing] = [0, 0, 0];
+  let [compared, differing] = [0, 0];
   for (let epoch = 0; epoch < grid.count; epoch++) {
     epochs[grid.stages[epoch]]++;
-    doubtful += grid.isDoubtful(epoch, view.doubt);
     compared += grid.isComparable(epoch);
     differing += grid.disagrees(epoch);
   }
-  const scored = grid.scheme.reduce((sum, stage) => sum + epochs[stage], 0);
+  const scored = epochs.reduce((sum, own, stage) => sum + (STAGES[stage].isState ? own : 0), 0);
+  const used = [...STAGES.keys()].filter((stage) => stage >= FIRST_LAB_STAGE && epochs[stage]);
+  for (const stage of used.filter((own) => countedAs(own) !== own))
+    epochs[countedAs(stage)] += epochs[stage];
+  const left = `${count(doubts.epochsLeft)} in ${count(doubts.stretchesLeft)}`;
   fill(
     byId("shares"),
-    grid.scheme.map((stage) => bar(stage, epochs[stage] / scored, 1)),
+    [...grid.scheme, ...used].map((stage) => bar(stage, epochs[stage] / scored, 1)),
   );
   const agreement = compared ? percent(1 - differing / compared, 1) : "–";
   fill(
     byId("totals"),
     facts([
       scored < grid.count && ["Artifact or unscored", count(grid.count - scored)],
-      (grid.probabilities || grid.quality) && ["Doubtful, to check", count(doubtful)],
+      (grid.probabilities || grid.quality) && ["Doubtful", `${left} stretch${doubts.stretchesLeft === 1 ? "" : "es"}`],
       grid.second && [
         element("span", { title: grid.second.name }, "2nd scorer agrees"),
         agreement,
@@ -92,7 +95,8 @@ export function showTotals({ grid, view }) {
 }
 
 export function showAbout(grid) {
-  const start = grid.clock.known && `${grid.clock.date(0, true)}, ${grid.clock.time(0, false)}`;
+  const start =
+    grid.clock.known && [grid.clock.date(0, true), grid.clock.time(0, false)].filter(Boolean).join(", ");
   const epochs = `${plural(grid.count, "epoch")} of ${grid.seconds} s`;
   const parts = [
     start,
@@ -102,7 +106,7 @@ export function showAbout(grid) {
   ];
   Object.assign(byId("about"), {
     textContent: parts.filter(Boolean).join(" · "),
-    title: grid.scoresFile,
+    title: [...parts.slice(0, -1), grid.scoresFile].filter(Boolean).join("\n"),
   });
   document.title = `${grid.name} – Cageside`;
 }

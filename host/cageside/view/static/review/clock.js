@@ -1,5 +1,7 @@
 // Seconds from the first sample, as the clock on the wall of the animal room showed them.
 
+import { settings } from "../shared/settings.js";
+
 const DAY = 86400;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const TICK_SECONDS = [
@@ -58,6 +60,7 @@ export class Clock {
 
   date(onset, withYear = false) {
     if (!this.known) return "";
+    if (settings.blind) return withYear ? "" : `day ${this.day(onset) + 1}`;
     const day = new Date(1000 * this.reading(onset));
     return `${day.getUTCDate()} ${MONTHS[day.getUTCMonth()]}${withYear ? ` ${day.getUTCFullYear()}` : ""}`;
   }

@@ -1,7 +1,8 @@
 // Everything that a key does. The footer and the help are made from this one list.
 
 import { clamp } from "../shared/dom.js";
-import { STAGES, stageNamed } from "../shared/settings.js";
+import { FIRST_LAB_STAGE, STAGES, stageNamed } from "../shared/settings.js";
+import { declareStage, writeNote } from "./additions.js";
 import { goTo } from "./go-to.js";
 import { NOT_CORRECTED } from "./epoch-grid.js";
 import { EPOCHS_SHOWN } from "./view.js";
@@ -9,6 +10,7 @@ import { EPOCHS_SHOWN } from "./view.js";
 const RODENT_KEYS = { Wake: ["w", "1"], NREM: ["n", "2"], REM: ["r", "3"] };
 const HUMAN_KEYS = { Wake: ["w"], N1: ["1"], N2: ["2"], N3: ["3"], NREM: ["n"], REM: ["r", "5"] };
 const OTHER_KEYS = { Artifact: ["a", "4"], Unscored: ["u"] };
+const SPARE_KEYS = "6789hq"; // for a stage of the lab's own that was given none
 const MOST_GAIN_STEPS = 28;
 
 const stepAmong = (choices, now, by) =>
@@ -30,19 +32,39 @@ function setting(page) {
   const set = (stage) => {
     const [first, last] = view.selection;
     saving.set(first, last, stage);
+    if (stage === NOT_CORRECTED) view.deselect();
+    else stepOn(last);
+  };
+  const stepOn = (last) => {
     view.deselect();
-    view.moveTo(stage === NOT_CORRECTED ? view.cursor : last + 1);
+    view.moveTo(last + 1);
     view.steppedOn = view.cursor > last;
   };
   const confirm = () => {
     const [first, last] = view.selection;
-    if (page.grid.bout(first)[1] < last)
-      return page.hint("The selection has several stages; confirm one bout at a time");
-    set(page.grid.stages[first]);
+    const { grid } = page;
+    if (grid.bout(first)[1] < last && last - first >= EPOCHS_SHOWN.at(-1))
+      return page.hint("The selection is long and has several stages; confirm less at a time");
+    let from = first;
+    for (; grid.bout(from)[1] < last; from = grid.bout(from)[1] + 1)
+      saving.set(from, grid.bout(from)[1], grid.stages[from]);
+    view.select(from, last);
+    set(grid.stages[from]);
+  };
+  const markArtifact = () => {
+    const [first, last] = view.selection;
+    const { grid } = page;
+    const span = { start: grid.onset(first), stop: grid.onset(last + 1) };
+    saving.send("artifact", { ...span, marked: !grid.marked.has(view.cursor) }, { first, last });
+    stepOn(last);
   };
   const { scheme } = page.grid;
   const keys = { ...(scheme.includes(stageNamed("N2")) ? HUMAN_KEYS : RODENT_KEYS), ...OTHER_KEYS };
-  const stages = [...scheme, ...Object.keys(OTHER_KEYS).map(stageNamed)].map((stage) => {
+  const own = [...STAGES.keys()].slice(FIRST_LAB_STAGE);
+  const spare = [...SPARE_KEYS].filter((key) => !own.some((stage) => STAGES[stage].key === key));
+  for (const { label, key } of own.map((stage) => STAGES[stage]))
+    keys[label] = [key ?? spare.shift()].filter(Boolean);
+  const stages = [...scheme, ...own, ...Object.keys(OTHER_KEYS).map(stageNamed)].map((stage) => {
     const { label } = STAGES[stage];
     const brief = label !== "Unscored" && label;
     return {
@@ -56,6 +78,15 @@ function setting(page) {
   });
   return [
     ...stages,
+    {
+      keys: ["k"],
+      brief: "artefact mark",
+      text: "Mark or unmark an artefact, keeping the stage",
+      once: true,
+      run: markArtifact,
+    },
+    { keys: ["j"], brief: "note", text: "Write a note or a mark", run: () => writeNote(page) },
+    { keys: ["l"], brief: "own stages", text: "Add or change a stage of your own", run: () => declareStage(page) },
     {
       keys: ["Enter"],
       brief: "confirm",
@@ -140,12 +171,14 @@ function searching(page) {
   const hasEvent = (grid) =>
     Set.prototype.has.bind(new Set(grid.events.map(({ onset }) => grid.epochAt(onset))));
   return [
-    search(
-      "d",
-      "doubtful",
-      "doubtful epoch",
-      (grid) => (epoch) => grid.isDoubtful(epoch, view.doubt),
-    ),
+    {
+      keys: ["d"],
+      brief: "doubtful",
+      text: "Next doubtful stretch, weightiest first",
+      run: (shift) => page.doubts.go(shift ? -1 : 1),
+    },
+    search("o", null, "doubtful epoch", () => (epoch) => page.doubts.has(epoch)),
+    search("i", "implausible", "implausible transition", (grid) => (epoch) => grid.isImplausible(epoch)),
     search(
       "t",
       "transition",
@@ -191,6 +224,7 @@ function showing(page) {
   const zoom = (_, sign) => (view.zoom = stepAmong(view.zooms, view.zoom, sign));
   const reset = () => {
     view.reset();
+    page.doubts.load().catch(page.fail);
     page.draw({ stages: true });
   };
   return [
@@ -216,6 +250,8 @@ function showing(page) {
       text: "Filter drift and mains hum from the traces",
       run: () => (view.filtered = !view.filtered),
     },
+    { keys: ["v"], brief: "video", text: "Choose the video and its offset", run: () => page.video.choose().catch(page.fail) },
+    { keys: ["p"], text: "Play or pause the video", once: true, run: () => page.video.toggle() },
     { keys: ["0"], brief: "reset", text: "Reset how things are shown", run: reset },
   ].filter(Boolean);
 }

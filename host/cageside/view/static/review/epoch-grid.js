@@ -1,35 +1,31 @@
 // The stages of a recording: the score file's, with the corrections laid over them.
 
 import { clamp } from "../shared/dom.js";
-import { STAGES, settings } from "../shared/settings.js";
+import { FIRST_LAB_STAGE, STAGES, countedAs, settings, takeLabStages } from "../shared/settings.js";
 import { Clock } from "./clock.js";
 
 export const NOT_CORRECTED = -1;
 
 export class EpochGrid {
   events = [];
+  #recorded = [];
   depth = null;
 
   constructor(described) {
     Object.assign(this, described);
     this.clock = new Clock(described.clock);
     this.scored = described.stages;
-    this.sureness = new Float32Array(this.count).fill(NaN);
-    if (this.probabilities) {
-      for (let epoch = 0; epoch < this.count; epoch++) {
-        const column = this.classes.indexOf(this.scored[epoch]);
-        if (column >= 0)
-          this.sureness[epoch] = this.probabilities[epoch * this.classes.length + column];
-      }
-    }
     this.overlay([]);
   }
 
   /** Lay on the saved corrections, then those on their way to the disk; say if anything changed. */
   overlay(pending) {
+    const isNew = this.corrections !== this.laid;
+    if (isNew) this.#takeCorrections();
     const corrected = new Int8Array(this.count).fill(NOT_CORRECTED);
     this.corrections.epochs.forEach((epoch, i) => (corrected[epoch] = this.corrections.stages[i]));
-    for (const { first, last, stage } of pending) corrected.fill(stage, first, last + 1);
+    for (const { first, last, stage } of pending)
+      if (stage !== undefined) corrected.fill(stage, first, last + 1);
     const stages = this.scored.slice();
     let changed = false;
     for (let epoch = 0; epoch < this.count; epoch++) {
@@ -37,12 +33,28 @@ export class EpochGrid {
       changed ||= corrected[epoch] !== this.corrected?.[epoch];
     }
     Object.assign(this, { corrected, stages });
-    return changed;
+    return changed || isNew;
+  }
+
+  #takeCorrections() {
+    const { labStages, marked, notes } = (this.laid = this.corrections);
+    takeLabStages(labStages);
+    this.marked = new Set(marked);
+    const written = notes.map(({ by, text, ...note }) => ({
+      ...note,
+      duration: 0,
+      text: by ? `${text} (${by})` : text,
+    }));
+    const events = [...this.#recorded, ...written].sort((a, b) => a.onset - b.onset);
+    // The overview draws its lower layer again whenever `events` is another array.
+    const summary = JSON.stringify([this.#recorded.length, written]);
+    if (summary !== this.eventsSummary) Object.assign(this, { events, eventsSummary: summary });
   }
 
   /** Depth has a time step of its own, and becomes the mean of each epoch. */
   takeExtras({ events, depth }) {
-    this.events = events;
+    this.#recorded = events;
+    this.#takeCorrections();
     if (!depth) return;
     const [sums, counts] = [new Float32Array(this.count), new Float32Array(this.count)];
     depth.times.forEach((time, i) => {
@@ -80,16 +92,11 @@ export class EpochGrid {
     return [first, last];
   }
 
-  /** Unchecked, and either unsure or the first of a stretch of bad signal. */
-  isDoubtful(epoch, below) {
-    if (this.isCorrected(epoch)) return false;
-    return this.sureness[epoch] < below - 1e-6 || (this.#isBad(epoch) && !this.#isBad(epoch - 1));
-  }
-
-  #isBad(epoch) {
-    return (
-      epoch >= 0 && this.quality !== undefined && (this.quality[epoch] & settings.unusable) > 0
-    );
+  /** The start of REM straight from wake, or of a stretch that the scorer found implausible. */
+  isImplausible(epoch) {
+    const [before, now] = [epoch - 1, epoch].map((e) => e >= 0 && STAGES[countedAs(this.stages[e])].label);
+    const isFlagged = (e) => this.quality?.[e] & settings.flags.implausible && !this.isCorrected(e);
+    return (before === "Wake" && now === "REM") || (isFlagged(epoch) && !isFlagged(epoch - 1));
   }
 
   /** Whether the second scorer has a stage here to compare with. */
@@ -103,12 +110,16 @@ export class EpochGrid {
     const other = this.second?.stages[epoch];
     if (own === other || !this.isComparable(epoch)) return false;
     const labels = [own, other].map((stage) => STAGES[stage].label);
+    if (countedAs(own) === other || countedAs(other) === own) return false;
+    if (Math.max(own, other) >= FIRST_LAB_STAGE) return true;
     return !(labels.includes("NREM") && labels.every((label) => label.startsWith("N")));
   }
 
   flags(epoch) {
     return Object.keys(settings.flags).filter(
-      (name) => this.quality?.[epoch] & settings.flags[name],
+      (name) =>
+        this.quality?.[epoch] & settings.flags[name] ||
+        (name === "artifact" && this.marked.has(epoch)),
     );
   }
 

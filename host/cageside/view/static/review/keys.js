@@ -36,44 +36,56 @@ function pressed(event) {
   return SAME_AS[key] ?? key;
 }
 
-export function bindKeys(page) {
-  const groups = commandsOf(page);
-  groups.Show.push({
-    keys: ["?"],
-    brief: "all keys",
-    text: "This list",
-    run: () => showHelp(groups),
-  });
-  const commands = Object.values(groups).flat();
-  const run = (command, key, shift) => {
+export class Keys {
+  #commands = [];
+
+  constructor(page) {
+    this.page = page;
+    this.relist();
+    addEventListener("keydown", (event) => {
+      const key = pressed(event);
+      const command = this.#commands.find(({ keys }) => keys.includes(key));
+      if (!command || isTyping(event)) return;
+      event.preventDefault();
+      // A stage key that sticks would overwrite epochs faster than anyone can see them.
+      if (!(event.repeat && command.once)) this.#run(command, key, event.shiftKey);
+    });
+    // After a click the keys must still score, and not press that button again.
+    addEventListener(
+      "mousedown",
+      (event) => event.target.closest("button") && event.preventDefault(),
+    );
+  }
+
+  /** List the commands again, as the lab's own stages may have changed. */
+  relist() {
+    const groups = commandsOf(this.page);
+    const help = () => showHelp(groups);
+    groups.Show.push({ keys: ["?"], brief: "all keys", text: "This list", run: help });
+    this.#commands = Object.values(groups).flat();
+    // A stage takes its key from any other command, which keeps its button.
+    const taken = this.#commands.flatMap(({ keys, stage }) => (stage === undefined ? [] : keys));
+    for (const command of this.#commands.filter(({ stage }) => stage === undefined)) {
+      if (!command.keys.some((key) => taken.includes(key))) continue;
+      Object.assign(command, { keys: [], brief: command.brief || command.text });
+    }
+    const controls = (group) => group.filter((c) => c.brief).map((c) => this.#control(c));
+    const row = ([name, group]) => element("div", {}, element("b", {}, name), controls(group));
+    fill(byId("keys"), Object.entries(groups).map(row));
+  }
+
+  #run(command, key, shift) {
     command.run(shift, command.keys.indexOf(key) === 0 ? -1 : 1);
-    page.draw();
-  };
+    this.page.draw();
+  }
 
-  addEventListener("keydown", (event) => {
-    const key = pressed(event);
-    const command = commands.find(({ keys }) => keys.includes(key));
-    if (!command || isTyping(event)) return;
-    event.preventDefault();
-    // A stage key that sticks would overwrite epochs faster than anyone can see them.
-    if (!(event.repeat && command.once)) run(command, key, event.shiftKey);
-  });
-  // After a click the keys must still score, and not press that button again.
-  addEventListener(
-    "mousedown",
-    (event) => event.target.closest("button") && event.preventDefault(),
-  );
-
-  const control = (command) => {
+  #control(command) {
     const { keys, pair, stage, brief, text } = command;
     const caps = keys.slice(0, pair ? 2 : 1).map((key) => keyCap(key, stage));
     const press = (event) =>
-      run(command, keys[pair && event.target !== caps[0] ? 1 : 0], event.shiftKey);
+      this.#run(command, keys[pair && event.target !== caps[0] ? 1 : 0], event.shiftKey);
     return Object.assign(button([caps, ` ${brief}`], press), { title: text, tabIndex: -1 });
-  };
-  const row = ([name, group]) =>
-    element("div", {}, element("b", {}, name), group.filter((c) => c.brief).map(control));
-  fill(byId("keys"), Object.entries(groups).map(row));
+  }
 }
 
 function showHelp(groups) {

@@ -1,5 +1,5 @@
-// The rows of the overview. Each has a fixed `height` or a `weight`, and draws itself. Those that a
-// correction can change are `editable`.
+// The rows of the overview. Each has a fixed `height`, or a `weight` and perhaps a `least` height,
+// and draws itself. Those that a correction can change are `editable`.
 
 import { box, rowLabel, write } from "../shared/canvas.js";
 import { drawLanes, eachColumn, inLaneOrder } from "../shared/lanes.js";
@@ -9,7 +9,7 @@ import { DOUBT, GROUND, INK, IS_RED, MUTED, PAPER } from "../shared/theme.js";
 const SMALL = "10px system-ui, sans-serif";
 
 /** `range` has the epochs `first` to `last`, the pixels `left` and `width`, and `x(onset)`. */
-export function overviewRows({ grid, view }, range, measured) {
+export function overviewRows({ grid, doubts }, range, measured) {
   const present = STAGES.map((_, stage) => stage).filter((stage) => grid.stages.includes(stage));
   const lanes = inLaneOrder([...grid.scheme, ...present]);
   return [
@@ -17,11 +17,13 @@ export function overviewRows({ grid, view }, range, measured) {
     {
       editable: true,
       weight: 0.9 * lanes.length,
+      least: 9 * lanes.length,
       draw: (...at) => hypnogram(...at, grid.stages, lanes, range),
     },
     (grid.probabilities || grid.quality) &&
-      ticks("Doubtful", DOUBT, range, (epoch) => grid.isDoubtful(epoch, view.doubt)),
+      ticks("Doubtful", DOUBT, range, (epoch) => doubts.has(epoch)),
     ticks("Corrected", INK, range, (epoch) => grid.isCorrected(epoch)),
+    grid.marked.size && ticks("Artefact ✱", INK, range, (epoch) => grid.marked.has(epoch)),
     grid.second && {
       height: 11,
       draw: (...at) => secondScorer(...at, grid.second.stages, range),
@@ -52,7 +54,7 @@ function lights(pen, top, height, grid, range) {
   box(pen, IS_RED ? INK : PAPER, range.left + 1, top + 1, range.width - 2, height - 2);
   clipped(pen, range, top, height, () => {
     for (const [from, to] of grid.dark)
-      box(pen, IS_RED ? PAPER : INK, range.x(from), top, range.x(to) - range.x(from), height);
+      box(pen, IS_RED ? PAPER : INK, range.x(from), top + 1, range.x(to) - range.x(from), height - 2);
   });
 }
 
@@ -61,7 +63,7 @@ function hypnogram(pen, top, height, stages, lanes, range) {
   const font = height / lanes.length < 12 ? SMALL : undefined;
   lanes.forEach((stage, lane) => {
     const y = top + ((lane + 0.5) * height) / lanes.length;
-    write(pen, STAGES[stage].label, range.left - 6, y, { colour: INK, font });
+    write(pen, STAGES[stage].label.slice(0, 11), range.left - 6, y, { colour: INK, font });
   });
 }
 
@@ -96,15 +98,16 @@ function events(pen, top, height, grid, range) {
     let free = -Infinity;
     for (const { onset, duration, kind, text } of shown) {
       const x = range.x(onset);
+      const isNamed = kind === "mark" || kind === "note";
       box(
         pen,
-        kind === "mark" ? INK : `${MUTED}88`,
+        isNamed ? INK : `${MUTED}88`,
         x,
         top + 1,
         Math.max(2, range.x(onset + duration) - x),
         height - 2,
       );
-      if (kind !== "mark" || x < free) continue;
+      if (!isNamed || x < free) continue;
       write(pen, text.slice(0, 30), x + 5, top + height / 2, {
         align: "left",
         colour: INK,
@@ -116,7 +119,7 @@ function events(pen, top, height, grid, range) {
 }
 
 function spectrogram(pen, top, height, { picture, start, step, ticks: marks, rows }, range) {
-  for (const [text, share] of marks)
+  for (const [text, share] of height < 24 ? [] : marks)
     write(pen, text, range.left - 6, top + height * (1 - share), { font: SMALL });
   if (!picture) return;
   clipped(pen, range, top, height, () => {

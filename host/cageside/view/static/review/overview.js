@@ -86,13 +86,18 @@ export class Overview {
     const { pen, height } = prepare(this.stages);
     const rows = overviewRows(this.page, range, this.#measured);
     const total = (key) => rows.reduce((sum, row) => sum + (row[key] ?? 0), 0);
-    const unit = (height - TOP - GAP * rows.length - total("height")) / total("weight");
+    const share = () =>
+      Math.max(0, height - TOP - GAP * rows.length - total("height")) / (total("weight") || 1);
+    for (const row of rows.filter(({ least, weight }) => least > weight * share()))
+      Object.assign(row, { height: row.least, weight: 0 });
+    const unit = share();
     const { grid } = this.page;
     const inputs = [
       grid,
       grid.events,
       this.#measured,
       unit,
+      rows.length,
       range.first,
       range.last,
       range.width,

@@ -2,7 +2,7 @@
 
 import { byId, plural } from "../shared/dom.js";
 import { Notice } from "../shared/notice.js";
-import { post } from "./server.js";
+import { get, post } from "./server.js";
 import { NOT_CORRECTED } from "./epoch-grid.js";
 
 export class Saving {
@@ -29,13 +29,13 @@ export class Saving {
     const edit = { first, last, stage };
     const span = { start: grid.onset(first), stop: grid.onset(last + 1), stage };
     this.#pending.push(edit);
-    this.#send(stage === NOT_CORRECTED ? "restore" : "correct", span, edit);
+    this.send(stage === NOT_CORRECTED ? "restore" : "correct", span, edit);
     this.relay();
   }
 
   /** `name` is "undo" or "redo". The cursor goes to what changed, so that it is seen. */
   async retrace(name) {
-    const saved = await this.#send(name);
+    const saved = await this.send(name);
     const { grid, view } = this.page;
     if (saved?.at === null) this.page.hint(`Nothing to ${name}`);
     if (saved && saved.at !== null && !this.#waiting) {
@@ -54,20 +54,40 @@ export class Saving {
   showState() {
     const { corrections, correctionsFile } = this.page.grid;
     const count = corrections.epochs.length;
-    const state = this.#failed ? "failed" : this.#waiting ? "saving" : count ? "saved" : "none";
+    const isEdited = count || corrections.canUndo;
+    const state = this.#failed ? "failed" : this.#waiting ? "saving" : isEdited ? "saved" : "none";
     const texts = {
       failed: "Not saved",
       saving: "Saving…",
-      saved: `✓ ${plural(count, "correction")} saved`,
+      saved: count ? `✓ ${plural(count, "correction")} saved` : "✓ Saved",
       none: "No corrections",
     };
     Object.assign(byId("saved"), { textContent: texts[state], title: correctionsFile });
     byId("saved").dataset.state = state;
+    const { signedOffBy, by } = corrections;
+    if (by.length) byId("saved").title = `By ${by.join(", ")}\n${correctionsFile}`;
+    Object.assign(byId("sign-off"), {
+      textContent: signedOffBy.length ? "✓ Signed off" : "Sign off",
+      title: signedOffBy.length ? `By ${signedOffBy.join(", ")}` : "Say that you have finished",
+      className: signedOffBy.length ? "signed" : "",
+    });
     byId("undo").disabled = !corrections.canUndo;
     byId("redo").disabled = !corrections.canRedo;
   }
 
-  #send(name, body, edit) {
+  /** Do `work` between two saves, so that its answer is never older than theirs. */
+  inTurn(work) {
+    const done = this.#queue.then(work);
+    this.#queue = done.catch(() => {});
+    return done;
+  }
+
+  async refresh() {
+    await this.inTurn(async () => (this.page.grid.corrections = await get("corrections")));
+    this.relay();
+  }
+
+  send(name, body, edit) {
     this.#waiting++;
     this.showState();
     this.#queue = this.#queue.then(async () => {

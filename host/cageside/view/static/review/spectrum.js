@@ -21,7 +21,7 @@ export class Spectrum {
     this.bands = signals.kind === "bands";
     const what = this.bands ? "Band power" : `EEG power (${signals.unit}²/Hz)`;
     Object.assign(byId("spectrum-title"), {
-      textContent: `${what}, over each stage's`,
+      textContent: what,
       title: `The ${IS_RED ? "solid" : "black"} line is this epoch. The others are typical of each stage.`,
     });
     this.canvas = fittedCanvas(() => this.show(this.#epoch));

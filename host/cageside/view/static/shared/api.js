@@ -1,5 +1,6 @@
 // Requests to the viewer's server.
 
+import { reviewerHeaders } from "./reviewer.js";
 import { settings } from "./settings.js";
 
 const ARRAYS = {
@@ -19,17 +20,18 @@ function unpack(key, value) {
   return new ARRAYS[value.$type](bytes.buffer);
 }
 
-async function request(path, options) {
+async function request(path, options = {}) {
   let response, text;
   try {
-    response = await fetch(`${settings.root}/${path}`, options);
+    const headers = { ...reviewerHeaders, ...options.headers };
+    response = await fetch(`${settings.root}/${path}`, { ...options, headers });
     text = await response.text();
   } catch {
     throw new Error(GONE);
   }
   if (!response.headers.get("Content-Type")?.includes("json")) throw new Error(text);
   const body = JSON.parse(text, unpack);
-  if (!response.ok) throw new Error(body.error);
+  if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
   return body;
 }
 

@@ -49,3 +49,12 @@ export function checkbox(text) {
   const input = element("input", { type: "checkbox" });
   return { input, label: element("label", {}, input, ` ${text}`) };
 }
+
+/** A list of [value, text]. */
+export function choice(label, options, chosen) {
+  const option = ([value, text]) => element("option", { value, selected: value === chosen }, text);
+  return element("select", { ariaLabel: label }, options.map(option));
+}
+
+export const labelled = (field) =>
+  element("label", { className: "labelled" }, element("span", { ariaHidden: true }, field.ariaLabel), field);

@@ -27,3 +27,9 @@ export const isTyping = ({ target, key }) =>
   document.querySelector("dialog[open]") !== null ||
   (target.matches("select") && ["ArrowUp", "ArrowDown"].includes(key)) ||
   (target.matches("select, button, a") && [" ", "Enter"].includes(key));
+
+export function table(headings, rows) {
+  const row = (tag) => (cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
+  const head = element("thead", {}, row("th")(headings));
+  return element("table", {}, head, element("tbody", {}, rows.map(row("td"))));
+}
