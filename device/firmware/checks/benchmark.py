@@ -25,7 +25,7 @@ from cageside.scoring.score import measure_recording
 from cageside_models.calibration.running import HISTORY_EPOCHS
 from cageside_models.model import load_model
 from cageside_models.scorer import LiveScorer
-from device.firmware.tests.native_logger import LOG_START, RATE, NativeLogger, build, mouse
+from device.firmware.tests.native_logger import LOG_START, RATE, NativeLogger, build, frozen, mouse
 from device.firmware.tests.test_logger_log import recordings
 
 SIGNAL_BYTES = ((128 << 20) - LOG_START) * 63 // 64 - (32 << 10)  # as log.c keeps room
@@ -54,7 +54,23 @@ def instructions_so_far(monitor):
     return json.loads(monitor.readline())["return"]["icount"]
 
 
+def frozen_rate(logger, emulated, monitor, settings):
+    """Two lengths are recorded, and their difference leaves out the cost of starting."""
+    logger.configure(settings)
+    spent = []
+    for seconds in (20, 120):
+        emulated.connect(mouse(70)[: seconds * RATE])
+        before = instructions_so_far(monitor)
+        logger.start()
+        while logger.status()["recording"]["seconds"] < seconds:
+            time.sleep(1)
+        spent.append(instructions_so_far(monitor) - before)
+        logger.stop()
+    return (spent[1] - spent[0]) / 100
+
+
 def instructions(folder, minutes):
+    (folder / "frozen.toml").write_text("\n".join(["[logger]", 'name = "m02"', *frozen(folder)]))
     counts, image = mouse(minutes), build("ast1030") / "logger-ast1030.elf"
     native = NativeLogger(folder, 16 << 20)
     native.set_up("[[logger.trigger]]", 'stage = "NREM"', "max_on = 20", "sham = 0.5")
@@ -79,12 +95,14 @@ def instructions(folder, minutes):
             time.sleep(1)
         after = instructions_so_far(monitor)
         logger.stop()
+        rate = frozen_rate(logger, emulated, monitor, folder / "frozen.toml")
+    yield report("million instructions a second, calibration frozen", rate / 1e6, most=0.6)
     recording = status["recording"]
     # The pin moves with the next sample after a decision.
     slowest = (recording["slowest_decision_seconds"] + 1 / RATE) * 1e9 / NANOSECONDS_AN_INSTRUCTION
     # Until its history is full, calibration refits ever less often, and so costs more than later.
     seconds, midway = filled or (60 * minutes, after)
-    print(f"million instructions a second in the first {seconds / 60:.0f} min: ", end="")
+    print(f"million instructions a second learning, in the first {seconds / 60:.0f} min: ", end="")
     print(f"{(midway - before) / seconds / 1e6:.3f}")
     if filled:
         rate = (after - midway) / (60 * minutes - seconds) / 1e6
