@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from cageside._base.lab_stages import labels_with
 from cageside.readers import NO_OPTIONS, ReadOptions, choose_channels, open_input
 from cageside.readers.formats import WrongKindOfFile, container_of
 from cageside.recording import BandTable, Recording
@@ -15,7 +16,7 @@ from cageside.score_files import read_scores
 from cageside.scores import Scores
 from cageside_models.errors import CagesideError
 from cageside_models.runs import true_runs
-from cageside_models.stages import LABELS, Quality
+from cageside_models.stages import Quality
 
 
 def describe_file(
@@ -111,6 +112,8 @@ def _of_scores(scores: Scores) -> dict[str, Any]:
     return _common("scores", scores.details["layout"], scores, scores.duration) | {
         "epochs": len(scores),
         "epoch_seconds": scores.epoch_seconds,
-        "stages": {label: counts[label] for label in LABELS if counts[label]},
+        "stages": {
+            label: counts[label] for label in labels_with(scores.lab_stages) if counts[label]
+        },
         "corrected": 0 if scores.corrected is None else int(scores.corrected.sum()),
     }

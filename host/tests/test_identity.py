@@ -19,6 +19,7 @@ from cageside.study.labelled import find_labelled
 from cageside.study.plan import plan_scores
 from cageside.view.review.loading import Choices
 from cageside.view.review.recordings import RecordingList
+from cageside.view.study.table import StudyTable
 from host.tests.report_helpers import no_figures, read_table, write_edf, write_labels  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -62,7 +63,8 @@ def report(path, **options):
 
 
 def view(path, **options):
-    return RecordingList(path, Choices(ReadOptions(**options))).items[0].open(lambda _: None)
+    choices = Choices(ReadOptions(**options))
+    return RecordingList(StudyTable(path, choices).jobs, choices).items[0].open(lambda _: None)
 
 
 def stored(folder):
@@ -140,7 +142,8 @@ def test_converted_and_frozen_scores_give_way_only_when_told(edf, tmp_path):
 
 def test_scores_in_another_folder_are_found_with_their_corrections(edf, tmp_path):
     score(edf, tmp_path / "scores")
-    view(edf).correct(0, 40, Stage.ARTIFACT)
+    with view(edf).editing() as editor:
+        editor.shared.set(0, 40, Stage.ARTIFACT)
     assert not stored(tmp_path)
     _, notes = report(edf)
     assert f"found in {tmp_path / 'scores'}" in notes

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import edfio
@@ -12,10 +13,12 @@ import pytest
 from cageside._base.lab_stages import LabStage, as_flag, parse_lab_stages
 from cageside.comparison import compare
 from cageside.readers import ReadOptions
+from cageside.readers.nwb import EVENTS_TABLE
 from cageside.report import write_report
 from cageside.score_files import export_scores, read_scores, write_scores
 from cageside.score_files.corrections import Corrections
 from cageside.score_files.edits import Edit
+from cageside.score_files.nwb_export import NwbContent, write_nwb
 from cageside.scores import Note, Scores
 from cageside_models.errors import CagesideError
 from cageside_models.stages import Quality, Stage
@@ -125,6 +128,18 @@ def test_they_come_back_from_each_layout_that_can_hold_them(corrected, tmp_path)
     assert back.quality[110] & Quality.ARTIFACT
 
 
+def test_they_come_back_from_nwb_with_the_notes(corrected, tmp_path):
+    import pynwb
+
+    options = ReadOptions(start=datetime(2026, 3, 2, 7))
+    write_nwb(NwbContent(scores=read_scores(corrected, options)), tmp_path / "x.nwb")
+    assert read_scores(tmp_path / "x.nwb", DECLARED).labels == NAMES
+    with pynwb.NWBHDF5IO(tmp_path / "x.nwb") as file:
+        events = file.read().intervals[EVENTS_TABLE]
+        assert list(events["text"][:]) == ["grooming", "saline"]
+        assert list(events["start_time"][:]) == [20, 40]
+
+
 def test_codes_can_stand_for_a_declared_stage(tmp_path):
     path = label_file(tmp_path / "x.csv", [1, 4, 2, "Cataplexy*"])
     scores = read_scores(path, ReadOptions(coding="1=Wake,2=NREM,4=Cataplexy").over(DECLARED))
@@ -187,3 +202,10 @@ def test_a_log_of_the_release_is_added_to_and_loses_nothing(tmp_path):
     log.add(Edit(0, 4, None, artifact=True, by="Ana"))
     assert read_scores(path).labels == before.labels and log_path.read_bytes().startswith(written)
     assert json.loads(log_path.read_bytes()[len(written) :].splitlines()[0])["format_version"] == 2
+
+
+def test_info_counts_a_declared_stage_and_a_file_of_little_else_is_still_read(cli, tmp_path):
+    path = tmp_path / "x.csv"
+    path.write_text("\n".join(["Seizure"] * 9 + ["Wake"]) + "\n")
+    told = cli("info", path, "--stage", "Seizure", "--epoch", "4", "--json").stdout
+    assert '"Seizure": 9' in told

@@ -19,7 +19,9 @@ from cageside.study.loading import OpenJob
 from cageside.study.pairing import pair_with_scores
 from cageside.study.plan import plan_scores
 from cageside.study.scored import place_on_time_line
+from cageside.view.review.lab_stages import LabStageList
 from cageside.view.review.loading import Choices, open_review
+from cageside.view.reviewer import Reviewer
 from cageside.view.wire import packed
 from host.tests.report_helpers import write_box_folder, write_edf, write_labels
 
@@ -49,7 +51,7 @@ def reported(path, **options):
 
 def reviewed(path, **options):
     (job,) = jobs_at(path, **options)
-    return open_review(job, Choices(job.options), lambda share: None)
+    return open_review(job, Choices(job.options), LabStageList(), {}, lambda share: None)
 
 
 def write_depth(path, depth):
@@ -120,7 +122,7 @@ def test_a_label_file_has_one_epoch_length_in_every_command(edf, mouse, lines, e
         assert scores.onsets[scores.labels.index("REM")] == 200, command
     review = reviewed(edf, epoch=epoch)
     shown = [Stage.from_label(stage) for stage in STAGES[:: 60 // review.grid.count]]
-    assert review.describe()["second"]["stages"] == packed(np.array(shown), np.int8)
+    assert review.describe(Reviewer())["second"]["stages"] == packed(np.array(shown), np.int8)
     assert compare(mouse.labels, labels, options).epochs == 60
     assert not [w for w in score(edf, options, labels=labels).warnings if "spans" in w]
 

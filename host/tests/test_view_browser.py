@@ -23,6 +23,7 @@ from cageside_models.model import load_model
 from cageside_models.stages import RODENT_STAGES, Quality, Stage
 from hil_tests.rig import score_rows, wait_for
 from host.tests.view_rig import (
+    agree,
     expect_epoch,
     expect_saved,
     go_to,
@@ -300,3 +301,21 @@ def test_a_replayed_mouse_is_watched_marked_lost_found_pulled_and_corrected(brow
     assert find_scores(folder).parent == folder.parent
     write_scores(score(folder), find_scores(folder))
     assert read_scores(find_scores(folder)).labels[0] == read_scores(folder).labels[0] == "Artifact"
+
+
+def test_a_silent_amplifier_is_in_the_title_and_in_the_answer_to_a_mark(browser, tmp_path):
+    local = LocalBox(tmp_path / "box", [{"name": "m01"}])
+    counts = replay_counts(simulate(hours=0.05, seed=4))
+    amplifier = EmulatedAmplifier(local.amplifier_port(), "pinnacle-8206hr", counts, 1)
+    with local, viewer("--port", local.port) as process, visit(browser, process.address) as page:
+        page.set_viewport_size({"width": 1366, "height": 700})
+        with amplifier:
+            page.get_by_role("button", name="Traces").click()
+            expect(page.locator("#scope-state")).to_have_text("Live")
+            expect(page).to_have_title("Live – Cageside")
+            expect(page.get_by_role("button", name="Stop", exact=True)).to_be_in_viewport(ratio=1)
+        expect(page).to_have_title("⚠ No signal – Cageside")
+        page.get_by_role("button", name="Mark all").click()
+        page.get_by_label("Text of the mark").fill("saline")
+        agree(page, "Mark")
+        expect(page.locator(".box .notice.warning")).to_contain_text("m01 has no signal")

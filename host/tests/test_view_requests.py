@@ -314,6 +314,17 @@ def test_rescoring_warns_before_it_thaws_a_calibration_and_spares_a_file_edited_
     assert path.read_text() == edited
 
 
+def test_rescoring_asks_before_it_drops_the_anchors_of_labels_but_not_its_own(mouse):
+    write_scores(
+        score(mouse, labels=mouse.with_name("m.labels.csv")), mouse.with_suffix(".scores.csv")
+    )
+    with opened(mouse) as client:
+        assert "--labels" in client.get("caveats")["caveats"][0]
+        client.post("correct", start=0, stop=40, stage=Stage.WAKE)
+        assert client.finish("rescore")["state"] == "done"
+        assert client.get("caveats") == {"caveats": []}
+
+
 def test_one_animal_of_several_keeps_its_own_corrections_for_the_report(mouse, tmp_path):
     recording = edfio.read_edf(mouse, lazy_load_data=False)
     for signal in recording.signals:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +37,7 @@ _NAMES = {
 }
 _HUMAN_DIGITS = {"1": "n1", "2": "n2", "3": "n3", "4": "n3"}  # only after `Sleep stage`
 _ARTEFACT_MARK = re.compile(r"(?<=\w)(\s*\*|[\s_-]+x|[\s_(-]+art([ie]fact)?\)?)$")
+_DECLARED: ContextVar[Sequence[LabStage]] = ContextVar("lab_stages", default=())
 _PREFIX = re.compile(r"^sleep[ _]?stage[ _]*")
 _ONE_TWO_THREE = {"1": "Wake", "2": "NREM", "3": "REM"}
 _ACCUSLEEP = {"1": "REM", "2": "Wake", "3": "NREM", "4": "Unscored", "-1": "Unscored"}
@@ -73,7 +76,17 @@ def meaning(cell: str, coding: Coding | None = None) -> tuple[Stage, bool] | Non
 
 
 def is_stage_name(cell: str) -> bool:
-    return not is_missing(cell) and meaning(cell) is not None
+    return not is_missing(cell) and _code(cell, {}, _DECLARED.get()) is not None
+
+
+@contextmanager
+def declaring(lab_stages: Sequence[LabStage]) -> Iterator[None]:
+    """Make these stage names while a layout is told, or a row of one would pass for a title."""
+    token = _DECLARED.set(lab_stages)
+    try:
+        yield
+    finally:
+        _DECLARED.reset(token)
 
 
 def parse_coding(text: str | None, lab_stages: str | None = None) -> Coding:

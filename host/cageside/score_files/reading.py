@@ -22,6 +22,7 @@ def read_scores(
     path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, *, corrected: bool = True
 ) -> Scores:
     """One row an epoch, with the corrections saved beside the file unless `corrected` is off."""
+    from cageside.score_files.codes import declaring
     from cageside.score_files.corrections import Corrections
     from cageside.tables.dates import parse_moment
 
@@ -32,7 +33,8 @@ def read_scores(
     stored, notes = stored_additions(path) if sidecar else ([], [])
     log, given = Corrections(path), parse_lab_stages(options.lab_stages)
     declared = merged(stored, given)
-    scores = _read(path, replace(options, lab_stages=as_flag(declared)))
+    with declaring(declared):
+        scores = _read(path, replace(options, lab_stages=as_flag(declared)))
     scores = replace(scores.with_codes(scores.stages, declared), notes=tuple(notes))
     start = options.start or (None if scores.start == UNKNOWN_START else scores.start)
     scores = replace(scores, start=start, details={**(sidecar or {}), **scores.details})

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cageside._base.limits import EPOCH_SECONDS
 from cageside._base.read_options import ReadOptions
 from cageside.score_files.bouts import as_epochs, to_microseconds
-from cageside.score_files.codes import decode_stages, is_stage_name, meaning, parse_coding
+from cageside.score_files.codes import decode_stages, meaning, parse_coding
 from cageside.score_files.headers import Layout, choose_scorer
 from cageside.score_files.row_spans import SpanReader, Spans
 from cageside.scores import Scores
@@ -122,8 +122,8 @@ def _extra_columns(header: Row, layout: Layout, time: TimeColumn | None) -> dict
     found: dict[Any, int] = {}
     for column, label in enumerate(header):
         name = " ".join(words(label))
-        if (match := _PROBABILITY.fullmatch(label)) and is_stage_name(match[1] or match[2]):
-            found[(meaning(match[1] or match[2]) or (None,))[0]] = column
+        if (match := _PROBABILITY.fullmatch(label)) and (of := meaning(match[1] or match[2])):
+            found[of[0]] = column
         elif name in ("quality", "live stage"):
             found[name] = column
         elif name in ("time", "timestamp", "datetime") and time and column not in time.columns:
