@@ -92,10 +92,7 @@ def test_recordings_replayed_through_the_box_agree_with_their_saved_scores(rig, 
 @pytest.mark.parametrize(
     ("amplifier", "keys"),
     [
-        (
-            "openbci-cyton",
-            {"channels": {"CH1": "eeg"}, "extra_channels": [f"CH{n}" for n in range(2, 9)]},
-        ),
+        ("openbci-cyton", {"channels": {"CH1": "eeg"}}),
         ("headstage", {"rate": 500, "channels": {"EEG1": "eeg"}}),
         ("pinnacle-8401hr", {"preamplifier": "8406-SE"}),
     ],

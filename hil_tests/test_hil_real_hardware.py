@@ -27,7 +27,8 @@ def test_a_cytons_open_inputs_are_powered_down_and_status_says_so(rig, cli):
     emulator, counts = create_emulator("openbci-cyton"), noise(10, 8, 250)
     emulator.unconnected = [1, 3, 4, 5, 6, 7]
     with rig.amplifier(counts, 0, emulator):
-        rig.configure(amplifier="openbci-cyton", channels={"CH1": "eeg", "CH3": "emg"})
+        channels = {"CH1": "eeg", "CH3": "emg"}
+        rig.configure(amplifier="openbci-cyton", channels=channels, extra_channels=[])
         rig.wait_for_samples(len(counts))
         rig.box.release()
         assert "CH2, CH4, CH5, CH6, CH7, CH8" in cli("box", "--port", rig.port, "status").stdout

@@ -226,3 +226,10 @@ def test_a_cytons_unused_channels_are_powered_down_and_out_of_the_bias():
         b"x2161000X", b"x3060100X", b"x4161000X", b"x5161000X", b"x6161000X", b"x7161000X",
     ]  # fmt: skip
     assert bench.status.details["powered_down"] == "CH2 CH4 CH5 CH6 CH7"
+
+
+def test_without_extra_channels_a_cyton_records_all_eight_and_keeps_the_unused_from_the_bias():
+    bench = Bench("openbci-cyton", scored=["CH1"]).connect()
+    requests = [request for request in bench.sent if request.startswith(b"x")]
+    assert requests == [b"x%d060010X" % number for number in range(2, 9)]
+    assert "powered_down" not in bench.status.details

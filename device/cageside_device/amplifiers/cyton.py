@@ -34,7 +34,9 @@ class Cyton(PacketDriver):
         self._gain = given.whole("gain", 24, GAINS)
         self._bipolar = given.names("bipolar", (), LABELS)
         self._extra = given.names("extra_channels", (), LABELS)
-        self._off: list[str] = []
+        # Without that key every channel is recorded, as configurations have always been promised.
+        self._may_power_down = "extra_channels" in options
+        self._unused: list[str] = []
         super().__init__(cyton_stream(self._gain), PacketDecoder.cyton(), (), outputs)
         self.status.details["gain"] = str(self._gain)
         self._text = b""
@@ -43,8 +45,9 @@ class Cyton(PacketDriver):
     def power_down_unused(self, scored: Collection[str]) -> None:
         # An open input drifts to the rail, and through the bias drive it disturbs the others.
         used = {*scored, *self._bipolar, *self._extra}
-        self._off = [label for label in LABELS if label not in used]
-        self.status.details["powered_down"] = " ".join(self._off)
+        self._unused = [label for label in LABELS if label not in used]
+        key = "powered_down" if self._may_power_down else "unused"
+        self.status.details[key] = " ".join(self._unused)
 
     def _set_up(self) -> Iterator[SetUpStep]:
         self._answered_at = -1.0
@@ -54,10 +57,11 @@ class Cyton(PacketDriver):
         yield SetUpStep(b"cd", lambda reply: b"default" in reply)
         for number, label in enumerate(LABELS, 1):
             shared = label not in self._bipolar
-            off = label in self._off
-            if self._gain != 24 or not shared or off:
+            unused = label in self._unused
+            off = unused and self._may_power_down
+            if self._gain != 24 or not shared or unused:
                 # The input (1 is shorted), then whether it joins the bias, SRB2 and SRB1.
-                wiring = "1000" if off else f"01{shared:d}0"
+                wiring = "1000" if off else f"0{not unused:d}{shared:d}0"
                 request = f"x{number}{off:d}{GAINS.index(self._gain)}{wiring}X"
                 yield _expecting(request.encode(), f"Channel set for {number}".encode())
 

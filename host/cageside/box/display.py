@@ -87,6 +87,8 @@ def _cage_lines(cage: Mapping[str, Any]) -> Iterator[str]:
             yield row(channel["label"], f"{channel['quality']}, {channel['rms']:g} uV rms ({role})")
     if off := [channel["label"] for channel in cage["channels"] if channel["quality"] == "off"]:
         yield row("powered down", f"{', '.join(off)} (list any to record in extra_channels)")
+    if unused := cage["amplifier"].get("details", {}).get("unused"):
+        yield row("no role", f"{unused} (to power these down, set extra_channels = [])")
     for rule in cage["triggers"]:
         held = f", held back by: {rule['held_back']}" if rule["held_back"] else ""
         wiring = f"{rule['name']} ({rule['stage']}, {rule['output']})"

@@ -1,4 +1,4 @@
-"""The 38 features of a window, in the paper's order. docs/reference/depth.md defines them."""
+"""The 38 features of a window, in the paper's order. See docs/reference/depth.md."""
 
 from __future__ import annotations
 
