@@ -19,6 +19,16 @@
 #define ONE_VECTOR
 #endif
 
+/* Before the few loops that are most of a microcontroller's work, where counting costs as much as
+ * the arithmetic. */
+#if defined(__GNUC__) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+#define UNROLLED _Pragma("GCC unroll 16")
+#define SUMS_IN_REGISTERS 16
+#else
+#define UNROLLED
+#define SUMS_IN_REGISTERS 32
+#endif
+
 enum { WAKE, NREM, REM, ARTIFACT_LABEL };
 
 /* The columns of an observation. The four bands after delta are set against it, so gain touches
@@ -75,6 +85,7 @@ static inline void density_of(const cs_density *density, const float row[CS_COLU
         ONE_VECTOR
         for (unsigned k = 0; k < CS_CORE_COLUMNS; k++) {
             float white = 0;
+            UNROLLED
             for (unsigned c = 0; c < CS_CORE_COLUMNS; c++)
                 white += (own[c] - density->means[c][s]) * density->whitening[c][s][k];
             squares[s][k] = white * white;

@@ -149,6 +149,7 @@ VECTORISED static void sum_moments(fit_state *fit)
                 float part = weight * values[i];
                 moments->means[s][i] += part;
                 ONE_VECTOR
+                UNROLLED
                 for (unsigned j = 0; j < CS_CORE_COLUMNS; j++)
                     moments->scatters[s][i][j] += part * values[j];
                 for (unsigned j = CS_CORE_COLUMNS; j <= i; j++)

@@ -9,7 +9,6 @@
 
 #define CORE CS_CORE_COLUMNS
 #define LIMIT (4 * (int32_t)STEPS)
-#define SUMS 32
 #define NEAR_SECONDS 8.0f
 #define RIG_INPUTS (2 * CORE + 2) /* the last of the whole's inputs, which belief reads too */
 
@@ -139,6 +138,26 @@ static void describe_whole(const fit_state *fit, const int32_t medians[CORE], fl
     *out++ = cs_logf(fit->epoch_seconds / 4);
 }
 
+static inline void sum_products(const float *in, const uint8_t *active, unsigned count,
+                                const float *weights, unsigned stride, const float *biases,
+                                float *restrict out)
+{
+    float sums[SUMS_IN_REGISTERS];
+    UNROLLED
+    for (unsigned o = 0; o < SUMS_IN_REGISTERS; o++)
+        sums[o] = biases[o];
+    for (unsigned i = 0; i < count; i++) {
+        float value = in[active[i]];
+        const float *row = weights + active[i] * stride;
+        UNROLLED
+        for (unsigned o = 0; o < SUMS_IN_REGISTERS; o++)
+            sums[o] += value * row[o];
+    }
+    UNROLLED
+    for (unsigned o = 0; o < SUMS_IN_REGISTERS; o++)
+        out[o] = sums[o];
+}
+
 /* out = biases + in * weights, where `in` first passes through a ReLU if `rectified`. */
 static inline void dense(const float *in, unsigned inputs, bool rectified, const float *weights,
                          const float *biases, unsigned outputs, float *restrict out)
@@ -149,18 +168,14 @@ static inline void dense(const float *in, unsigned inputs, bool rectified, const
         active[count] = (uint8_t)i;
         count += rectified ? in[i] > 0 : in[i] != 0;
     }
-    /* As many sums at a time as fit in registers. */
-    for (unsigned first = 0; first < outputs; first += SUMS) {
-        unsigned width = LESSER(outputs - first, SUMS);
-        float sums[SUMS];
-        memcpy(sums, biases + first, width * sizeof *sums);
-        for (unsigned i = 0; i < count; i++) {
-            float value = in[active[i]];
-            const float *row = weights + active[i] * outputs + first;
-            for (unsigned o = 0; o < width; o++)
-                sums[o] += value * row[o];
-        }
-        memcpy(out + first, sums, width * sizeof *sums);
+    unsigned whole = outputs / SUMS_IN_REGISTERS * SUMS_IN_REGISTERS;
+    for (unsigned first = 0; first < whole; first += SUMS_IN_REGISTERS)
+        sum_products(in, active, count, weights + first, outputs, biases + first, out + first);
+    for (unsigned first = whole; first < outputs; first++) {
+        float sum = biases[first];
+        for (unsigned i = 0; i < count; i++)
+            sum += in[active[i]] * weights[active[i] * outputs + first];
+        out[first] = sum;
     }
 }
 
