@@ -14,7 +14,7 @@ import pytest
 from cageside import Logger, score
 from cageside.logger.configuration import stream_format
 from cageside.logger.emulated import EmulatedLogger, amplifier_counts
-from cageside.logger.log import Kind, read_log
+from cageside.logger.log import RecordKind, read_log
 from cageside.replay import RecordingSource
 from cageside_models.stages import LABELS
 from device.firmware.tests.native_logger import (
@@ -70,7 +70,7 @@ def real_counts(real_data):
 def logged_stages(out):
     (copy,) = (out / ".logger").glob("*.log")
     log = read_log(copy.read_bytes(), copy)[-1]
-    return [list(log.records(kind)) for kind in (Kind.LIVE_STAGE, Kind.FINAL_STAGE)]
+    return [list(log.records(kind)) for kind in (RecordKind.LIVE_STAGE, RecordKind.FINAL_STAGE)]
 
 
 @pytest.mark.timeout(1200)

@@ -23,7 +23,7 @@ _LATEST_SECONDS = 0.9  # an edge after this belongs to no pulse; they come a sec
 _POLL_SECONDS = 0.0002
 
 
-class Wire:
+class LoopbackWire:
     """The two ends of the wire, claimed until `close`."""
 
     def __init__(self, cage: CageSettings, output: str, into: str, held: list[GpioOutputs]) -> None:
@@ -58,7 +58,7 @@ class LoopbackSession(Session):
     """A recording in which every decision, whatever its stage, takes a trigger's whole path."""
 
     def __init__(
-        self, settings: CageSettings, box: BoxContext, calibration: str | None, wire: Wire
+        self, settings: CageSettings, box: BoxContext, calibration: str | None, wire: LoopbackWire
     ) -> None:
         self._wire = wire
         self._onsets: list[float] = []

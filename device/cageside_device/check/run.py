@@ -18,7 +18,7 @@ from typing import Any
 from cageside_device.amplifiers import AMPLIFIERS
 from cageside_device.cage.cage import Cage
 from cageside_device.cage.session import Session
-from cageside_device.check.loopback import LoopbackSession, Wire
+from cageside_device.check.loopback import LoopbackSession, LoopbackWire
 from cageside_device.check.watch import AmplifierWatch
 from cageside_device.closed_loop.pins import board_model
 from cageside_device.daemon import Daemon
@@ -71,7 +71,7 @@ class Check:
         self._problem = self._problem or reason
         self._ending.set()
 
-    def _claim(self, output: str, into: str) -> Wire:
+    def _claim(self, output: str, into: str) -> LoopbackWire:
         if len(self._cages) != 1:
             raise CagesideError("a loopback goes through one cage; name it after check")
         (cage,) = self._cages
@@ -80,7 +80,7 @@ class Check:
                 f"{cage.settings.name} is recording, and a loopback pulses {output:.40} every "
                 "second; stop it and take the stimulator off that line first"
             )
-        return Wire(cage.settings, output, into, [cage.gpio, self._daemon.alarm.gpio])
+        return LoopbackWire(cage.settings, output, into, [cage.gpio, self._daemon.alarm.gpio])
 
     def _run(self) -> None:
         try:

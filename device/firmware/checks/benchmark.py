@@ -19,7 +19,7 @@ import numpy as np
 from cageside import Logger, Scores, compare
 from cageside._base.read_options import NO_OPTIONS
 from cageside.logger.emulated import NANOSECONDS_AN_INSTRUCTION, EmulatedLogger
-from cageside.logger.log import Kind
+from cageside.logger.log import RecordKind
 from cageside.readers import open_input
 from cageside.scoring.score import measure_recording
 from cageside_models.calibration.running import HISTORY_EPOCHS
@@ -112,7 +112,7 @@ def instructions(folder, minutes):
     yield report("KiB of stack never used", status["spare_stack_bytes"] / 1024, least=0.5)
     with (folder / "flash.img").open("rb") as flash:
         logs = flash.read(16 << 20)[LOG_START:], native.cells[LOG_START:]
-    arm, x86 = (list(recordings(log)[0].log.records(Kind.LIVE_STAGE)) for log in logs)
+    arm, x86 = (list(recordings(log)[0].log.records(RecordKind.LIVE_STAGE)) for log in logs)
     differing = sum(a != b for a, b in zip(arm, x86, strict=True))
     yield report(f"of {len(arm)} epochs, those whose bits differ from native", differing, most=0)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cageside.logger.folder import signal_pieces
-from cageside.logger.log import Kind
+from cageside.logger.log import RecordKind
 from device.firmware.checks import svd
 from device.firmware.checks.peripherals import MODELLED, TRIGGER
 from device.firmware.checks.processor import Nrf52840
@@ -80,7 +80,7 @@ def test_the_image_records_scores_and_triggers_as_the_native_build_does(tmp_path
     assert len(stored) >= 13 * RATE and np.array_equal(stored, counts[: len(stored)])
     ideal = around.sample_times[1] + np.arange(-1, len(stored) - 1) / RATE
     assert np.abs(np.array(around.sample_times) - ideal)[1:].max() < 0.0005
-    stages = [list(each.log.records(Kind.LIVE_STAGE)) for each in (recorded, expected)]
+    stages = [list(each.log.records(RecordKind.LIVE_STAGE)) for each in (recorded, expected)]
     assert stages[0] == stages[1] and len(stages[0]) == 3
     # Scoring takes time here, and none in the native build.
     late = np.array(around.edges) - np.ravel(expected_highs)

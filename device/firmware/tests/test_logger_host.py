@@ -8,7 +8,7 @@ import pytest
 
 from cageside import CagesideError, read_scores, score
 from cageside.logger.configuration import read_configuration
-from cageside.logger.log import Kind
+from cageside.logger.log import RecordKind
 from cageside.readers.box_folder import open_box_folder
 from cageside_models.defaults import DEFAULT_MODELS
 from cageside_models.model import load_model
@@ -38,7 +38,7 @@ def check_live_scoring_repeats(logger, folder, monkeypatch):
     rows = table(folder / "scores.csv")
     assert [row["live_stage"] for row in rows] == [LABELS[stage] for stage in again.stages]
     assert [row["quality"] for row in rows] == [quality_text(int(bits)) for bits in again.quality]
-    logged = recordings(logger.cells[LOG_START:])[-1].log.fields(Kind.LIVE_STAGE, "<BH3f")
+    logged = recordings(logger.cells[LOG_START:])[-1].log.fields(RecordKind.LIVE_STAGE, "<BH3f")
     assert np.array_equal([fields[3:] for fields in logged], again.probabilities, equal_nan=True)
 
 

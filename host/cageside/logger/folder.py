@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cageside.box.display import duration
-from cageside.logger.log import Kind
+from cageside.logger.log import RecordKind
 from cageside.logger.recordings import LoggerRecording
 from cageside_device.amplifiers.driver import Cause, Gap, Samples
 from cageside_device.anchors import Anchor
@@ -46,12 +46,12 @@ class _Event(NamedTuple):
 def write_folder(recording: LoggerRecording, folder: Path, model: bytes | None) -> list[str]:
     """`folder` is new. `model` is the file that scored it. Returns what a user should know."""
     info, log, rate = recording.info, recording.log, recording.info.stream.rate
-    starting = _calibration(log.joined(Kind.STARTING_CALIBRATION))
+    starting = _calibration(log.joined(RecordKind.STARTING_CALIBRATION))
     final, live_stages, unread = _stages(recording)
     recorder = Recorder(folder, info, calibration=starting)
     try:
         damaged = _record(recorder, recording, final, live_stages)
-        if newest := _calibration(log.joined(Kind.CALIBRATION)) or starting:
+        if newest := _calibration(log.joined(RecordKind.CALIBRATION)) or starting:
             recorder.save("calibration.json", newest.encode())
         if model:
             recorder.save(layout.model_name(info.details["models"][0]["sha256"]), model)
@@ -114,13 +114,13 @@ def _unwritten(recorder: Recorder) -> CagesideError:
 
 def signal_pieces(recording: LoggerRecording) -> Iterator[Samples | Gap]:
     log, channels = recording.log, len(recording.info.stream.labels)
-    causes = {sample: _GAP_CAUSES.get(fate) for sample, fate in log.fields(Kind.GAP, "B")}
+    causes = {sample: _GAP_CAUSES.get(fate) for sample, fate in log.fields(RecordKind.GAP, "B")}
     position, held = 0, np.zeros(channels, np.int32)
 
     def gap(end: int) -> Gap:
         return Gap(position, end - position, causes.get(position) or "corrupt", held)
 
-    for first, block in log.records(Kind.SIGNAL):
+    for first, block in log.records(RecordKind.SIGNAL):
         counts = decode_block(block, channels).astype(np.int32)
         if first < position or not 0 < len(counts) <= recording.samples - first:
             continue
@@ -128,7 +128,7 @@ def signal_pieces(recording: LoggerRecording) -> Iterator[Samples | Gap]:
             yield gap(first)
         yield Samples(first, counts)
         position, held = first + len(counts), counts[-1]
-    end = next((sample for sample, _ in log.records(Kind.SIGNAL_FULL)), recording.samples)
+    end = next((sample for sample, _ in log.records(RecordKind.SIGNAL_FULL)), recording.samples)
     if recording.info.details["logger"]["log_signal"] and position < end:
         yield gap(end)
 
@@ -141,7 +141,7 @@ def _stages(recording: LoggerRecording) -> tuple[Decisions, NDArray[np.int8], in
     probabilities = np.full((count, 3), np.nan, np.float32)
     quality = np.full(count, Quality.GAP, np.uint16)
 
-    def take(kind: Kind) -> int:
+    def take(kind: RecordKind) -> int:
         taken = 0
         for sample, stage, bits, *shares in recording.log.fields(kind, _STAGE_LAYOUT):
             if sample // epoch < count and stage <= Stage.UNSCORED:
@@ -152,8 +152,8 @@ def _stages(recording: LoggerRecording) -> tuple[Decisions, NDArray[np.int8], in
         return taken
 
     # An epoch that never got its final stage keeps its live one.
-    unread, live_stages = count - take(Kind.LIVE_STAGE), stages.copy()
-    take(Kind.FINAL_STAGE)
+    unread, live_stages = count - take(RecordKind.LIVE_STAGE), stages.copy()
+    take(RecordKind.FINAL_STAGE)
     # The last epoch of a recording that was not closed may not have been scored yet.
     unread -= recording.state != "complete" and count > 0 and live_stages[-1] == Stage.UNSCORED
     return Decisions(0, stages, probabilities, quality), live_stages, max(0, int(unread))
@@ -162,12 +162,12 @@ def _stages(recording: LoggerRecording) -> tuple[Decisions, NDArray[np.int8], in
 def _events(recording: LoggerRecording) -> Iterator[_Event]:
     log, details = recording.log, recording.info.details
     rules, logger = details["triggers"], details["logger"]
-    for onset, rule, number, sham, stage, p, delay in log.fields(Kind.TRIAL_BEGAN, "<BI?BfI"):
+    for onset, rule, number, sham, stage, p, delay in log.fields(RecordKind.TRIAL_BEGAN, "<BI?BfI"):
         if rule < len(rules) and stage <= Stage.UNSCORED:
             output = "sham" if sham else rules[rule]["output"]
             text = began_text(rules[rule]["name"], number, output, Stage(stage), p, delay / 1e6)
             yield _Event(onset, "trial", text)
-    for onset, rule, number, sham, *ending in log.fields(Kind.TRIAL_ENDED, "<BI?BHBI"):
+    for onset, rule, number, sham, *ending in log.fields(RecordKind.TRIAL_ENDED, "<BI?BHBI"):
         stage, bits, cause, samples = ending
         if rule < len(rules) and stage <= Stage.UNSCORED and cause < len(_ENDINGS):
             reason = _ENDINGS[cause].format(quality=quality_text(bits), stage=Stage(stage).label)
@@ -175,7 +175,7 @@ def _events(recording: LoggerRecording) -> Iterator[_Event]:
             yield _Event(
                 onset, "sham" if sham else "trigger", text, samples / recording.info.stream.rate
             )
-    for sample, _ in log.records(Kind.SIGNAL_FULL):
+    for sample, _ in log.records(RecordKind.SIGNAL_FULL):
         yield _Event(sample, "storage", "the flash is full; only stages are logged")
     if logger["resumed_after"]:
         yield _Event(0, "logger", f"resumed after {logger['resumed_after']}")
@@ -190,7 +190,7 @@ def _notices(recording: LoggerRecording) -> Iterator[str]:
         yield f"it was cut off by a reset or a loss of power after {length}"
     if logger["stopped_by"] not in (None, "a command"):
         yield f"it was stopped by {logger['stopped_by']} after {length}"
-    for sample, _ in recording.log.records(Kind.SIGNAL_FULL):
+    for sample, _ in recording.log.records(RecordKind.SIGNAL_FULL):
         yield f"the flash filled after {duration(sample / rate)}; from then on it has only stages"
     if details["clock"]["source"] == "wrong":
         yield "the logger had lost the time, so its start is a guess; give --start if you know it"

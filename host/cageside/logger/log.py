@@ -20,7 +20,7 @@ _CRC = struct.Struct("<I")
 _PART = struct.Struct("<HH")  # offset, total
 
 
-class Kind(IntEnum):
+class RecordKind(IntEnum):
     SIGNAL = 0
     START = 1
     END = 2
@@ -49,20 +49,20 @@ class LoggedRecording:
         self.places: dict[int, array[int]] = defaultdict(lambda: array("I"))
         self._log = log
 
-    def records(self, kind: Kind, *, last: int = 0) -> Iterator[Record]:
+    def records(self, kind: RecordKind, *, last: int = 0) -> Iterator[Record]:
         """The records of a kind, or only the `last` so many."""
         for at in self.places.get(kind, ())[-last:]:
             _, size, _, sample = _HEAD.unpack_from(self._log, at)
             yield Record(sample, self._log[at + _HEAD.size : at + _HEAD.size + size])
 
-    def fields(self, kind: Kind, layout: str) -> Iterator[tuple[Any, ...]]:
+    def fields(self, kind: RecordKind, layout: str) -> Iterator[tuple[Any, ...]]:
         """Each record's sample and fields. A later release may add fields at the end."""
         fields = struct.Struct(layout)
         for sample, payload in self.records(kind):
             if len(payload) >= fields.size:
                 yield sample, *fields.unpack_from(payload)
 
-    def joined(self, kind: Kind) -> bytes | None:
+    def joined(self, kind: RecordKind) -> bytes | None:
         """The newest whole value of a kind that is logged in parts, from any of its copies."""
         parts: dict[tuple[int, int], list[tuple[int, bytes]]] = defaultdict(list)
         for sample, payload in self.records(kind):

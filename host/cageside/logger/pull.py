@@ -19,7 +19,7 @@ from cageside._base.progress import Progress, within
 from cageside.box.pull import Pulled
 from cageside.logger.folder import write_folder
 from cageside.logger.line import LoggerLine
-from cageside.logger.log import Kind
+from cageside.logger.log import RecordKind
 from cageside.logger.recordings import LoggerRecording, find_recordings
 from cageside_device.protocol.digests import digest
 from cageside_device.storage import layout
@@ -170,7 +170,9 @@ def _is_description(path: Path) -> bool:
 
 def _source(recording: LoggerRecording) -> str:
     """Changes whenever the folder would."""
-    counts = {kind: len(at) for kind, at in recording.log.places.items() if kind != Kind.CLOCK}
+    counts = {
+        kind: len(at) for kind, at in recording.log.places.items() if kind != RecordKind.CLOCK
+    }
     return hashlib.sha256(repr((counts, recording.state, recording.clock)).encode()).hexdigest()
 
 

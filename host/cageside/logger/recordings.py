@@ -10,7 +10,7 @@ from typing import Any
 
 from cageside.logger.clock import READING_LAYOUT, ClockReading, RecordingClock, find_clock
 from cageside.logger.configuration import stream_format
-from cageside.logger.log import Kind, LoggedRecording, read_log
+from cageside.logger.log import LoggedRecording, RecordKind, read_log
 from cageside_device.protocol.names import is_safe_name
 from cageside_device.storage import layout
 from cageside_kernels.rice import decode_block
@@ -55,7 +55,7 @@ def find_recordings(
     readings = [
         ClockReading(*fields[1:])
         for each in found
-        for kind in (Kind.START, Kind.CLOCK)
+        for kind in (RecordKind.START, RecordKind.CLOCK)
         for fields in each.fields(kind, READING_LAYOUT)
     ]
     previous_end = None
@@ -64,7 +64,7 @@ def find_recordings(
             recording = _describe(logged, readings, previous_end, logged.number == running, device)
         except (StopIteration, ValueError, KeyError, TypeError, AttributeError, OverflowError):
             # A recording that was cut off in its first moment has lost nothing.
-            if logged.places.keys() & {Kind.SIGNAL, Kind.LIVE_STAGE}:
+            if logged.places.keys() & {RecordKind.SIGNAL, RecordKind.LIVE_STAGE}:
                 yield logged
             continue
         seconds = recording.samples / recording.info.stream.rate
@@ -80,13 +80,13 @@ def _describe(
     running: bool,
     device: Mapping[str, Any],
 ) -> LoggerRecording:
-    _, *header = next(logged.fields(Kind.START, _START_LAYOUT))
+    _, *header = next(logged.fields(RecordKind.START, _START_LAYOUT))
     first_tick, cause, replay, has_calibration, history, sha256, model, firmware = header[4:]
-    described = json.loads(logged.joined(Kind.DESCRIPTION) or b"")
+    described = json.loads(logged.joined(RecordKind.DESCRIPTION) or b"")
     if not is_safe_name(described["name"]):
         raise ValueError("a name that is no folder's")
     stream = stream_format(described)
-    end = next(logged.fields(Kind.END, "B"), None)
+    end = next(logged.fields(RecordKind.END, "B"), None)
     samples = end[0] if end else _last_sample(logged, described)
     # A replay's samples are not paced by the logger's clock.
     seconds = 0 if replay else samples / stream.rate
@@ -129,9 +129,9 @@ def _describe(
 def _last_sample(logged: LoggedRecording, described: Mapping[str, Any]) -> int:
     """The length of a recording that was not closed."""
     signal_end = staged_end = 0
-    for sample, block in logged.records(Kind.SIGNAL, last=1):
+    for sample, block in logged.records(RecordKind.SIGNAL, last=1):
         signal_end = sample + len(decode_block(block, len(described["channels"])))
-    for sample, _ in logged.records(Kind.LIVE_STAGE, last=1):
+    for sample, _ in logged.records(RecordKind.LIVE_STAGE, last=1):
         staged_end = sample + described["epoch_seconds"] * described["rate"]
     # A stage is logged just before its last samples, which is no reason to call those a gap.
     just_ahead = signal_end > 0 and staged_end - signal_end <= 2 * described["rate"]

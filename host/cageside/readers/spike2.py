@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from cageside._base.limits import MAX_CHANNELS, check_duration, check_limit, reading
 from cageside.readers.arrays import ArrayChannel, end_to_end, from_arrays
 from cageside.readers.segments import Segment
-from cageside.readers.spike2_blocks import Block, Chain, read_blocks
+from cageside.readers.spike2_blocks import Chain, DataBlock, read_blocks
 from cageside.recording import Event, Recording
 from cageside.tables.text import decode
 from cageside_models.errors import CagesideError
@@ -43,7 +43,7 @@ class _Channel:
     scale: float
     offset: float
     unit: str
-    blocks: list[Block]
+    blocks: list[DataBlock]
     asked_rate: float
 
 
@@ -123,7 +123,7 @@ def _channel(
     return _Channel(title, kind, item, ticks, scale, offset, unit, blocks, asked)
 
 
-def _by_own_times(blocks: list[Block], ticks: int) -> tuple[int, list[Block]]:
+def _by_own_times(blocks: list[DataBlock], ticks: int) -> tuple[int, list[DataBlock]]:
     """The interval that the blocks' own times bear out, and the blocks that do."""
     for interval in (ticks, blocks[0].interval):
         fit = [b for b in blocks if abs(b.interval - interval) * (b.items - 1) <= interval]
@@ -144,7 +144,9 @@ def _item_type(kind: int, extra: int) -> np.dtype[Any] | None:
     return np.dtype(marker) if kind in (_MARKER, _TEXT) else None
 
 
-def _items(path: Path, item: np.dtype[Any], block: Block, start: int, stop: int) -> NDArray[Any]:
+def _items(
+    path: Path, item: np.dtype[Any], block: DataBlock, start: int, stop: int
+) -> NDArray[Any]:
     return np.fromfile(path, item, stop - start, offset=block.position + start * item.itemsize)
 
 

@@ -21,7 +21,7 @@ _HEADER = np.dtype(
 _LEVEL_BIT = 0x100  # of the channel's number: the state of a level channel
 
 
-class Block(NamedTuple):
+class DataBlock(NamedTuple):
     position: int  # of its first item
     tick: int
     items: int
@@ -40,10 +40,10 @@ class Chain:
     ticks: int  # between two samples; 0 for events and markers
 
 
-def read_blocks(path: Path, chain: Chain) -> tuple[list[Block], str | None]:
+def read_blocks(path: Path, chain: Chain) -> tuple[list[DataBlock], str | None]:
     """A channel's blocks, and what is wrong if some are missing."""
     size = path.stat().st_size
-    blocks: list[Block] = []
+    blocks: list[DataBlock] = []
     address, before, moved, fault = chain.first, -1, 0, None
     owner, latest, seen, searched = chain.number, -1, 0, 0
     found, was_sought = None, False  # a block that was sought does not tell how far it has moved
@@ -84,7 +84,7 @@ def read_blocks(path: Path, chain: Chain) -> tuple[list[Block], str | None]:
             present = min(items, (size - position) // chain.item_bytes)
             if present:
                 interval = (last - tick) / (items - 1) if items > 1 else chain.ticks
-                blocks.append(Block(position, tick, present, interval))
+                blocks.append(DataBlock(position, tick, present, interval))
             if present < items:
                 return blocks, fault or "cut short"
             owner = owner if seen else channel
