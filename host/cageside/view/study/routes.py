@@ -16,14 +16,14 @@ from cageside.view import wire
 from cageside.view.reports import send_report_file
 from cageside.view.review.recordings import RecordingList
 from cageside.view.study import actions
-from cageside.view.study.states import States
+from cageside.view.study.states import ReviewStates
 from cageside.view.study.table import StudyTable
 from cageside.view.tasks import Worker
 from cageside.view.wire import Json
 
 
 def study_routes(table: StudyTable, recordings: RecordingList, worker: Worker) -> Blueprint:
-    routes, states, lock = Blueprint("study", __name__), States(), threading.RLock()
+    routes, states, lock = Blueprint("study", __name__), ReviewStates(), threading.RLock()
     choices, exported = recordings.choices, b""
 
     def refresh() -> None:

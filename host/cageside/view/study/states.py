@@ -19,7 +19,7 @@ from cageside_models.stages import Quality, quality_text
 DOUBTED_SHARE = 0.02  # of the epochs, unchecked and with a quality other than ok
 
 
-class States:
+class ReviewStates:
     """Reads a score file again only when it or its corrections have changed."""
 
     def __init__(self) -> None:
