@@ -156,12 +156,22 @@ def _by_content(table: Table) -> Layout | None:
     if not columns:
         return None
     above = [row for i, row in body if i < first]
+    stages = [*samples[columns[0]], *(row[columns[0]] for row in above if len(row) == width)]
+    while above and len(above[-1]) == width and _is_epoch(above[-1], columns, stages):
+        above.pop()
+        first = body[len(above)][0]
     if above and len(above[-1]) == width and not any(map(is_value, above[-1])):
         return Layout("stages", above[-1], first, columns, {})
     header = _made_up_header(table, samples, columns)
     if spindle and header[0] == "epoch":
         return Layout("SPINDLE", header, first, columns, CODINGS["spindle"], _SPINDLE_EPOCH)
     return Layout("stages", header, first, columns, {})
+
+
+def _is_epoch(row: Row, columns: list[int], stages: list[str]) -> bool:
+    """Whether a row whose stage is unknown is yet no title: the word recurs, or it has a time."""
+    others = [cell for column, cell in enumerate(row) if column not in columns]
+    return stages.count(row[columns[0]]) > 1 or bool(others and all(map(is_value, others)))
 
 
 def _is_duration(table: Table, samples: list[list[str]], column: int) -> bool:
