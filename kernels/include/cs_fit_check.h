@@ -23,13 +23,13 @@ bool cs_states_indistinct(const float *means, const float *covariances, const fl
 typedef struct {
     float epoch_seconds, seconds[3];
     float shifts[3][CS_CORE_COLUMNS]; /* of each state's recent epochs from its mean */
-    bool displaced[3];
+    float displaced[3];               /* the size of that shift, in standard deviations */
 } cs_misfit;
 
 void cs_misfit_init(cs_misfit *state, float epoch_seconds);
 
 /* Takes the next observations, rows[count][CS_COLUMNS], with the stages that they were given,
- * and adds CS_MISFIT to quality[count] while any state is displaced. */
+ * and adds CS_MISFIT to quality[count] while the states are displaced too far. */
 void cs_misfit_push(cs_misfit *state, const float *means, const float *covariances,
                     const float *rows, const int8_t *stages, size_t count, uint16_t *quality);
 

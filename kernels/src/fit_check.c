@@ -14,8 +14,10 @@ enum { WAKE, NREM, REM, ARTIFACT };
 #define LEAST_APART 2.3f
 #define SEEN_SECONDS 120.0f
 
-/* Sleep pressure and posture move an animal's own states by up to about 2.5. */
+/* Sleep pressure or posture moves one of an animal's own states by up to 2.8, but Wake and NREM
+ * together by under 2. Another animal, or another rig, moves both. */
 #define MOST_DISPLACED 3.0f
+#define MOST_DISPLACED_TOGETHER 2.25f
 #define MEMORY_SECONDS 600.0f
 #define START_SECONDS 40.0f /* of perfect fit, so that the first few epochs prove nothing */
 #define MOST_SHIFT 4.0f     /* of one column in one epoch, so that an artefact counts for little */
@@ -81,8 +83,7 @@ static void follow(cs_misfit *state, int s, const float *mean, const float *cova
             shifts[c] += weight * (cs_clampf(shift, -most, most) - shifts[c]);
         known[c] = shift == shift ? shifts[c] : NAN;
     }
-    state->displaced[s] =
-        squared_distance(known, covariance, covariance) > MOST_DISPLACED * MOST_DISPLACED;
+    state->displaced[s] = sqrtf(squared_distance(known, covariance, covariance));
 }
 
 void cs_misfit_push(cs_misfit *state, const float *means, const float *covariances,
@@ -96,7 +97,9 @@ void cs_misfit_push(cs_misfit *state, const float *means, const float *covarianc
             continue;
         follow(state, s, means + s * COLUMNS, covariances + s * COLUMNS * COLUMNS,
                rows + i * COLUMNS);
-        if (state->displaced[WAKE] || state->displaced[NREM] || state->displaced[REM])
+        float wake = state->displaced[WAKE], nrem = state->displaced[NREM];
+        if (wake > MOST_DISPLACED || nrem > MOST_DISPLACED || state->displaced[REM] > MOST_DISPLACED
+            || (wake > MOST_DISPLACED_TOGETHER && nrem > MOST_DISPLACED_TOGETHER))
             quality[i] |= CS_MISFIT;
     }
 }
