@@ -2,7 +2,8 @@
 
     python tools/ci/releases.py [names] [files] [wire]
 
-Each release is built from git history into .cache, and runs on the dependencies installed here.
+Each release is built from git history into .cache, and runs on the dependencies installed here,
+with any that the project has since dropped.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-RELEASES = ("efbdbe3",)
+RELEASES = {"efbdbe3": ["uplot-python>=1.1.1,<2"]}  # with what only that release needs
 
 HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parents[1]
@@ -34,6 +35,9 @@ def build(commit: str) -> Path:
     tree.mkdir(parents=True)
     subprocess.run(["tar", "-x"], input=source.stdout, cwd=tree, check=True)
     subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "-i"], cwd=tree, check=True)
+    if dropped := RELEASES[commit]:
+        install = ["install", "--quiet", "--no-deps", "--target", str(tree / "host"), *dropped]
+        subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     (tree / "built").touch()
     return tree
 
