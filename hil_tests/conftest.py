@@ -63,4 +63,7 @@ def sleeper(tmp_path_factory):
     asleep = (scores.stages == Stage.NREM) & (scores.quality == 0)
     edges = true_runs(asleep)
     first, last = max(edges, key=lambda bout: bout[1] - bout[0]) * 1600
-    return path, replay_counts(mouse)[first + 8000 : last - 1600]
+    # The first epoch of a recording is judged with nothing before it, so begin at a clear one.
+    early = slice(first // 1600 + 5, first // 1600 + 15)
+    first = (early.start + scores.probabilities[early, Stage.NREM].argmax()) * 1600
+    return path, replay_counts(mouse)[first : last - 1600]

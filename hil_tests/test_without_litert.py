@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 
 from cageside.box import Refused
 from cageside_models.depth.model import __file__ as depth_module
-from hil_tests.rig import local_rig, noise, score_rows
+from hil_tests.rig import RATE, local_rig, score_rows
 from hil_tests.test_hil_settings import variant
 
 ROOT = Path(__file__).parent.parent
@@ -95,7 +95,7 @@ def test_score_gives_the_same_stages_and_other_models_say_what_they_need(
     assert refusal.count("\n") == 1
 
 
-def test_the_box_self_tests_deploys_and_scores(tmp_path, hide_litert):
+def test_the_box_self_tests_deploys_and_scores(tmp_path, sleeper, hide_litert):
     hide_litert()
     (tmp_path / "rig").mkdir()
     with local_rig(tmp_path / "rig") as rig:
@@ -105,7 +105,7 @@ def test_the_box_self_tests_deploys_and_scores(tmp_path, hide_litert):
             rig.box.deploy(variant(tmp_path / "bad.model", "third", spoil=True))
         with pytest.raises(Refused, match="runs only in LiteRT"):
             rig.box.deploy(DEPTH_MODEL)
-        rig.record(noise(24))
+        rig.record(sleeper[1][: 24 * RATE])
         recording = rig.finish()
         assert len(score_rows(recording.path)) == 6
         assert all(row["p_wake"] for row in score_rows(recording.path))
